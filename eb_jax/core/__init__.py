@@ -1,0 +1,1 @@
+"""Validated counts, histograms, batching and precision."""

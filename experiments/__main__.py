@@ -1,0 +1,22 @@
+"""Run an experiment: `python -m experiments NAME [options]`."""
+
+import importlib
+import sys
+
+# Each name is a module of this package with a `main(argv)`.
+EXPERIMENTS = {
+    "bench": "speed and memory, beside other solvers",
+    "choice": "every method's gap to the oracle, over many priors",
+}
+
+
+def main(argv: list[str]) -> int:
+    if not argv or argv[0] not in EXPERIMENTS:
+        print(__doc__, *(f"  {name:16}{what}" for name, what in EXPERIMENTS.items()), sep="\n")
+        return 0 if argv[:1] in (["-h"], ["--help"]) else 2
+    importlib.import_module(f"experiments.{argv[0]}").main(argv[1:])
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
