@@ -1,0 +1,59 @@
+"""Write the simulated example files: `python examples/simulate.py [FOLDER]`."""
+
+import csv
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+
+def save(path: Path, header: list[str], rows: Iterable[Iterable[object]]) -> None:
+    with path.open("w", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows([header, *rows])
+
+
+def prices(rng: np.random.Generator, items: int) -> list[str]:
+    return [f"{price - 0.05:.2f}" for price in np.ceil(rng.lognormal(3.4, 0.6, items))]
+
+
+def catalogue(path: Path, rng: np.random.Generator, items: int = 600) -> None:
+    """A year's sales. Fasteners sell faster than the other two categories, which are alike."""
+    category = rng.choice(["fasteners", "seals", "bearings"], items)
+    rates = rng.weibull(1.8, items) * np.where(category == "fasteners", 6.0, 2.0)
+    codes = [f"P{number:04}" for number in range(1, items + 1)]
+    columns = codes, category, rng.poisson(rates), prices(rng, items), rng.poisson(0.7, items)
+    save(path, ["item", "category", "sales", "price", "on_hand"], zip(*columns, strict=True))
+
+
+def history(path: Path, rng: np.random.Generator, items: int = 300, months: int = 24) -> None:
+    """Monthly sales that drift and come in lumps. One item in ten is launched late."""
+    drift = np.exp(np.cumsum(rng.normal(0, 0.12, (items, months)), axis=1))
+    orders = rng.poisson(rng.gamma(1.2, 0.8, (items, 1)) * drift)
+    sales = (orders + rng.poisson(orders * rng.gamma(0.6, 1.0, (items, 1)))).astype(str)
+    launch = np.where(rng.random(items) < 0.1, rng.integers(1, months - 3, items), 0)
+    sales[np.arange(months) < launch[:, None]] = ""
+    labels = (np.datetime64("2024-01") + np.arange(months)).astype(str)
+    rows = ([f"H{i + 1:04}", price, *sales[i]] for i, price in enumerate(prices(rng, items)))
+    save(path, ["item", "price", *labels], rows)
+
+
+def sales_log(path: Path, rng: np.random.Generator, items: int = 80, lines: int = 900) -> None:
+    """A year of invoice lines, with a few discounts and returns."""
+    popularity = rng.gamma(1.2, size=items)
+    item = rng.choice(items, lines, p=popularity / popularity.sum())
+    day = np.datetime64("2025-01-01") + rng.integers(0, 365, lines)
+    quantity = rng.geometric(0.65, lines)
+    price = np.array(prices(rng, items), float)[item] * rng.choice([1, 0.9], lines, p=[0.9, 0.1])
+    rows = [
+        (str(day[i]), f"{item[i] + 1:05}", quantity[i], f"{price[i]:.2f}") for i in range(lines)
+    ]
+    for i in rng.choice(np.flatnonzero(day < np.datetime64("2025-12-01")), 12, replace=False):
+        rows.append((str(day[i] + 9), rows[i][1], -quantity[i], rows[i][3]))
+    save(path, ["date", "item", "quantity", "price"], sorted(rows))
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
+    for seed, write in enumerate([catalogue, history, sales_log]):
+        write(folder / f"{write.__name__}.csv", np.random.default_rng(seed))
