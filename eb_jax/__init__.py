@@ -1,0 +1,64 @@
+"""Empirical Bayes demand distributions and stock plans for slow-moving items, on JAX.
+
+>>> import eb_jax as eb
+>>> sales = [0, 0, 0, 0, 1, 1, 2, 3, 6, 9]
+>>> demand = eb.fit(sales, method="npmle").predict(sales)
+>>> eb.newsvendor(demand, revenue=1.0, cost=0.6, fixed_cost=0.2).quantity
+array([0, 0, 0, 0, 0, 0, 0, 0, 5, 6])
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `eb-jax --help` does not wait for JAX.
+# Each is listed twice: here for type checkers, and in _HOMES for the interpreter.
+if TYPE_CHECKING:
+    from eb_jax.core.errors import ConvergenceWarning as ConvergenceWarning
+    from eb_jax.core.errors import InputError as InputError
+    from eb_jax.decisions.newsvendor import Plan as Plan
+    from eb_jax.decisions.newsvendor import evaluate as evaluate
+    from eb_jax.decisions.newsvendor import newsvendor as newsvendor
+    from eb_jax.decisions.newsvendor import realised_profit as realised_profit
+    from eb_jax.distributions.demand import Demand as Demand
+    from eb_jax.distributions.priors import DiscretePrior as DiscretePrior
+    from eb_jax.distributions.priors import GammaMixture as GammaMixture
+    from eb_jax.distributions.rates import Rates as Rates
+    from eb_jax.methods.fitting import fit as fit
+    from eb_jax.methods.fitting import fit_many as fit_many
+    from eb_jax.methods.npmle import NPMLE as NPMLE
+    from eb_jax.methods.oracle import Oracle as Oracle
+    from eb_jax.methods.protocol import Method as Method
+    from eb_jax.methods.result import Fit as Fit
+
+_HOMES = {
+    "ConvergenceWarning": "core.errors",
+    "Demand": "distributions.demand",
+    "DiscretePrior": "distributions.priors",
+    "Fit": "methods.result",
+    "GammaMixture": "distributions.priors",
+    "InputError": "core.errors",
+    "Method": "methods.protocol",
+    "NPMLE": "methods.npmle",
+    "Oracle": "methods.oracle",
+    "Plan": "decisions.newsvendor",
+    "Rates": "distributions.rates",
+    "evaluate": "decisions.newsvendor",
+    "fit": "methods.fitting",
+    "fit_many": "methods.fitting",
+    "newsvendor": "decisions.newsvendor",
+    "realised_profit": "decisions.newsvendor",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'eb_jax' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"eb_jax.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -2,7 +2,15 @@
 
 
 class InputError(ValueError):
-    """An argument, setting or file cannot be used; the message names the cause."""
+    """An argument, setting or file cannot be used; the message names the cause.
+
+    Where one item is at fault, `argument` is the argument's name, `item` the item's position and
+    `problem` the message without that position, so that a caller can name the item its own way.
+    """
+
+    def __init__(self, problem: str, *, argument: str | None = None, item: int | None = None):
+        super().__init__(problem if item is None else f"{problem} at item {item}")
+        self.problem, self.argument, self.item = problem, argument, item
 
 
 class ConvergenceWarning(UserWarning):

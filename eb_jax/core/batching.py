@@ -1,0 +1,111 @@
+"""Run compiled kernels on any amount of data through a few fixed shapes."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+
+from eb_jax.core.precision import Array, is_traced, namespace, to_numpy
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+# A CPU wants chunks that stay in its cache; an accelerator wants them wide.
+_ACCELERATOR_WIDENING = 32
+
+
+def bucket(size: int, smallest: int, factor: int = 2) -> int:
+    """The first of `smallest`, `smallest * factor`, ... that holds `size`."""
+    while smallest < size:
+        smallest *= factor
+    return smallest
+
+
+def pad(array: Array, size: int, axis: int = -1, mode: str = "constant") -> Array:
+    """Lengthen one axis to `size`, with zeros or (`mode="edge"`) by repeating the last entry."""
+    missing = size - array.shape[axis]
+    if not missing:
+        return array
+    xp = namespace(array)
+    filler = xp.take(array, np.full(missing, array.shape[axis] - 1), axis)
+    return xp.concatenate([array, filler if mode == "edge" else xp.zeros_like(filler)], axis)
+
+
+def take(tree: T, index: Any) -> T:
+    """Index the leading axis of every array."""
+    xp = namespace(index)
+    return jax.tree.map(lambda leaf: (leaf if xp is np else xp.asarray(leaf))[index], tree)
+
+
+def merge(trees: Sequence[T], positions: Sequence[Array]) -> T:
+    """Join batches, putting the rows of `trees[i]` at `positions[i]` and padding with zeros."""
+    if len(trees) == 1:
+        return trees[0]
+    order = np.argsort(np.concatenate(positions))
+
+    def join(*leaves: Array) -> Array:
+        for axis in range(1, leaves[0].ndim):
+            size = max(leaf.shape[axis] for leaf in leaves)
+            leaves = tuple(pad(leaf, size, axis) for leaf in leaves)
+        return namespace(leaves).concatenate(leaves)[order]
+
+    return jax.tree.map(join, *trees)
+
+
+def widen(width: int) -> int:
+    """A chunk width chosen for a CPU, adapted to the backend in use."""
+    return width if jax.default_backend() == "cpu" else width * _ACCELERATOR_WIDENING
+
+
+def map_chunks(
+    kernel: Callable[..., T], *arrays: Any, width: int, select: Callable[..., Any] | None = None
+) -> T:
+    """Apply a jitted kernel to `arrays`, pytrees with a common leading axis, `width` rows a call.
+
+    The last chunk is padded by repeating a row, so the kernel compiles once whatever the length.
+    `select`, if given, turns each chunk's arguments into the kernel's, which saves gathering
+    large arrays all at once.
+    """
+    select = select or (lambda *chunk: chunk)
+    length = len(jax.tree.leaves(arrays)[0])
+    if is_traced(*arrays):
+        return kernel(*select(*arrays))
+
+    def run(start: int) -> T:
+        chunk = jax.tree.map(lambda x: pad(x[start : start + width], width, 0, "edge"), arrays)
+        return to_numpy(kernel(*select(*chunk)))
+
+    if length <= width:
+        return take(run(0), slice(length))
+    blanks: list[Any] = []
+
+    def store(start: int) -> None:
+        leaves, structure = jax.tree.flatten(run(start))
+        if not blanks:  # threads may race to get here; all of them then use the first entry
+            blanks.append(([np.empty((length, *x.shape[1:]), x.dtype) for x in leaves], structure))
+        for whole, leaf in zip(blanks[0][0], leaves, strict=True):
+            whole[start : start + width] = leaf[: length - start]
+
+    in_parallel(store, range(0, length, width))
+    return jax.tree.unflatten(blanks[0][1], blanks[0][0])
+
+
+def in_parallel(work: Callable[[U], T], tasks: Sequence[U]) -> list[T]:
+    """One thread a core: XLA runs a small kernel on a single core, and releases the GIL."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    if len(tasks) == 1 or cores == 1:
+        return [work(task) for task in tasks]
+    device = jax.config.jax_default_device  # type: ignore[attr-defined]
+
+    def with_callers_settings(task: U) -> T:
+        with jax.enable_x64(True), jax.default_device(device):
+            return work(task)
+
+    pool = ThreadPoolExecutor(cores)
+    try:
+        return list(pool.map(with_callers_settings, tasks))
+    finally:
+        pool.shutdown(cancel_futures=True)

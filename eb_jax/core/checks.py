@@ -1,0 +1,124 @@
+"""Turn what users pass into arrays, or say what is wrong with it.
+
+Traced values have no contents to check, so only their shapes are checked.
+"""
+
+import numbers
+from typing import Any, NoReturn
+
+import jax.numpy as jnp
+import numpy as np
+
+from eb_jax.core.errors import InputError
+from eb_jax.core.precision import Array, ArrayLike, is_traced
+
+MAX_COUNT = 10**10
+
+Shape = tuple[int, ...]
+
+
+def as_numbers(name: str, value: ArrayLike) -> Array:
+    """An int64 or float64 array; missing values become NaN."""
+    if is_traced(value):
+        return jnp.asarray(value, float)
+    if isinstance(value, np.ma.MaskedArray):
+        value = value.astype(float).filled(np.nan)
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise InputError(f"{name} has rows of different lengths", argument=name) from None
+    if array.dtype.kind in "biu" and array.dtype != np.uint64:
+        return array.astype(np.int64, copy=False)
+    if array.dtype.kind in "fu":
+        return array.astype(np.float64, copy=False)
+    cells = np.asarray(value, object) if array.dtype.kind in "US" else array
+    parsed = [
+        _as_number(name, cell, at if cells.ndim else None) for at, cell in enumerate(cells.flat)
+    ]
+    return np.array(parsed, float).reshape(cells.shape)
+
+
+def _as_number(name: str, cell: Any, item: int | None) -> float:
+    if cell is None or type(cell).__name__ == "NAType":
+        return np.nan
+    if isinstance(cell, numbers.Number) and not isinstance(cell, complex | np.timedelta64):
+        return float(cell)  # type: ignore[arg-type]
+    raise InputError(f"{name} must be numbers, but found {cell!r:.60}", argument=name, item=item)
+
+
+def require(name: str, values: Array, good: Array, rule: str) -> None:
+    """Raise for the first item at which `good` is false; `rule` completes "`name` must ..."."""
+    if not is_traced(good) and not np.all(good):
+        _refuse(name, values, good, rule)
+
+
+def _refuse(name: str, values: Array, good: Array, rule: str) -> NoReturn:
+    where = np.unravel_index(np.argmin(good), np.shape(good))
+    problem = f"{name} must {rule}, but found {np.broadcast_to(values, np.shape(good))[where]}"
+    if len(where) > 1:
+        problem += f" in row {', '.join(map(str, where[:-1]))}"
+    raise InputError(problem, argument=name, item=int(where[-1]) if where else None)
+
+
+def as_amounts(name: str, value: ArrayLike, shape: Shape | None = None) -> Array:
+    """Finite float64 numbers, none negative: one number, or one for each item of `shape`."""
+    array = as_numbers(name, value).astype(float, copy=False)
+    if shape is not None:
+        require_per_item(name, array, shape)
+    if not is_traced(array) and array.size and not 0 <= array.min() <= array.max() < np.inf:
+        _refuse(name, array, (array >= 0) & (array < np.inf), "be finite and not negative")
+    return array
+
+
+def as_counts(name: str, value: ArrayLike, largest: int = MAX_COUNT) -> Array:
+    """Whole numbers from 0 to `largest`, as int64."""
+    array = as_numbers(name, value)
+    if array.size == 0:
+        raise InputError(f"{name} is empty: there must be at least one item", argument=name)
+    if is_traced(array):
+        return array
+    if array.dtype == np.int64 and array.view(np.uint64).max() <= largest:
+        return array  # viewed as unsigned, negative numbers are huge: one pass checks both ends
+    whole = np.isfinite(array) & (array >= 0) & (array == np.floor(array))
+    good = whole & (array <= largest)
+    if not good.all():
+        too_large = whole.flat[np.argmin(good)]
+        limit = f"be at most {largest:,}, the largest supported"
+        _refuse(name, array, good, limit if too_large else "be whole numbers, 0 or more")
+    return array.astype(np.int64)
+
+
+def as_exposure(value: ArrayLike, counts: Array) -> Array:
+    """The time over which each count was observed."""
+    exposure = as_amounts("exposure", value, counts.shape)
+    if not is_traced(exposure, counts) and not 1e-30 <= exposure.min() <= exposure.max() <= 1e30:
+        sold_in_no_time = (exposure == 0) & (counts > 0)
+        require("exposure", exposure, ~sold_in_no_time, "be positive where the count is positive")
+        in_range = (exposure == 0) | ((exposure >= 1e-30) & (exposure <= 1e30))
+        require("exposure", exposure, in_range, "be 0 or between 1e-30 and 1e30")
+    return exposure
+
+
+def require_per_item(name: str, array: Array, shape: Shape) -> None:
+    """Refuse anything but one number or one per item; a batch may also share rows or columns."""
+    if array.shape in ((), shape):
+        return
+    if len(shape) == 2 and array.shape in (shape[1:], (1, shape[1]), (shape[0], 1)):
+        return
+    raise InputError(
+        f"{name} must be one number or one per item, but it has {_describe(array.shape)} "
+        f"and the items have {_describe(shape)}",
+        argument=name,
+    )
+
+
+def _describe(shape: Shape) -> str:
+    return f"length {shape[0]}" if len(shape) == 1 else f"shape {shape}"
+
+
+def require_positive(name: str, setting: Any, *, whole: bool = False) -> None:
+    """Check one numerical setting of a method."""
+    kind = numbers.Integral if whole else numbers.Real
+    if not (isinstance(setting, kind) and 0 < float(setting) < np.inf):
+        what = "a positive whole number" if whole else "a positive number"
+        raise InputError(f"{name} must be {what}, but found {setting!r}", argument=name)

@@ -1,0 +1,120 @@
+"""Items matter only through their distinct (count, exposure) pairs."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from eb_jax.core.batching import bucket
+from eb_jax.core.checks import MAX_COUNT
+from eb_jax.core.errors import InputError
+from eb_jax.core.precision import Array, is_traced
+
+# Under a caller's jit the number of distinct counts is unknown, so room is set aside for this many.
+_TRACED_ROWS = 512
+
+
+class Histogram(NamedTuple):
+    """Distinct pairs and how many items share each: float64, (rows,) or (instances, rows).
+
+    Rows are sorted by count, then exposure. Padding comes last, and is 0 in all three arrays.
+    """
+
+    counts: Array
+    exposure: Array
+    weights: Array
+
+
+def histogram(counts: Array, exposure: Array, weights: Array | None) -> Histogram:
+    """Summarise one checked instance, leaving out items that carry no information."""
+    if is_traced(counts, exposure, weights):
+        return _traced_histogram(counts, exposure, weights)
+    if weights is not None:
+        weights = np.broadcast_to(weights, counts.shape)
+    if exposure.ndim == 0 and exposure > 0 and counts.max() < 4 * counts.size + 1024:
+        totals = np.bincount(counts, weights)
+        (values,) = totals.nonzero()
+        result = Histogram(values, exposure, totals[values])
+    else:
+        (values, times), index = distinct(counts, exposure)
+        totals = np.bincount(index, weights)
+        informative = (totals > 0) & (times > 0)
+        result = Histogram(values[informative], times[informative], totals[informative])
+    if not result.counts.size:
+        raise InputError("there is nothing to fit: every item has zero exposure or zero weight")
+    return result
+
+
+def _traced_histogram(counts: Array, exposure: Array, weights: Array | None) -> Histogram:
+    weights = jnp.where(exposure > 0, 1.0 if weights is None else weights, 0.0)
+    counts, times, weights = jnp.broadcast_arrays(jnp.asarray(counts, float), exposure, weights)
+    # An error cannot be raised from compiled code, so bad data becomes NaN and never converges.
+    valid = (counts >= 0) & (counts <= MAX_COUNT) & (counts == jnp.floor(counts)) & (weights >= 0)
+    valid = jnp.all(valid & ((times > 0) | ((times == 0) & (counts == 0))))
+    if exposure.ndim == 0:
+        rows = min(counts.size, _TRACED_ROWS)
+        values, index = jnp.unique(counts, return_inverse=True, size=rows)
+        valid &= jnp.all(values[index] == counts)
+        counts, times, weights = values, times[:rows], jnp.zeros(rows).at[index].add(weights)
+    order = jnp.lexsort((times, counts, weights == 0))
+    return Histogram(
+        *(
+            jnp.where(valid, jnp.where(weights > 0, column, 0.0), jnp.nan)[order]
+            for column in (counts, times, weights)
+        )
+    )
+
+
+def group_by_size(instances: Sequence[Histogram]) -> Iterator[tuple[Array, Histogram]]:
+    """Stack instances into padded batches of a few fixed widths; yields positions and a batch."""
+    lengths = np.array([instance.counts.size for instance in instances])
+    sizes, which = np.unique(lengths, return_inverse=True)
+    widths = np.array([padded_rows(size) for size in sizes])[which]
+    for width in np.unique(widths):
+        positions = np.flatnonzero(widths == width)
+        batch = np.zeros((3, positions.size, width))
+        for row, position in enumerate(positions):
+            for column, values in enumerate(instances[position]):
+                batch[column, row, : lengths[position]] = values
+        yield positions, Histogram(*batch)
+
+
+def padded_rows(rows: int) -> int:
+    """The fixed width at which a histogram of this many rows is fitted."""
+    return bucket(rows, 32, 4) if rows <= 2048 else bucket(rows, 4096)
+
+
+def distinct(*columns: Array) -> tuple[list[Array], Array]:
+    """The sorted distinct rows of `columns`, broadcast together, and the row of each item."""
+    shape = np.broadcast_shapes(*(column.shape for column in columns))
+    if is_traced(*columns):
+        index = np.arange(np.prod(shape, dtype=int)).reshape(shape)
+        return [jnp.broadcast_to(column, shape).ravel() for column in columns], index
+    rows: list[Array] = []
+    index, size = np.zeros((), np.int64), 1
+    for column in columns:
+        values, codes = _factorise(column)
+        if values.size == 1:
+            rows.append(np.repeat(values, size))
+            continue
+        if size == 1:
+            pairs, index = np.arange(values.size), codes
+        else:
+            pairs, index = _factorise(index * values.size + codes)
+        rows = [*(row[pairs // values.size] for row in rows), values[pairs % values.size]]
+        size = pairs.size
+    return rows, np.broadcast_to(index, shape)
+
+
+def _factorise(column: Array) -> tuple[Array, Array]:
+    """Sorted distinct values and each entry's code, by counting where that beats sorting."""
+    low, high = column.min(), column.max()
+    if low == high:
+        return np.array([low]), np.zeros((), np.int64)
+    if column.dtype == np.int64 and low >= 0 and high < 4 * column.size + 1024:
+        present = np.zeros(high + 1, bool)
+        present[column] = True
+        return np.flatnonzero(present), (np.cumsum(present) - 1)[column]
+    values, codes = np.unique(column, return_inverse=True)
+    return values, codes.reshape(column.shape)

@@ -1,0 +1,64 @@
+"""The one likelihood: a count that is Poisson given its rate, whose rate is a gamma or a point.
+
+Such a count has a `mean` and a `dispersion` (1 / the gamma's shape, 0 for a point), and variance
+`mean + dispersion * mean**2`. The log-probability is split as in Loader's saddle-point method,
+because the textbook sum of log-gammas loses ten digits at a count of 10^9.
+"""
+
+import jax.numpy as jnp
+from jax.scipy.special import gammaln
+
+from eb_jax.core.precision import Array
+
+_HALF_LOG_TWO_PI = 0.9189385332046728
+
+
+def log_pmf(count: Array, mean: Array, dispersion: Array | None = None) -> Array:
+    """Negative binomial log-probability; Poisson where `dispersion` is 0 or None."""
+    return log_peak(count, dispersion) + log_ratio(count, mean, dispersion)
+
+
+def log_ratio(count: Array, mean: Array, dispersion: Array | None = None) -> Array:
+    """The log-probability less its largest value over all means, which is at `mean == count`."""
+    sold = count > 0
+    divisor = jnp.where(sold, count, 1.0)
+    excess = mean - count
+    if dispersion is None:
+        ratio, less_one, decay = mean / divisor, excess / divisor, excess
+    else:
+        at_mean, at_count = 1 + dispersion * mean, 1 + dispersion * count
+        ratio, less_one = mean * at_count / (divisor * at_mean), excess / (divisor * at_mean)
+        spread = dispersion > 0
+        log_growth = _log(at_mean / at_count, dispersion * excess / at_count)
+        decay = jnp.where(spread, log_growth / jnp.where(spread, dispersion, 1.0), excess)
+    return count * _log(jnp.where(sold, ratio, 1.0), jnp.where(sold, less_one, 0.0)) - decay
+
+
+def log_peak(count: Array, dispersion: Array | None = None) -> Array:
+    """The log-probability of a count when the mean equals it."""
+    sold = count > 0
+    count = jnp.where(sold, count, 1.0)
+    peak = -_HALF_LOG_TWO_PI - jnp.log(count) / 2 - _stirling_error(1 / count)
+    if dispersion is not None:
+        growth = 1 + dispersion * count
+        peak += _stirling_error(dispersion / growth) - _stirling_error(dispersion)
+        peak -= jnp.log(growth) / 2
+    return jnp.where(sold, peak, 0.0)
+
+
+def _log(value: Array, less_one: Array) -> Array:
+    """log(value), corrected near 1 by the digits of `value - 1` that rounding took from it."""
+    near_one = jnp.abs(less_one) < 0.5
+    return jnp.log(value) + jnp.where(near_one, less_one - (value - 1), 0.0) / jnp.maximum(
+        value, 0.5
+    )
+
+
+def _stirling_error(inverse: Array) -> Array:
+    """log Gamma(z) less Stirling's formula, as a function of 1 / z so that z may be infinite."""
+    large = inverse < 1 / 15
+    square = jnp.where(large, inverse, 0.0) ** 2
+    series = 1 / 12 - square * (1 / 360 - square * (1 / 1260 - square * (1 / 1680 - square / 1188)))
+    z = 1 / jnp.where(large, 1.0, inverse)
+    direct = gammaln(z) - (z - 0.5) * jnp.log(z) + z - _HALF_LOG_TWO_PI
+    return jnp.where(large, inverse * series, direct)

@@ -1,0 +1,61 @@
+"""Compute in float64 without touching JAX's global settings."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeAlias, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+# A NumPy array, or a JAX tracer inside a caller's `jit` or `vmap`. The two share no useful type.
+Array: TypeAlias = Any
+# A number, a list, or a NumPy, JAX, pandas or polars array.
+ArrayLike: TypeAlias = Any
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def is_traced(*trees: Any) -> bool:
+    """Whether any value is abstract, so that shapes are known but contents are not."""
+    for tree in trees:
+        if isinstance(tree, np.ndarray):
+            continue
+        if isinstance(tree, list | tuple):
+            # A long list of plain numbers is common, and too slow to walk item by item.
+            kinds = set(map(type, tree)) - {int, float, np.ndarray, np.int64, np.float64}
+            if kinds and is_traced(*(part for part in tree if type(part) in kinds)):
+                return True
+        elif any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree)):
+            return True
+    return False
+
+
+def namespace(*trees: Any) -> Any:
+    """`jax.numpy` for traced values; otherwise NumPy, which never compiles for a new shape."""
+    return jnp if is_traced(*trees) else np
+
+
+def to_numpy(tree: T) -> T:
+    """Fetch every JAX array: outside the x64 context, float64 ones would silently decay."""
+    return jax.tree.map(lambda x: np.asarray(x) if isinstance(x, jax.Array) else x, tree)
+
+
+def float64(function: Callable[P, T]) -> Callable[P, T]:
+    """Run a public function in float64. Concrete inputs give NumPy outputs; tracers pass through."""
+
+    @functools.wraps(function)
+    def in_float64(*args: P.args, **kwargs: P.kwargs) -> T:
+        if not is_traced(*args, *kwargs.values()):
+            with jax.enable_x64(True), jax.core.eval_context():
+                return to_numpy(function(*args, **kwargs))
+        if not jax.config.read("jax_enable_x64"):
+            raise RuntimeError(
+                "eb_jax needs float64, and under jit or vmap its inputs are already rounded. "
+                'Call jax.config.update("jax_enable_x64", True) first, or wrap your call in '
+                "`with jax.enable_x64(True):`."
+            )
+        return function(*args, **kwargs)
+
+    return in_float64

@@ -1,0 +1,1 @@
+"""Priors over rates, and the predictive distributions that follow from them."""

@@ -1,0 +1,142 @@
+"""The distribution of each item's next demand."""
+
+from typing import Any, Self
+
+import jax
+import numpy as np
+
+from eb_jax.core.checks import Shape, as_amounts, as_numbers, require
+from eb_jax.core.errors import InputError
+from eb_jax.core.histogram import distinct
+from eb_jax.core.precision import Array, ArrayLike, float64, is_traced, namespace
+from eb_jax.core.records import Record
+from eb_jax.distributions.law import Law, Level
+from eb_jax.distributions.lookup import invert_many
+
+# Leaves room for far quantiles below 2^53, where float64 stops counting in ones.
+MAX_EXPECTED_DEMAND = 1e13
+_BEYOND_ANY_DEMAND = 2.0**53
+
+
+class PerItem(Record):
+    """Distributions shared between items: `index` gives each item's row of `law`."""
+
+    law: Any
+    index: Array
+
+    @property
+    def shape(self) -> Shape:
+        """The shape of the counts these distributions belong to."""
+        return self.index.shape
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def __getitem__(self, items: Any) -> Self:
+        """The distributions of some items, chosen as from an array."""
+        return self.replace(index=namespace(self, items).asarray(self.index)[items])
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(shape={self.shape})"
+
+    @float64
+    def mean(self) -> Array:
+        """Each item's mean."""
+        return namespace(self).asarray(self.law.mean())[self.index]
+
+    def _broadcast_shape(self, name: str, argument: Array) -> Shape:
+        try:
+            return np.broadcast_shapes(self.shape, argument.shape)
+        except ValueError:
+            raise InputError(
+                f"{name} must be one number or one per item, but it has shape {argument.shape} "
+                f"and the items have shape {self.shape}",
+                argument=name,
+            ) from None
+
+    def _per_item(self, question: Any, name: str, argument: Array) -> Any:
+        """Ask `question(rows, arguments)` once for each distinct pair, and share the answers."""
+        if 0 in (shape := self._broadcast_shape(name, argument)):
+            raise InputError(f"there are no items to evaluate: the result would have shape {shape}")
+        (rows, arguments), index = distinct(namespace(self).asarray(self.index), argument)
+        return jax.tree.map(lambda answer: answer[index], question(rows, arguments))
+
+
+class Demand(PerItem):
+    """One distribution on 0, 1, 2, ... for each item, as returned by `predict`.
+
+    Every argument is one number or one per item, and every result has one value per item.
+    Arguments of other shapes broadcast against the items: `k[:, None]` gives (k, items).
+
+    >>> import eb_jax as eb
+    >>> demand = eb.fit([0, 2, 9], method="naive").predict([0, 2, 9])
+    >>> demand.quantile(0.9)
+    array([ 0,  4, 13])
+    >>> demand.expected_sales([1, 1, 10]).round(3)
+    array([0.   , 0.865, 8.227])
+    """
+
+    law: Law
+    index: Array
+
+    def __post_init__(self) -> None:
+        if not is_traced(self) and not self.law.mean().max() <= MAX_EXPECTED_DEMAND:
+            means = self.mean()
+            rule = f"be at most {MAX_EXPECTED_DEMAND:.0e} (check the exposure and horizon)"
+            require("expected demand", means, means <= MAX_EXPECTED_DEMAND, rule)
+
+    @float64
+    def pmf(self, k: ArrayLike) -> Array:
+        """P[demand = k]."""
+        k = _as_levels("k", k)
+        whole = _whole_part(k)
+        return self._per_item(self.law.pmf, "k", whole) * (whole == k)
+
+    @float64
+    def cdf(self, k: ArrayLike) -> Array:
+        """P[demand <= k]."""
+        k = _as_levels("k", k)
+        return self._level(_whole_part(k), "k").cdf * (k >= 0)
+
+    @float64
+    def quantile(self, q: ArrayLike) -> Array:
+        """The smallest k with P[demand <= k] >= q, for 0 <= q < 1."""
+        q = as_amounts("q", q)
+        require("q", q, q < 1, "be below 1, since demand has no upper limit")
+        return self._lowest_level(q, upper=False).quantity.astype(np.int64)
+
+    @float64
+    def expected_sales(self, x: ArrayLike) -> Array:
+        """E[min(demand, x)]: the units that a stock of x is expected to sell."""
+        x = _as_levels("x", x)
+        require("x", x, x >= 0, "not be negative")
+        level = self._level(_whole_part(x), "x")
+        return level.sales + (x.clip(0, _BEYOND_ANY_DEMAND) - level.quantity) * level.sf
+
+    def _level(self, quantity: Array, name: str = "quantity") -> Level:
+        """Everything a decision needs to know about checked, whole quantities."""
+        return self._per_item(self.law.at, name, quantity)
+
+    def _chance_of_none(self) -> Array:
+        """`cdf(0)`, without the work on each item that a general argument needs."""
+        rows = np.arange(len(self.law.mean()))
+        return namespace(self).asarray(self.law.at(rows, 0 * rows).cdf)[self.index]
+
+    def _lowest_level(self, q: Array, *, upper: bool) -> Level:
+        """The lowest level with `cdf >= q` or, if `upper`, with `sf <= q`."""
+        if q.ndim == 0 or is_traced(self, q):
+            return self._per_item(lambda rows, q: self.law.invert(rows, q, upper), "q", q)
+        shape = self._broadcast_shape("q", q)
+        rows, q = (np.broadcast_to(array, shape).ravel() for array in (self.index, q))
+        level = invert_many(self.law, len(self.law.mean()), rows, q, upper)
+        return Level(*(part.reshape(shape) for part in level))
+
+
+def _as_levels(name: str, value: ArrayLike) -> Array:
+    array = as_numbers(name, value)
+    require(name, array, array == array, "not be NaN")
+    return array
+
+
+def _whole_part(levels: Array) -> Array:
+    return namespace(levels).asarray(levels.clip(0, _BEYOND_ANY_DEMAND)).astype(np.int64)

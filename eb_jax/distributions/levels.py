@@ -1,0 +1,123 @@
+"""Kernels that find stock levels in mixtures of negative binomials and Poissons.
+
+Small levels are reached by walking up the probabilities from 0, which costs a few
+multiplications a step. The rest go to the closed forms. Every kernel takes `weights`, `means` and
+`dispersions` of shape (rows, components), and one argument a row.
+"""
+
+import enum
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import ndtri
+
+from eb_jax.core.likelihood import log_pmf, log_ratio
+from eb_jax.core.precision import Array
+from eb_jax.distributions.law import Level
+from eb_jax.distributions.tails import tails
+
+_LONGEST_WALK = 256
+_SMALLEST_WALKED_TAIL = 1e-9  # 1 - cdf has few digits left below this
+_LARGEST_LEVEL = 2.0**53
+
+
+class Goal(enum.IntEnum):
+    """What the argument of a kernel is. An array, not a static flag, so one kernel serves all."""
+
+    QUANTITY = 0
+    CDF = 1
+    SF = 2
+
+
+def _reached(level: Level, target: Array, goal: Array) -> Array:
+    by_chance = jnp.where(goal == Goal.CDF, level.cdf >= target, level.sf <= target)
+    return jnp.where(goal == Goal.QUANTITY, level.quantity >= target, by_chance)
+
+
+def _choose(condition: Array, new: Level, old: Level) -> Level:
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), new, old)
+
+
+@jax.jit
+def pmf(weights: Array, means: Array, dispersions: Array, k: Array) -> Array:
+    """P[demand = k]."""
+    return jnp.sum(weights * jnp.exp(log_pmf(k[:, None], means, dispersions)), axis=1)
+
+
+@jax.jit
+def walk(
+    weights: Array, means: Array, dispersions: Array, target: Array, goal: Array
+) -> tuple[Level, Array]:
+    """The level that meets each target, and whether the walk could be trusted to find it."""
+    weights, means, dispersions = weights.T, means.T, dispersions.T
+    base = means / (1 + dispersions * means)
+    in_reach = jnp.where(goal == Goal.QUANTITY, target <= _LONGEST_WALK, True)
+    in_reach &= jnp.where(goal == Goal.SF, target >= _SMALLEST_WALKED_TAIL, True)
+    in_reach &= jnp.where(goal == Goal.CDF, target <= 1 - _SMALLEST_WALKED_TAIL, True)
+
+    def walking(level: Level) -> Array:
+        return in_reach & ~_reached(level, target, goal)
+
+    def step(state: tuple[Array, Array, Level]) -> tuple[Array, Array, Level]:
+        k, masses, level = state
+        masses *= base * (1 + dispersions * k) * (1 / (k + 1))
+        cdf = jnp.minimum(level.cdf + masses.sum(axis=0), 1.0)
+        higher = Level(level.quantity + 1, cdf, 1 - cdf, level.sales + level.sf)
+        return k + 1, masses, _choose(walking(level), higher, level)
+
+    masses = weights * jnp.exp(log_ratio(0.0, means, dispersions))
+    none, zero = jnp.minimum(masses.sum(axis=0), 1.0), jnp.zeros_like(target)
+    *_, level = jax.lax.while_loop(
+        lambda state: (state[0] < _LONGEST_WALK) & walking(state[2]).any(),
+        step,
+        (jnp.zeros(()), masses, Level(zero, none, 1 - none, zero)),
+    )
+    return level, in_reach & _reached(level, target, goal)
+
+
+@jax.jit
+def search(weights: Array, means: Array, dispersions: Array, target: Array, goal: Array) -> Level:
+    """The level that meets each target, by Newton steps kept inside a shrinking bracket."""
+    means = jnp.where(weights > 0, means, 0.0)
+    exact = goal == Goal.QUANTITY
+    beyond = jnp.where(goal == Goal.SF, target, 1 - target)
+
+    def probe(state: tuple[Array, Array, Array, Level]) -> tuple[Array, Array, Array, Level]:
+        steps, k, short, enough = state
+        level, next_mass = _closed_form(weights, means, dispersions, k)
+        reached = _reached(level, target, goal)
+        enough = _choose(reached, level, enough)
+        short = jnp.where(exact, k - 1, jnp.where(reached, short, k))
+        newton = jnp.ceil(k + (level.sf - beyond) / next_mass)
+        newton = jnp.where(reached, jnp.minimum(newton, k - 1), jnp.maximum(newton, k + 1))
+        # Halving on a logarithmic scale suits a bracket that may span sixteen decades.
+        ceiling = jnp.minimum(enough.quantity, 4 * (short + 2) ** 2)
+        wide = ceiling > 4 * (short + 2)
+        middle = jnp.floor(
+            jnp.where(wide, jnp.sqrt((short + 2) * ceiling), (short + ceiling + 1) / 2)
+        )
+        trusted = (newton > short) & (newton < ceiling) & (steps < 12)
+        k = jnp.minimum(jnp.where(trusted, newton, middle), enough.quantity)
+        return steps + 1, jnp.where(exact, target, k), short, enough
+
+    def unfinished(state: tuple[Array, Array, Array, Level]) -> Array:
+        steps, _, short, enough = state
+        return (enough.quantity - short > 1).any() & (steps < 100)
+
+    mean = jnp.sum(weights * means, axis=1)
+    spread = means * (1 + dispersions * means) + (means - mean[:, None]) ** 2
+    normal = mean - ndtri(jnp.clip(beyond, 1e-15, 1 - 1e-15)) * jnp.sqrt((weights * spread).sum(1))
+    guess = jnp.where(exact, target, jnp.floor(jnp.clip(normal, mean / 8, _LARGEST_LEVEL)))
+    one = jnp.ones_like(target)
+    everything = Level(_LARGEST_LEVEL * one, one, 0 * one, mean)
+    return jax.lax.while_loop(unfinished, probe, (0, guess, -one, everything))[-1]
+
+
+def _closed_form(weights: Array, means: Array, dispersions: Array, k: Array) -> tuple[Level, Array]:
+    """The level k, and P[demand = k + 1]."""
+    n = k[:, None] + 1
+    cdf, sf, mass = tails(n, means, dispersions)
+    # The sum of (mean - j) P[j] over j < n telescopes to n P[n] (1 + dispersion * mean).
+    sales = means * cdf - n * mass * (1 + dispersions * means) + (n - 1) * sf
+    cdf, sf, sales, mass = (jnp.sum(weights * part, axis=1) for part in (cdf, sf, sales, mass))
+    return Level(k, jnp.where(cdf < 0.5, cdf, 1 - sf), sf, jnp.clip(sales, 0, k)), mass

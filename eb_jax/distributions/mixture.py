@@ -1,0 +1,136 @@
+"""Mixtures of gammas and points, and the counts they give rise to."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from eb_jax.core.batching import bucket, map_chunks, pad, take, widen
+from eb_jax.core.likelihood import log_peak, log_ratio
+from eb_jax.core.precision import Array, is_traced, namespace
+from eb_jax.distributions import levels
+from eb_jax.distributions.law import Law, Level
+from eb_jax.distributions.levels import Goal
+
+# Rows x components a call for kernels that iterate long, where padding is dear.
+ITERATIVE_CELLS = 2**10
+
+
+class Mixture(Law):
+    """One mixture a row, as arrays of shape (rows, components).
+
+    Read as rates, a component is a gamma with that mean and shape `1 / dispersion`, or a point if
+    the dispersion is 0. Read as demand, it is the negative binomial or Poisson that results.
+    """
+
+    weights: Array
+    means: Array
+    dispersions: Array
+
+    def mean(self) -> Array:
+        return namespace(self).einsum("rc,rc->r", self.weights, self.means)
+
+    def pmf(self, rows: Array, k: Array) -> Array:
+        return self.map_rows(levels.pmf, rows, k)
+
+    def at(self, rows: Array, k: Array) -> Level:
+        return self._find(rows, k, Goal.QUANTITY)
+
+    def invert(self, rows: Array, q: Array, upper: bool) -> Level:
+        return self._find(rows, q, Goal.SF if upper else Goal.CDF)
+
+    def over(self, horizon: Array) -> Self:
+        """Rates turned into expected demand over a horizon for each row."""
+        if not is_traced(horizon) and np.all(horizon == 1):
+            return self
+        return self.replace(means=self.means * horizon[:, None])
+
+    def given(self, rows: Array, counts: Array, exposure: Array) -> tuple["Mixture", Array]:
+        """Bayes' rule on the priors in `rows`: posteriors, and each count's log-probability."""
+        points = not is_traced(self, rows) and not self.dispersions.any()
+        kernel = _update_points if points else update
+        *parts, log_marginal = self.map_rows(kernel, rows, counts, exposure)
+        if points:  # they do not move, so one prior's need not be copied for every row
+            shape = (len(rows), self.means.shape[1])
+            means = self.means if len(self.means) == 1 else self.means[rows]
+            parts += [np.broadcast_to(means, shape), np.broadcast_to(0.0, shape)]
+        return Mixture(*(part[:, : self.means.shape[1]] for part in parts)), log_marginal
+
+    def log_marginal(self, rows: Array, counts: Array, exposure: Array) -> Array:
+        """The second half of `given`, without keeping the posteriors."""
+        return self.map_rows(lambda *chunk: update(*chunk)[-1], rows, counts, exposure)
+
+    def map_rows(
+        self, kernel: Callable[..., Any], rows: Array, *arguments: Array, cells: int = 2**13
+    ) -> Any:
+        """`kernel(weights, means, dispersions, *arguments)` on the given rows, in fixed shapes."""
+        if is_traced(self, rows, *arguments):
+            parts = (
+                jnp.asarray(part)[rows] for part in (self.weights, self.means, self.dispersions)
+            )
+            return kernel(*parts, *(jnp.asarray(argument, float) for argument in arguments))
+        components = bucket(self.means.shape[1], 16)
+
+        def select(rows: Array, *arguments: Array) -> list[Array]:
+            parts = [pad(part, components) for part in jax.tree.leaves(take(self, rows))]
+            return parts + [argument.astype(float) for argument in arguments]
+
+        width = widen(max(4, cells // components))
+        return map_chunks(kernel, rows, *arguments, width=width, select=select)
+
+    def _find(self, rows: Array, target: Array, goal: Goal) -> Level:
+        walk, search = (
+            functools.partial(kernel, goal=np.int32(goal))
+            for kernel in (levels.walk, levels.search)
+        )
+        if is_traced(self, rows, target):
+            near, found = self.map_rows(walk, rows, target)
+            far = jax.lax.cond(
+                found.all(), lambda: near, lambda: self.map_rows(search, rows, target)
+            )
+            return jax.tree.map(lambda a, b: jnp.where(found, a, b), near, far)
+        # A chunk takes as long as its slowest row, so rows of like size go together.
+        order = np.argsort(self.mean()[rows])
+        level, found = self.map_rows(walk, rows[order], target[order])
+        result = np.empty((len(level), len(rows)))
+        result[:, order] = level
+        if not found.all():
+            far = order[~found]
+            result[:, far] = self.map_rows(search, rows[far], target[far], cells=ITERATIVE_CELLS)
+        return Level(*result)
+
+
+@jax.jit
+def update(
+    weights: Array, means: Array, dispersions: Array, counts: Array, exposure: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Posterior weights, means and dispersions (rows, components), and log marginals (rows,)."""
+    x, t = counts[:, None], exposure[:, None]
+    log_chance = log_peak(x, dispersions) + log_ratio(x, means * t, dispersions)
+    weights, log_marginal = _normalise(jnp.log(weights) + log_chance)
+    growth = 1 + dispersions * x
+    return (
+        weights,
+        means * growth / (1 + dispersions * means * t),
+        dispersions / growth,
+        log_marginal,
+    )
+
+
+@jax.jit
+def _update_points(
+    weights: Array, means: Array, _: Array, counts: Array, exposure: Array
+) -> tuple[Array, Array]:
+    log_joint = jnp.log(weights) + log_ratio(counts[:, None], means * exposure[:, None])
+    weights, log_marginal = _normalise(log_joint)
+    return weights, log_marginal + log_peak(counts)
+
+
+def _normalise(log_joint: Array) -> tuple[Array, Array]:
+    top = log_joint.max(axis=1, keepdims=True)
+    joint = jnp.exp(log_joint - jnp.where(jnp.isneginf(top), 0.0, top))
+    total = joint.sum(axis=1, keepdims=True)
+    return joint / total, (top + jnp.log(total))[:, 0]

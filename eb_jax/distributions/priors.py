@@ -1,0 +1,88 @@
+"""Distributions of demand rates across a catalogue."""
+
+from abc import ABC, abstractmethod
+from typing import Self
+
+import jax
+import numpy as np
+
+from eb_jax.core.checks import as_amounts, require
+from eb_jax.core.errors import InputError
+from eb_jax.core.precision import Array, ArrayLike, is_traced, namespace
+from eb_jax.core.records import Record
+from eb_jax.distributions.mixture import Mixture
+
+
+class Prior(Record, ABC):
+    """A finite mixture. In a batch, arrays gain a leading axis and weight 0 marks padding."""
+
+    @abstractmethod
+    def components(self) -> Mixture:
+        """The same mixture as weights, means and dispersions."""
+
+    def mean(self) -> Array:
+        """The mean rate: one number, or (instances,) in a batch."""
+        parts = self.components()
+        return (parts.weights * parts.means).sum(axis=-1)
+
+    def trimmed(self) -> Self:
+        """Without components that have no weight in any instance."""
+        if is_traced(self):
+            return self
+        weights = self.components().weights
+        used = (weights != 0).reshape(-1, weights.shape[-1]).any(axis=0)
+        return jax.tree.map(lambda part: part[..., used], self)
+
+    def _check(self, **given: ArrayLike) -> None:
+        parts = {name: as_amounts(name, value) for name, value in given.items()}
+        parts = {name: part if part.ndim else part[None] for name, part in parts.items()}
+        weights = parts["weights"]
+        if any(part.shape != weights.shape for part in parts.values()) or not weights.size:
+            shapes = ", ".join(f"{name} {part.shape}" for name, part in parts.items())
+            raise InputError(f"a prior needs arrays of one length, not empty, but found {shapes}")
+        total = weights.sum(axis=-1, keepdims=True)
+        require("weights", total.squeeze(-1), total.squeeze(-1) > 0, "have a positive sum")
+        vars(self).update(parts, weights=weights / total)
+
+
+class DiscretePrior(Prior):
+    """Rates that take the values `atoms` with chances `weights`, both of shape (components,).
+
+    Weights are scaled to sum to 1.
+
+    >>> DiscretePrior([0.5, 6.0], [0.75, 0.25]).mean()
+    np.float64(1.875)
+    """
+
+    atoms: Array
+    weights: Array
+
+    def __post_init__(self) -> None:
+        self._check(atoms=self.atoms, weights=self.weights)
+
+    def components(self) -> Mixture:
+        return Mixture(self.weights, self.atoms, np.zeros(self.atoms.shape))
+
+
+class GammaMixture(Prior):
+    """Rates from gammas with means `shapes / rates`; all arrays have shape (components,).
+
+    Weights are scaled to sum to 1.
+
+    >>> GammaMixture(shapes=[2.0], rates=[0.5], weights=[1.0]).mean()
+    np.float64(4.0)
+    """
+
+    shapes: Array
+    rates: Array
+    weights: Array
+
+    def __post_init__(self) -> None:
+        self._check(shapes=self.shapes, rates=self.rates, weights=self.weights)
+        for name, part in (("shapes", self.shapes), ("rates", self.rates)):
+            require(name, part, (part > 0) | (self.weights == 0), "be positive")
+
+    def components(self) -> Mixture:
+        xp = namespace(self)
+        shapes, rates = (xp.where(self.weights == 0, 1.0, x) for x in (self.shapes, self.rates))
+        return Mixture(self.weights, shapes / rates, 1 / shapes)

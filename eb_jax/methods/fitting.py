@@ -1,0 +1,151 @@
+"""The front door: check the data once, summarise it, and hand it to a method."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from eb_jax.core.batching import merge, pad
+from eb_jax.core.checks import as_amounts, as_counts, as_exposure
+from eb_jax.core.errors import ConvergenceWarning, InputError
+from eb_jax.core.histogram import Histogram, group_by_size, histogram
+from eb_jax.core.precision import Array, ArrayLike, float64, is_traced, namespace
+from eb_jax.methods.protocol import Method
+from eb_jax.methods.registry import resolve
+from eb_jax.methods.result import Fit
+
+
+@float64
+def fit(
+    counts: ArrayLike,
+    exposure: ArrayLike = 1.0,
+    method: str | Method = "auto",
+    *,
+    weights: ArrayLike | None = None,
+) -> Fit:
+    """Learn how demand rates are spread across a catalogue.
+
+    Args:
+        counts: (items,) units demanded: whole numbers from 0 to 10^10.
+        exposure: The time over which counts were observed: one number, or (items,).
+        method: "auto", "smooth", "npmle", "gamma", "bayes", "spline_plugin", "spline_full" or
+            "naive", or a settings object such as `NPMLE(tol=1e-8)`.
+        weights: (items,) how many items each entry stands for.
+
+    >>> import eb_jax as eb
+    >>> fit = eb.fit([0, 1, 2, 7], weights=[60, 25, 10, 5], method="npmle")
+    >>> bool(fit.converged), fit.prior.atoms.round(2)
+    (True, array([0.47, 6.6 ]))
+    """
+    return fit_histograms([_summarise(counts, exposure, weights)], method)[0]
+
+
+@float64
+def fit_many(
+    instances: ArrayLike,
+    exposure: ArrayLike = 1.0,
+    method: str | Method = "auto",
+    *,
+    weights: ArrayLike | None = None,
+) -> Fit:
+    """Fit many catalogues at once, in compiled code.
+
+    Args:
+        instances: Counts of shape (instances, items), or a list of arrays of any lengths.
+        exposure: One number, or one entry per instance that is a number or (items,).
+        method: As for `fit`.
+        weights: One (items,) entry per instance.
+
+    Returns:
+        A batch: every field has a leading axis of instances, and indexing gives one fit.
+
+    >>> import eb_jax as eb
+    >>> fits = eb.fit_many([[0, 0, 1, 5], [2, 3]], method="npmle")
+    >>> fits.converged, fits[1].prior.atoms.round(3)
+    (array([ True,  True]), array([2.5]))
+    """
+    catalogues = _rows("instances", instances)
+    if not len(catalogues):
+        raise InputError("instances is empty: there must be at least one", argument="instances")
+    exposures = _per_instance("exposure", exposure, len(catalogues))
+    frequencies = _per_instance("weights", weights, len(catalogues))
+    if isinstance(catalogues, jax.core.Tracer):
+        columns = [None if x[0] is None else jnp.asarray(x) for x in (exposures, frequencies)]
+        return _fit_batches([(None, jax.vmap(_summarise)(catalogues, *columns))], method)
+    summaries = []
+    for position, instance in enumerate(zip(catalogues, exposures, frequencies, strict=True)):
+        try:
+            summaries.append(_summarise(*instance))
+        except InputError as error:
+            problem = f"instance {position}: {error.problem}"
+            raise InputError(problem, argument=error.argument, item=error.item) from None
+    return fit_histograms(summaries, method)
+
+
+def fit_histograms(summaries: Sequence[Histogram], method: str | Method) -> Fit:
+    """Fit instances that are already checked and summarised. Needs the float64 context."""
+    if not is_traced([summary.weights for summary in summaries]):
+        return _fit_batches(list(group_by_size(summaries)), method)
+    rows = max(summary.counts.size for summary in summaries)
+    padded = [[pad(x, rows) for x in jnp.broadcast_arrays(*summary)] for summary in summaries]
+    return _fit_batches([(None, Histogram(*jnp.array(padded, float).swapaxes(0, 1)))], method)
+
+
+def _fit_batches(batches: list[tuple[Array, Histogram]], method: str | Method) -> Fit:
+    settings = resolve(method)
+    fits = merge(
+        [settings._fit_batch(data).replace(exposure=_common(data)) for _, data in batches],
+        [positions for positions, _ in batches],
+    ).replace(method=settings.name)
+    if not is_traced(fits.converged) and not fits.converged.all():
+        failed = np.flatnonzero(~fits.converged)
+        which = f" on {failed.size} of {len(fits)} instances (first: {failed[0]})"
+        warnings.warn(
+            f"{settings.name} did not converge{which if len(fits) > 1 else ''}: "
+            f"{settings._advice(fits[failed])}",
+            ConvergenceWarning,
+            stacklevel=5,
+        )
+    return fits
+
+
+def _summarise(counts: ArrayLike, exposure: ArrayLike, weights: ArrayLike | None) -> Histogram:
+    counts = as_counts("counts", counts)
+    if counts.ndim != 1:
+        raise InputError(
+            f"counts must have one entry per item, but it has shape {counts.shape}; fit takes one "
+            "catalogue, fit_many several, and fit_history a table of items by periods",
+            argument="counts",
+        )
+    weights = None if weights is None else as_amounts("weights", weights, counts.shape)
+    return histogram(counts, as_exposure(exposure, counts), weights)
+
+
+def _common(data: Histogram) -> Array:
+    """The exposure that all of an instance's items share, or NaN."""
+    first = data.exposure[:, :1]
+    shared = ((data.exposure == first) | (data.weights == 0)).all(axis=1)
+    return namespace(data).where(shared, first[:, 0], np.nan)
+
+
+def _rows(name: str, value: Any) -> Any:
+    if isinstance(value, list | tuple | jax.core.Tracer):
+        return value
+    if not np.ndim(array := np.asanyarray(value)):
+        raise InputError(f"{name} must be a 2-D array or a list of arrays", argument=name)
+    return array
+
+
+def _per_instance(name: str, value: Any, instances: int) -> Any:
+    if value is None or (not isinstance(value, list | tuple) and np.ndim(value) == 0):
+        return [None if value is None else as_amounts(name, value)] * instances
+    if len(rows := _rows(name, value)) != instances:
+        raise InputError(
+            f"{name} must be one number or have one entry per instance, but it has length "
+            f"{len(rows)} and there are {instances} instances",
+            argument=name,
+        )
+    return rows

@@ -1,0 +1,29 @@
+"""Methods by name. Each is imported on first use, so that none pays for another's libraries."""
+
+import importlib
+from typing import Any
+
+from eb_jax.core.errors import InputError
+from eb_jax.methods.protocol import Method
+
+# name: (module, class, settings)
+METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
+    "auto": ("gamma", "Gamma", {}),
+    "naive": ("naive", "Naive", {}),
+    "npmle": ("npmle", "NPMLE", {}),
+    "gamma": ("gamma", "Gamma", {}),
+}
+
+
+def resolve(method: str | Method) -> Method:
+    """The settings object that a name stands for."""
+    if isinstance(method, Method):
+        return method
+    if not isinstance(method, str) or method not in METHODS:
+        raise InputError(
+            f"method must be one of {', '.join(METHODS)}, or a settings object such as "
+            f"NPMLE(), but found {method!r}",
+            argument="method",
+        )
+    module, name, settings = METHODS[method]
+    return getattr(importlib.import_module(f"eb_jax.methods.{module}"), name)(**settings)
