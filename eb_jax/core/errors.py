@@ -8,7 +8,9 @@ class InputError(ValueError):
     `problem` the message without that position, so that a caller can name the item its own way.
     """
 
-    def __init__(self, problem: str, *, argument: str | None = None, item: int | None = None):
+    def __init__(
+        self, problem: str, *, argument: str | None = None, item: int | None = None
+    ) -> None:
         super().__init__(problem if item is None else f"{problem} at item {item}")
         self.problem, self.argument, self.item = problem, argument, item
 

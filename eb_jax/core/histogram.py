@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from eb_jax.core.batching import bucket
+from eb_jax.core.batching import bucket, pad
 from eb_jax.core.checks import MAX_COUNT
 from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array, is_traced
@@ -83,6 +83,32 @@ def group_by_size(instances: Sequence[Histogram]) -> Iterator[tuple[Array, Histo
 def padded_rows(rows: int) -> int:
     """The fixed width at which a histogram of this many rows is fitted."""
     return bucket(rows, 32, 4) if rows <= 2048 else bucket(rows, 4096)
+
+
+def coarsen(data: Histogram, rows: int) -> Histogram:
+    """An approximation, in at most `rows` rows, of a batch that holds one large instance.
+
+    Rows merge when their counts are within 5% and their own rates differ by a small part of the
+    noise in them. A merged row keeps the totals, so its count may be fractional.
+    """
+    counts, exposure, weights = (column[data.weights > 0] for column in data)
+    band = np.round(20 * np.log1p(counts)).astype(int)
+    place = np.log((counts + 0.5) / exposure) * np.exp(band / 40)  # in standard errors
+    order = np.lexsort((place, band))
+    new_band, place, resolution = np.diff(band[order], prepend=-1) > 0, place[order], 2.0**12
+    while (
+        leads := new_band | (np.diff(np.floor(place * resolution), prepend=0) != 0)
+    ).sum() > rows:
+        resolution /= 1.3
+    counts, exposure, weights, index = (
+        counts[order],
+        exposure[order],
+        weights[order],
+        leads.cumsum() - 1,
+    )
+    totals = np.bincount(index, weights)
+    means = (np.bincount(index, weights * column) / totals for column in (counts, exposure))
+    return Histogram(*(pad(column, rows)[None] for column in (*means, totals)))
 
 
 def distinct(*columns: Array) -> tuple[list[Array], Array]:

@@ -43,7 +43,7 @@ def to_numpy(tree: T) -> T:
 
 
 def float64(function: Callable[P, T]) -> Callable[P, T]:
-    """Run a public function in float64. Concrete inputs give NumPy outputs; tracers pass through."""
+    """Run a public function in float64. Concrete inputs give NumPy outputs."""
 
     @functools.wraps(function)
     def in_float64(*args: P.args, **kwargs: P.kwargs) -> T:

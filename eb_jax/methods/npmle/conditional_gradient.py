@@ -1,0 +1,158 @@
+"""The paper's fully corrective conditional gradient method, with atoms that move.
+
+Each round corrects the current atoms (the inner solve), measures the gap, and adds every peak of
+the gradient function as a new atom. Everything here is pure JAX with fixed shapes.
+"""
+
+import functools
+import importlib
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from eb_jax.core.batching import take
+from eb_jax.core.likelihood import log_peak
+from eb_jax.core.precision import Array
+from eb_jax.methods.npmle.newton import FIRST_DAMPING, Iterate
+from eb_jax.methods.npmle.objective import ZERO_ROOT, Problem, Support, gradient_at, log_marginals
+from eb_jax.methods.npmle.peaks import Peaks, find_peaks, rank
+
+_PATIENCE = 4  # rounds in a row that want a slot and find none, before more slots are asked for
+
+
+class Limits(NamedTuple):
+    """When to stop. These are arrays, so changing one compiles nothing."""
+
+    tolerance: Array
+    rounds: Array
+    atoms: Array
+
+
+class State(NamedTuple):
+    """One instance's progress; once `done`, its result."""
+
+    support: Support
+    damping: Array
+    gap: Array
+    mean_log_ratio: Array  # the mean log-likelihood, less the mean `log_peak`
+    rounds: Array
+    crowded: Array  # rounds in a row with no slot for a new atom
+    done: Array
+
+
+class Solution(NamedTuple):
+    """What the solver reports for each instance."""
+
+    support: Support
+    gap: Array
+    mean_log_likelihood: Array
+    rounds: Array
+    needs_slots: Array
+
+
+@functools.partial(jax.jit, static_argnames=("inner", "lanes"))
+def solve(
+    problems: Problem, starts: Support, ids: Array, limits: Limits, *, inner: str, lanes: int
+) -> Solution:
+    """Solve a batch, `lanes` instances at a time. An instance that repeats an id is skipped.
+
+    Instances need from one to a dozen rounds. Under a plain `vmap` all would wait for the slowest,
+    so after every round the lanes are refilled from those still unfinished.
+    """
+    one_round = functools.partial(_round, limits=limits, inner=inner)
+    zero = jnp.zeros(ids.size)
+    repeated = jnp.diff(ids, prepend=-1) == 0
+    states = State(starts, zero + FIRST_DAMPING, zero, zero, zero, zero, repeated)
+
+    def advance(states: State) -> State:
+        if lanes == 1:
+            chosen = jnp.argmin(states.done)
+            updated = one_round(take(problems, chosen), take(states, chosen))
+        else:
+            (chosen,) = jnp.nonzero(~states.done, size=lanes, fill_value=jnp.argmin(states.done))
+            updated = jax.vmap(one_round)(take(problems, chosen), take(states, chosen))
+        return jax.tree.map(lambda whole, part: whole.at[chosen].set(part), states, updated)
+
+    final = jax.lax.while_loop(lambda states: ~states.done.all(), advance, states)
+    dispersion = None if problems.dispersion is None else problems.dispersion[:, None]
+    peak = jnp.sum(problems.shares * log_peak(problems.counts, dispersion), axis=1)
+    needs_slots = (final.crowded >= _PATIENCE) & (final.gap > limits.tolerance)
+    return Solution(
+        final.support, final.gap, peak + final.mean_log_ratio, final.rounds, needs_slots
+    )
+
+
+def _round(problem: Problem, state: State, limits: Limits, inner: str) -> State:
+    # Stop a little inside the tolerance, so that a check with rounding error of its own agrees.
+    margin = 5e-15 * problem.counts.max()
+    target = jnp.maximum(0.9 * limits.tolerance - margin, 0.1 * limits.tolerance)
+    # Atoms this close, in widths, count as one. It shrinks so that no true pair is merged for ever.
+    radius = 0.1 * 0.8**state.rounds
+
+    support = _em_step(problem, state.support)
+    start = Iterate(support, log_marginals(problem, support), state.damping)
+    inner_solve = importlib.import_module(f"eb_jax.methods.npmle.{inner}").solve
+    solved = inner_solve(problem, start, target / 4)
+    support, widths = _tidy(problem, solved, radius)
+    log_marginal = log_marginals(problem, support)
+    gap, peaks = find_peaks(problem, log_marginal, support.roots.size)
+    grown, crowded = _add_atoms(support, peaks, radius * widths, target / 2, limits.atoms)
+
+    rounds, crowded = state.rounds + 1, (state.crowded + 1) * crowded
+    done = ~(gap > target) | (rounds >= limits.rounds) | (crowded >= _PATIENCE)
+    support = jax.tree.map(lambda kept, new: jnp.where(done, kept, new), support, grown)
+    damping = jnp.clip(solved.damping, 1e-10, 1.0)
+    return State(support, damping, gap, problem.shares @ log_marginal, rounds, crowded, done)
+
+
+def _em_step(problem: Problem, support: Support) -> Support:
+    """Cheap and safe however poor the support is, which the inner solves are not."""
+    at = gradient_at(problem, log_marginals(problem, support), support.roots)
+    live = support.weights * at.height > 0
+    growth = 1 + 2 * at.slope / (support.roots * at.precision * at.height)
+    roots = support.roots * jnp.sqrt(jnp.where(live, jnp.maximum(growth, 0.0), 1.0))
+    weights = jnp.where(live, support.weights * at.height, 0.0)
+    return Support(jnp.maximum(roots, ZERO_ROOT), weights / weights.sum())
+
+
+def _tidy(problem: Problem, solved: Iterate, radius: Array) -> tuple[Support, Array]:
+    """Drop dying atoms, merge twins and sort, leaving free slots last; also each atom's width."""
+    roots, weights = solved.support
+    at = gradient_at(problem, solved.log_marginal, roots)
+    negligible = 1e-3 * jnp.where(problem.shares > 0, problem.shares, 1.0).min()
+    live = (weights > 0) & ((weights > negligible) | (at.height > 1))
+    widths = jnp.where(live, jax.lax.rsqrt(at.precision), 0.0)
+    rates = roots**2
+    rates = jnp.where((rates * at.precision < negligible * radius) & (at.slope < 0), 0.0, rates)
+
+    place = rank(jnp.where(live, roots, jnp.inf))
+    follows = place[:, None] == place + 1
+    close = roots[:, None] - roots < radius * jnp.minimum(widths[:, None], widths)
+    leads = live & ~(follows & close).any(axis=1)
+    group = (leads & (place <= place[:, None])).sum(axis=1) - 1
+    members = jnp.where(live & (group == jnp.arange(roots.size)[:, None]), weights, 0.0)
+    totals = members.sum(axis=1)
+    rates, widths = (
+        (members * part).sum(axis=1) / jnp.where(totals > 0, totals, 1.0)
+        for part in (rates, widths)
+    )
+    return Support(jnp.maximum(jnp.sqrt(rates), ZERO_ROOT), totals / totals.sum()), widths
+
+
+def _add_atoms(
+    support: Support, peaks: Peaks, radii: Array, threshold: Array, most: Array
+) -> tuple[Support, Array]:
+    """Put peaks in free slots, highest first; also whether one was wanted and none was free."""
+    roots, weights = support
+    # The inner solve will move an atom to a peak beside it, unless the atom is pinned at 0.
+    movable = (weights > 0) & (roots > ZERO_ROOT)
+    covered = (movable & (jnp.abs(peaks.roots[:, None] - roots) < radii)).any(axis=1)
+    wanted = (peaks.excess > threshold) & ~covered
+    in_use, most = jnp.sum(weights > 0), jnp.minimum(most, roots.size)
+    slot = in_use + jnp.cumsum(wanted) - 1
+    goes_to = wanted & (slot < most) & (slot == jnp.arange(roots.size)[:, None])
+    new_roots, new_weights = (jnp.where(goes_to, part, 0.0).sum(axis=1) for part in peaks[1:])
+    weights += new_weights / jnp.maximum(new_weights.sum(), 1.0)
+    grown = Support(jnp.where(new_weights > 0, new_roots, roots), weights / weights.sum())
+    return grown, wanted.any() & (in_use >= most)

@@ -1,0 +1,143 @@
+"""One instance's mixture likelihood and its gradient function.
+
+Rates are held as their square roots. That keeps them non-negative, makes 0 an ordinary point, and
+gives every Poisson likelihood the same width, 1 / (2 sqrt(exposure)).
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+
+from eb_jax.core.likelihood import log_ratio
+from eb_jax.core.precision import Array
+
+T = TypeVar("T")
+
+ZERO_ROOT = 1e-30  # stands for the rate 0, where derivatives would divide by it
+_LARGEST_LOG_RATIO = 200.0  # a row that no atom explains must not overflow
+_BLOCK_CELLS = 2**16  # rows x atoms held at once
+
+
+class Problem(NamedTuple):
+    """Histogram rows with their shares of the items. The largest exposure is 1."""
+
+    counts: Array
+    exposure: Array
+    shares: Array
+    dispersion: Array | None  # of every component: None for atoms, else gammas of one shape
+
+
+class Support(NamedTuple):
+    """A fixed number of slots; those with weight 0 are free."""
+
+    roots: Array
+    weights: Array
+
+
+class Gradient(NamedTuple):
+    """The paper's gradient function D at some roots; a prior is optimal where D <= 1 everywhere."""
+
+    height: Array
+    slope: Array
+    curvature: Array
+    precision: Array  # 1 / width^2 of the likelihoods that matter at each root
+    second_moment: Array  # of the likelihood ratios whose mean is `height`
+
+
+def sum_over_rows(term: Callable[..., T], problem: Problem, columns: int, *per_row: Array) -> T:
+    """Add up `term(rows, *per_row)` in blocks, so that memory does not grow with rows x columns."""
+    block = _block_size(problem, columns)
+    if block == problem.counts.size:
+        return term(problem, *per_row)
+
+    def part(index: Array) -> T:
+        rows, *others = _cut(problem, per_row, index * block, block)
+        return term(rows, *others)
+
+    def add(index: Array, total: T) -> T:
+        return jax.tree.map(jnp.add, total, part(index))
+
+    zero = jax.tree.map(jnp.zeros_like, jax.eval_shape(part, 0))
+    return jax.lax.fori_loop(0, _blocks_in_use(problem, block), add, zero)
+
+
+def _block_size(problem: Problem, columns: int) -> int:
+    rows, block = problem.counts.size, max(512, _BLOCK_CELLS >> (columns - 1).bit_length())
+    return rows if rows % block else min(rows, block)
+
+
+def _blocks_in_use(problem: Problem, block: int) -> Array:
+    return (jnp.count_nonzero(problem.shares) + block - 1) // block
+
+
+def _cut(problem: Problem, per_row: tuple[Array, ...], start: Array, size: int) -> list[Any]:
+    x, t, p, *rest = (
+        jax.lax.dynamic_slice_in_dim(a, start, size) for a in (*problem[:3], *per_row)
+    )
+    return [Problem(x, t, p, problem.dispersion), *rest]
+
+
+def _log_kernel(problem: Problem, roots: Array) -> Array:
+    return log_ratio(problem.counts, roots[:, None] ** 2 * problem.exposure, problem.dispersion)
+
+
+def log_marginals(problem: Problem, support: Support) -> Array:
+    """Every row's log-likelihood under the mixture, less its `log_peak`."""
+
+    def of_rows(rows: Problem) -> Array:
+        log_kernel = jnp.where(
+            support.weights[:, None] > 0, _log_kernel(rows, support.roots), -1e300
+        )
+        top = log_kernel.max(axis=0)
+        return top + jnp.log((support.weights[:, None] * jnp.exp(log_kernel - top)).sum(axis=0))
+
+    block = _block_size(problem, support.roots.size)
+    if block == problem.counts.size:
+        return of_rows(problem)
+
+    def fill(index: Array, result: Array) -> Array:
+        (rows,) = _cut(problem, (), index * block, block)
+        return jax.lax.dynamic_update_slice_in_dim(result, of_rows(rows), index * block, 0)
+
+    return jax.lax.fori_loop(
+        0, _blocks_in_use(problem, block), fill, jnp.zeros_like(problem.counts)
+    )
+
+
+def ratios(problem: Problem, log_marginal: Array, roots: Array) -> Array:
+    """The likelihood at each root over the mixture's: (roots, rows)."""
+    return jnp.exp(jnp.minimum(_log_kernel(problem, roots) - log_marginal, _LARGEST_LOG_RATIO))
+
+
+def scores(problem: Problem, roots: Array) -> tuple[Array, Array, Array]:
+    """Each likelihood's first and second derivatives over itself, and its Fisher information."""
+    x, t, inverse = problem.counts, problem.exposure, 1 / roots[:, None]
+    mean = roots[:, None] ** 2 * t
+    damping, growth = 1.0, 1.0
+    if problem.dispersion is not None:
+        damping, growth = 1 / (1 + problem.dispersion * mean), 1 + problem.dispersion * x
+    first = 2 * (x - mean) * inverse * damping
+    second = first * (first - inverse) - 4 * t * growth * damping**2
+    return first, second, jnp.broadcast_to(4 * t * damping, first.shape)
+
+
+def gradient_sums(problem: Problem, log_marginal: Array, roots: Array) -> Gradient:
+    """These rows' part of the gradient function; `finish` completes the total."""
+    ratio = ratios(problem, log_marginal, roots)
+    weighted = ratio * problem.shares
+    parts = (weighted * part for part in (1.0, *scores(problem, roots), ratio))
+    return Gradient(*(part.sum(axis=1) for part in parts))
+
+
+def finish(sums: Gradient) -> Gradient:
+    """Turn the total of `gradient_sums` into a gradient."""
+    return sums._replace(precision=(sums.precision + 1e-300) / (sums.height + 1e-300))
+
+
+def gradient_at(problem: Problem, log_marginal: Array, roots: Array) -> Gradient:
+    """The gradient function at any roots."""
+    term = functools.partial(gradient_sums, roots=roots)
+    return finish(sum_over_rows(term, problem, roots.size, log_marginal))
