@@ -1,0 +1,110 @@
+"""Split CSV and its relatives into cells."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+import polars as pl
+
+from eb_jax.core.errors import InputError
+from eb_jax.tables.header import SEARCHED_ROWS, find_header
+from eb_jax.tables.limits import LIMITS, check_limit
+
+SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
+LINE = "line"
+
+
+def split_cells(data: bytes, name: str) -> tuple[pl.DataFrame, str]:
+    """The text cells from the header row down, with their line numbers; and the separator."""
+    if b"\0" in data:
+        if re.search(rb"[\x01-\x08]", data[:4096]):
+            raise InputError(f"{name} is not a table: use CSV, TSV, gzip, xlsx or Parquet.")
+        data = data.replace(b"\0", b"")  # fixed-width exports pad with NUL
+    if re.match(rb"\s*(<(\?xml|!doctype|html|table)|\[?\s*\{\s*\")", data[:200], re.I):
+        raise InputError(f"{name} holds HTML, XML or JSON. Save it as CSV or xlsx.")
+    if re.search(rb"\r[^\r\n]", data[:1_000_000]):
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    data = data if data.endswith(b"\n") else data + b"\n"
+    lines = data.count(b"\n")
+    check_limit(name, "rows", lines)
+    check_limit(name, "bytes in one line", data.index(b"\n"), "It does not look like a table.")
+    csv.field_size_limit(max(csv.field_size_limit(), LIMITS["bytes in one line"]))
+
+    separator, skipped, width = _sniff(data)
+    check_limit(name, "columns", width)
+    check_limit(name, "cells", width * lines)
+    schema = {str(column): pl.String for column in range(width)}
+    # Polars is far faster, but only the csv module copes with loose quotes and says where.
+    if f'{separator} "'.encode() not in data:
+        try:
+            cells = pl.read_csv(
+                data, has_header=False, separator=separator, skip_lines=skipped, schema=schema
+            )
+            if cells.height == lines - skipped:
+                return cells.with_row_index(LINE, skipped + 1), separator
+        except pl.exceptions.PolarsError:
+            pass
+    rows = _checked_rows(data, separator, skipped, width, name)
+    batches = [pl.DataFrame(schema={LINE: pl.UInt32, **schema})]
+    while batch := list(islice(rows, 1 + 500_000 // width)):
+        batches.append(pl.DataFrame(batch, schema=batches[0].schema, orient="row"))
+    return pl.concat(batches), separator
+
+
+def _records(data: bytes, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row of cells, after the number of lines above it."""
+    text = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", errors="replace", newline="")
+    reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
+    above = 0
+    try:
+        for row in reader:
+            yield above, row
+            above = reader.line_num
+    except csv.Error as error:
+        raise InputError(f"Line {above + 1} opens a quote that is never closed: {error}.") from None
+
+
+def _sniff(data: bytes) -> tuple[str, int, int]:
+    """The separator, the number of lines above the header, and the header's width."""
+    head = data[: 2 * LIMITS["bytes in one line"]]
+    head = b"\n".join(head.split(b"\n", 4 * SEARCHED_ROWS)[:-1])
+    hint = re.match(rb'"?sep=([ -~\t])"?\s', head, re.I)
+    best, found = -1.0, (",", 0, 1)
+    for separator in hint[1].decode() if hint else SEPARATORS:
+        records = list(islice(_records(head, separator), bool(hint), SEARCHED_ROWS))
+        rows = [row for _, row in records]
+        split = sum(len(row) > 1 for row in rows)
+        position, score = find_header(rows)
+        if rows and (len(rows[position]) > 1) * split * (score + 1) > best:
+            best = (len(rows[position]) > 1) * split * (score + 1)
+            found = separator, records[position][0], max(1, len(rows[position]))
+    return found
+
+
+def _checked_rows(
+    data: bytes, separator: str, skipped: int, width: int, name: str
+) -> Iterator[list[object]]:
+    for above, row in _records(data, separator):
+        if above < skipped:
+            continue
+        if len(row) != width:
+            if "".join(row[width:]).strip():
+                raise InputError(
+                    f"{name}, line {above + 1}: {len(row)} cells under a header of {width}. "
+                    f"A cell that holds {separator!r} needs quotes round it."
+                )
+            row = (row + [""] * width)[:width]
+        if "\n" in "".join(row) and any(_swallowed_rows(c, separator, width) for c in row):
+            raise InputError(f"{name}, line {above + 1}: a quote is opened and never closed.")
+        yield [above + 1, *row]
+
+
+def _swallowed_rows(cell: str, separator: str, width: int) -> bool:
+    """Whether a cell of several lines is really the rows that followed a stray quote."""
+    lines = cell.split("\n")
+    return len(lines) > 1 and (
+        cell.count(separator) >= max(width - 1, 1) * (len(lines) - 1)
+        or (len(lines) > 3 and all(line.count(separator) == width - 1 for line in lines[1:-1]))
+    )

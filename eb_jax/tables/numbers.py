@@ -1,0 +1,163 @@
+"""Read numbers as people write them: 1.234,50 €, (12), $1,200."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from eb_jax.tables.table import Table, as_text
+from eb_jax.tables.wording import counted
+
+MISSING = r"(?i)^(na|n/a|#n/a|n\.a\.|nan|null|none|<na>|\\N|\?|\.)$"
+CURRENCY = (
+    r"(?i)(?:us|au?|ca?|nz|hk|r)?\p{Sc}|usd|eur|gbp|chf|cad|aud|nzd|jpy|cny|inr|sek|nok|dkk|pln|"
+    r"czk|huf|zar|brl|mxn|kr\.?|zł|kč|rs\.?"
+)
+COUNTING_UNIT = r"(?i)(pcs?|pieces?|units?|each|ea|stk)\.?$"
+# 1,234 or 1.234: either a thousand and more, or a little over one.
+EITHER = r"^-?[1-9]\d{0,2}[.,]\d{3}$"
+WITH_POINT = r"^-?(\d*|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?([eE][-+]?\d+)?$"
+WITH_COMMA = r"^-?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?([eE][-+]?\d+)?$"
+
+
+class Numbers(NamedTuple):
+    values: np.ndarray  # (rows, columns), NaN where empty or unreadable
+    unreadable: np.ndarray  # the cells that hold something other than a finite number
+
+
+def read_numbers(table: Table, columns: Sequence[int], whole: bool = False) -> Numbers:
+    """Columns that share one way of writing numbers. `whole` says that they are counts."""
+    values = np.empty((len(columns), len(table)))
+    unreadable = np.zeros(values.shape, bool)
+    spelled = {}
+    for position, column in enumerate(columns):
+        cells = table.cells(column)
+        if not cells.dtype.is_numeric():
+            cells = cells.cast(pl.String)
+            if cells.cast(pl.Int64, strict=False).null_count() > cells.null_count():
+                spelled[position] = cells
+                continue
+        values[position] = cells.cast(pl.Float64).to_numpy()
+    if spelled:
+        # Each distinct spelling is parsed once.
+        spellings = pl.concat([cells.unique() for cells in spelled.values()]).unique().drop_nulls()
+        parsed = _parse(spellings, table, [columns[position] for position in spelled], whole)
+        for position, cells in spelled.items():
+            values[position] = cells.replace_strict(spellings, parsed, default=None).to_numpy()
+    np.isinf(values, out=unreadable)
+    values[unreadable] = np.nan
+    return Numbers(values.T, unreadable.T)
+
+
+def read_counts(table: Table, columns: Sequence[int]) -> np.ndarray:
+    """Whole numbers of either sign, (rows, columns), NaN where empty."""
+    values, unreadable = read_numbers(table, columns, whole=True)
+    for position, column in enumerate(columns):
+        if unreadable[:, position].any():
+            table.refuse(unreadable[:, position].argmax(), column, "is not a number.")
+        if (fractional := values[:, position] % 1 > 0).any():
+            table.refuse(fractional.argmax(), column, "is not a whole number of units.")
+    return values
+
+
+def holds_numbers(table: Table, column: int, whole: bool = False) -> bool:
+    """Whether most filled cells of a column are numbers (or whole numbers, in some reading)."""
+    text = _bare(table.text(column)).drop_nulls()
+    if whole:
+        fraction = text.str.contains(r"[.,]\d*[1-9]\d*$") & ~text.str.contains(r"[.,]\d{3}$|[eE]")
+        if fraction.sum() > 0.1 * len(text):
+            return False
+    numeric = text.str.contains(WITH_POINT) | text.str.contains(WITH_COMMA)
+    return numeric.sum() > len(text) / 2
+
+
+def _bare(text: pl.Series) -> pl.Series:
+    """Only the sign, digits and separators of each number; null where the cell is missing."""
+    bare = (
+        as_text(text)
+        .str.normalize("NFKC")
+        .str.replace(MISSING, "")
+        .str.replace(r'^="(.*)"$', "${1}")
+        .str.replace_all(CURRENCY, "")
+        .str.replace(COUNTING_UNIT, "")
+        .str.replace_all(r"[\u2212\u2013\u2014]", "-")
+        .str.replace_all(r"(\d)[ '\u2019](\d{3})\b", "${1}${2}")
+        .str.replace_all(r"(\d)[ '\u2019](\d{3})\b", "${1}${2}")
+        .str.replace_all(r"^['+\s]+|\s+$", "")
+        .str.replace(r"[.,]-$", "")
+        .str.replace(r"^\(\s*(.*?)\s*\)$|^(.*\d)\s*-$|^-\s+(.*)$", "-${1}${2}${3}")
+        .str.replace(r"^-$", "0")  # the accounting format's zero
+    )
+    return as_text(bare)
+
+
+def _marks(bare: pl.Series) -> set[str]:
+    """The decimal marks that some of these numbers prove."""
+    point, comma = bare.str.contains(WITH_POINT), bare.str.contains(WITH_COMMA)
+    proofs = {"point": point & ~comma, "comma": comma & ~point}
+    return {mark for mark, proof in proofs.items() if (proof & ~bare.str.contains(EITHER)).any()}
+
+
+def _parse(spellings: pl.Series, table: Table, columns: list[int], whole: bool) -> pl.Series:
+    """Null for a missing value, and infinity for text that is no number."""
+    bare = _bare(spellings)
+    _check_one_currency(spellings, table, columns)
+    point, comma = bare.str.contains(WITH_POINT), bare.str.contains(WITH_COMMA)
+    if (either := bare.str.contains(EITHER)).any():
+        mark = table.options.decimal or _infer_mark(bare, table, whole)
+        if mark is None:
+            _refuse_first(
+                spellings.filter(either),
+                table,
+                columns,
+                "may have a thousands separator or decimals. "
+                "Say which mark starts the decimals: --decimal point or --decimal comma.",
+            )
+        point = point & ~either if mark == "comma" else point
+    if dashes := spellings.filter(spellings.str.contains(r"^\W*[-\u2013\u2014]\W*$")).to_list():
+        cells = sum(table.cells(column).is_in(dashes).sum() for column in columns)
+        table.notes.append(f"Read a dash as 0 in {counted(cells, 'cell')} of {table.name}.")
+    plain = (
+        pl.when(point)
+        .then(bare.str.replace_all(",", "", literal=True))
+        .when(comma)
+        .then(bare.str.replace_many([".", ","], ["", "."]))
+    )
+    number = plain.cast(pl.Float64, strict=False).fill_null(np.inf)
+    return pl.select(pl.when(bare.is_not_null()).then(number)).to_series()
+
+
+def _infer_mark(bare: pl.Series, table: Table, whole: bool) -> str | None:
+    """From the column itself, then from the file's other numbers, then from its form."""
+    marks = _marks(bare)
+    if marks:
+        return marks.pop() if len(marks) == 1 else None
+    either = bare.filter(bare.str.contains(EITHER))
+    with_commas = either.str.contains(",", literal=True)
+    if table.form.startswith(("sheet", "Parquet")) and not (whole or with_commas.any()):
+        return "point"  # cells stored as numbers arrive with a point
+    sample = table.sample()
+    others = [c for c in table.columns if c != table.item and holds_numbers(sample, c)]
+    marks = set().union(*(_marks(_bare(sample.text(column))) for column in others))
+    if len(marks) == 1:
+        return marks.pop()
+    if marks or table.form == "semicolons":
+        return None
+    # No count has decimals, so beside plain ones such as 3 and 17, 1,234 is a thousand and more.
+    thousands = whole and with_commas.all() and bare.str.contains(r"^-?[1-9]\d{0,2}$").any()
+    return "point" if thousands or not with_commas.any() else None
+
+
+def _check_one_currency(spellings: pl.Series, table: Table, columns: list[int]) -> None:
+    signs = spellings.str.extract(r"^[^\pL]*(\p{Sc})[^\pL]*$")
+    if len(found := signs.drop_nulls().unique().sort()) > 1:
+        problem = f"is in one of several currencies ({', '.join(found)}). Convert them to one."
+        _refuse_first(spellings.filter(signs == found[-1]), table, columns, problem)
+
+
+def _refuse_first(spellings: pl.Series, table: Table, columns: list[int], problem: str) -> None:
+    for column in columns:
+        rows = table.cells(column).cast(pl.String).is_in(spellings.to_list()).arg_true()
+        if len(rows):
+            table.refuse(rows[0], column, problem)

@@ -1,0 +1,155 @@
+"""Number the days, weeks, months, quarters and years that sales fall in."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from eb_jax.core.errors import InputError
+from eb_jax.tables.dates import Dates
+from eb_jax.tables.options import Period
+from eb_jax.tables.wording import listed
+
+MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
+DAYS_IN: dict[Period, int] = {"day": 1, "week": 7, "month": 30, "quarter": 91, "year": 365}
+# A first or last period is incomplete when the file misses more than this share of it.
+MISSING_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Consecutive periods, and which of them each date of a file falls in."""
+
+    unit: str
+    labels: list[str]
+    index: np.ndarray  # per date
+    complete: slice  # the periods that the file covers in full
+
+
+def undated_timeline(
+    numbers: np.ndarray, names: list[str], months: bool, wanted: Period | None
+) -> Timeline:
+    """Periods with no year, such as m01 or Jan, in the order the file gives them."""
+    steps = np.diff(numbers)
+    restarts = (steps < 0) & (numbers[1:] == 1) & np.isin(numbers[:-1], [4, 12, 13, 52, 53])
+    if all(re.search(r"\b[mwtpq] ?- ?\d+$|^-\d|\bago\b|\blag", name, re.I) for name in names):
+        numbers = -numbers  # M-1 is last month
+    elif months and (steps % 12 == 11).all():
+        numbers = -np.arange(len(numbers))
+    elif ((steps == 1) | restarts).all():  # W51, W52, W01
+        numbers = np.arange(len(numbers))
+    elif months and (steps <= 0).any():
+        raise InputError(f"The months {listed(names, 4)} are out of order and have no year.")
+    refuse_repeats(numbers, names)
+    if months and wanted not in (None, "month"):
+        raise InputError(f"--period {wanted}: the months {listed(names, 3)} have no year.")
+    index = numbers - numbers.min()
+    labels = [str(abs(number)) for number in range(numbers.min(), numbers.max() + 1)]
+    for position, name in zip(index, names, strict=True):
+        labels[position] = name
+    # Numbered periods have no calendar, so `wanted` only names their length.
+    return Timeline("month" if months else wanted or "period", labels, index, slice(0, len(labels)))
+
+
+def refuse_repeats(periods: np.ndarray, names: list[str]) -> None:
+    values, counts = np.unique(periods, return_counts=True)
+    if counts.max() > 1:
+        same = [names[i] for i in np.flatnonzero(periods == values[counts.argmax()])]
+        raise InputError(f"{listed(same)} name the same period. Keep one.")
+
+
+def dated_timeline(dates: Dates, wanted: Period | None, step: Period | None) -> Timeline:
+    """`step` is the time that each date stands for, where a file has one entry a period."""
+    days = dates.days
+    unit = wanted or step or _usual_period(days)
+    if step and DAYS_IN[unit] < DAYS_IN[step]:
+        raise InputError(f"--period {unit}: the file's sales are by {step} and cannot be split.")
+    number = _period_number(days, unit)
+    edges = _first_days(np.arange(number.min(), number.max() + 2), unit)
+    periods = len(edges) - 1
+    labels = [_label(day, unit) for day in edges[:-1]]
+    if unit == step == "week":  # keep the file's own day of the week
+        labels = [str(days.min() + 7 * week) for week in range(periods)]
+    if unit == step:
+        return Timeline(unit, labels, number - number.min(), slice(0, periods))
+    if step is None:
+        short_first, short_last = _short_edges(np.unique(days), edges)
+    else:
+        short_first, short_last = _short_stepped_edges(days, edges, step)
+    complete = slice(int(short_first), periods - int(short_last))
+    if complete.start >= complete.stop:
+        raise InputError(
+            f"The sales run from {days.min()} to {days.max()}, which holds no complete {unit}. "
+            "Give a shorter --period."
+        )
+    return Timeline(unit, labels, number - number.min(), complete)
+
+
+def regular_step(dates: Dates) -> Period | None:
+    """The step of dates that all start, end or share a day of their week, month or more."""
+    days = np.unique(dates.days)
+    if dates.unit or len(days) < 2:
+        return dates.unit
+    months = days.astype("datetime64[M]")
+    day_of_month = days - months
+    month_ends = ((days + 1).astype("datetime64[M]") != months).all()
+    if month_ends or (day_of_month == day_of_month[0]).all():
+        apart = np.gcd.reduce(np.diff(months).astype(int))
+        return "year" if apart % 12 == 0 else "quarter" if apart % 3 == 0 else "month"
+    if (np.diff(days).astype(int) % 7 == 0).all():
+        return "week"
+    one_a_month = len(days) > 5 and (np.diff(months).astype(int) == 1).all()
+    return "month" if one_a_month else None
+
+
+def _usual_period(days: np.ndarray) -> Period:
+    span = (days.max() - days.min()).astype(int)
+    return "month" if span >= 175 else "week" if span >= 26 else "day"
+
+
+def _period_number(days: np.ndarray, unit: Period) -> np.ndarray:
+    if unit in MONTHS_IN:
+        return days.astype("datetime64[M]").astype(int) // MONTHS_IN[unit]
+    # Day 0 was a Thursday, and weeks start on Monday.
+    return days.astype(int) if unit == "day" else (days.astype(int) + 3) // 7
+
+
+def _first_days(numbers: np.ndarray, unit: Period) -> np.ndarray:
+    if unit in MONTHS_IN:
+        return (numbers * MONTHS_IN[unit]).astype("datetime64[M]").astype("datetime64[D]")
+    return (numbers if unit == "day" else 7 * numbers - 3).astype("datetime64[D]")
+
+
+def _label(first_day: np.datetime64, unit: Period) -> str:
+    text = str(first_day)
+    if unit == "quarter":
+        return f"{text[:4]}-Q{int(text[5:7]) // 3 + 1}"
+    return text[: {"year": 4, "month": 7}.get(unit, 10)]
+
+
+def _short_edges(days: np.ndarray, edges: np.ndarray) -> tuple[bool, bool]:
+    """Whether a log starts well after its first period does, and ends well before its last.
+
+    Days of the week with no sale anywhere, and quiet spells usual in this log, are not missing.
+    """
+    weekdays = np.bincount((days.astype(int) + 3) % 7, minlength=7) > 0
+    open_days = weekdays if len(days) >= 10 else np.ones(7, bool)
+    quiet = np.busday_count(days[:-1] + 1, days[1:], open_days)
+    usual = np.quantile(quiet, 0.95) if len(quiet) else 0
+    missing = np.busday_count([edges[0], days[-1] + 1], [days[0], edges[-1]], open_days)
+    length = np.busday_count(edges[[0, -2]], edges[[1, -1]], open_days)
+    first, last = missing > np.maximum(usual, MISSING_SHARE * length)
+    return bool(first), bool(last)
+
+
+def _short_stepped_edges(days: np.ndarray, edges: np.ndarray, step: Period) -> tuple[bool, bool]:
+    """The same for dates that each stand for a step, such as the months of a quarter."""
+    margin = 370 // DAYS_IN[step]
+    start, end = _period_number(np.array([days.min(), days.max()]), step)
+    grid = _first_days(np.arange(start - margin, end + margin + 1), step)
+    if step == "week":
+        grid += days.min() - grid[margin]
+    held = np.diff(np.searchsorted(grid, edges))
+    inside = np.diff(np.searchsorted(grid[margin:-margin], edges))
+    first, last = (inside < (1 - MISSING_SHARE) * held)[[0, -1]]
+    return bool(first), bool(last)

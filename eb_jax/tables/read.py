@@ -1,0 +1,117 @@
+"""Open a file of any supported format as a table, and tidy away what is not data."""
+
+import io
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from eb_jax.core.errors import InputError
+from eb_jax.tables.delimited import LINE, SEPARATORS, split_cells
+from eb_jax.tables.header import is_data
+from eb_jax.tables.limits import check_limit
+from eb_jax.tables.options import ReadOptions
+from eb_jax.tables.source import read_bytes, to_utf8
+from eb_jax.tables.table import Table, as_text
+from eb_jax.tables.wording import counted, listed
+
+WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+REMARK = r"(?i)^(#.*\s|```|[-=*_]{3}|\(?\d+ (rows?|records?)|page \d|end of |.*:\s)"
+UNIT = r"(?i)^[(\[]?(-|\p{Sc}|%|units?|pcs|pieces|each|ea|usd|eur|gbp|days|weeks|months)[)\]]?$"
+
+
+def read_table(path: Path, options: ReadOptions, notes: list[str]) -> Table:
+    """The format is told from the content, so names and extensions do not matter."""
+    name = "standard input" if str(path) == "-" else path.name
+    data = read_bytes(path, name)
+    if data.startswith(b"PAR1"):
+        header, frame = _parquet(data, name)
+        return _tidy(Table(name, "Parquet", header, frame, options, notes))
+    if data.startswith(WORKBOOK_MARKS):
+        from eb_jax.tables.workbook import sheet_cells
+
+        cells, sheet = sheet_cells(data, options.sheet, name, notes)
+        form = f"sheet {sheet!r}"
+    else:
+        data = to_utf8(data, options.encoding, name, notes)
+        if not data or data.isspace():
+            raise InputError(f"{name} is empty.")
+        cells, separator = split_cells(data, name)
+        form = SEPARATORS.get(separator, f"separated by {separator!r}")
+    if cells.is_empty():
+        raise InputError(f"{name} is empty.")
+    line, *names = cells.row(0)
+    header = [" ".join((cell or "").replace("\ufeff", "").split()) for cell in names]
+    if is_data(header):
+        raise InputError(
+            f"{name} has no row of column names: line {line} holds {listed(header, 4)}. "
+            "Add one, such as item,sales."
+        )
+    table = Table(name, form, header, cells.slice(1), options, notes)
+    if line > 1:
+        notes.append(f"Skipped {counted(line - 1, 'line')} above the header of {name}.")
+    return _tidy(_without_repeated_header(table))
+
+
+def _parquet(data: bytes, name: str) -> tuple[list[str], pl.DataFrame]:
+    try:
+        scan = pl.scan_parquet(io.BytesIO(data))
+        schema, rows = scan.collect_schema(), scan.select(pl.len()).collect().item()
+        check_limit(name, "rows", rows)
+        check_limit(name, "cells", rows * len(schema))
+        kept = [
+            i
+            for i, kind in enumerate(schema.values())
+            if not (kind.is_nested() or kind in (pl.Binary, pl.Duration))
+        ]
+        frame = scan.select(pl.nth(i).alias(str(c)) for c, i in enumerate(kept)).collect()
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        raise InputError(f"{name} is damaged or cut short: {error}") from None
+    return [schema.names()[i].strip() for i in kept], frame.with_row_index(LINE, 1)
+
+
+def _without_repeated_header(table: Table) -> Table:
+    """Files joined end to end, and paged reports, repeat it."""
+    named = [c for c in table.columns if table.header[c]][:3]
+    same = [pl.col(str(c)).str.strip_chars("\ufeff ") == table.header[c] for c in named]
+    repeats = table.frame.select(pl.all_horizontal(True, *same).fill_null(False)).to_series()
+    return table.without(repeats.to_numpy(), "repeating the header") if named else table
+
+
+def _nearly_empty(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """Masks of the rows with no filled cell, and with exactly one."""
+    rows, filled = np.arange(len(table)), np.zeros(len(table), np.int8)
+    for column in table.columns:
+        cells = table.cells(column)
+        cells = cells if len(rows) == len(table) else cells.gather(rows)
+        filled[rows] += as_text(cells).is_not_null().to_numpy()
+        rows = rows[filled[rows] < 2]
+        if not len(rows):
+            break
+    return filled == 0, filled == 1
+
+
+def _tidy(table: Table) -> Table:
+    blank, lone = _nearly_empty(table)
+    remark = np.zeros(len(table), bool)
+    if len(table.header) > 1 and (rows := np.flatnonzero(lone)).size:
+        few = table.frame[rows]
+        text = pl.select(pl.coalesce(as_text(few[str(c)]) for c in table.columns)).to_series()
+        remark[rows] = text.str.contains(REMARK).to_numpy()
+        # So is a phrase that stands under the table, after a blank row.
+        end = np.flatnonzero(~blank & ~lone).max(initial=0)
+        apart = (rows > end) & (np.cumsum(blank)[rows] > blank[:end].sum())
+        remark[rows] |= apart & text.str.contains(" ", literal=True).to_numpy()
+    if blank.any():
+        if inner := blank[: np.flatnonzero(~blank).max(initial=0)].sum():
+            table.notes.append(f"Skipped {counted(inner, 'blank row')} of {table.name}.")
+        table = replace(table, frame=table.frame.filter(pl.Series(~blank)))
+    table = table.without(remark[~blank], "holding only a remark")
+    if len(table) > 1:
+        first = pl.Series(table.frame.drop(LINE).head(1).cast(pl.String).row(0), dtype=pl.String)
+        if as_text(first).drop_nulls().str.contains(UNIT).all():
+            table = table.without(np.arange(len(table)) == 0, "giving the columns' units")
+    if not len(table):
+        raise InputError(f"{table.name} has column names but no rows.")
+    return table

@@ -1,0 +1,94 @@
+"""Write a table as CSV, TSV, xlsx or Parquet, so that no text in it can run as a formula."""
+
+import io
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import IO
+
+import polars as pl
+
+from eb_jax.core.errors import InputError
+from eb_jax.core.files import atomic_write
+
+SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet")
+XLSX_ROWS = 1_048_575
+FORMULA = r"^[=+\-@\t\r\uff1d\uff0b\uff0d\uff20]"
+SIGNED_NUMBER = r"^[-+][0-9]+(\.[0-9]+)?$"
+
+
+def check_output(flag: str, path: Path, others: Iterable[Path], suffixes: Iterable[str]) -> None:
+    """Refuse, before any work is done, a path that is another file of the run or is unusable."""
+    for other in others:
+        if _same_file(path, other):
+            raise InputError(f"{flag}: {path} would overwrite {other}, which this run also uses.")
+    if path.is_dir():
+        raise InputError(f"{flag}: {path} is a folder. Give a file name.")
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{flag}: {path} must end in one of {', '.join(suffixes)}.")
+    if not path.parent.is_dir():
+        raise InputError(f"{flag}: the folder {path.parent} does not exist.")
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"{flag}: the folder {path.parent} cannot be written to.")
+
+
+def check_rows_fit(path: Path, rows: int) -> None:
+    if path.suffix.lower() == ".xlsx" and rows > XLSX_ROWS:
+        raise InputError(f"A sheet holds {XLSX_ROWS:,} rows, not {rows:,}. Write CSV or Parquet.")
+
+
+def write_table(table: pl.DataFrame, path: Path) -> None:
+    """The format follows the extension. The file appears whole or not at all."""
+    suffix = path.suffix.lower()
+    check_rows_fit(path, table.height)
+    with atomic_write(path) as temporary, temporary.open("wb") as file:
+        if suffix == ".parquet":
+            table.write_parquet(file)
+        elif suffix == ".xlsx":
+            file.write(_workbook(table))
+        else:
+            write_csv(table, file, "\t" if suffix == ".tsv" else ",")
+
+
+def write_csv(table: pl.DataFrame, file: IO[bytes], separator: str = ",") -> None:
+    """Text that a spreadsheet would evaluate gets a leading apostrophe."""
+    text = pl.col(pl.String)
+    runs = text.str.contains(FORMULA) & ~text.str.contains(SIGNED_NUMBER)
+    safe = table.with_columns(
+        pl.when(runs).then("'" + text).otherwise(text).name.keep(),
+        pl.col(pl.Float64).round(9) + 0.0,  # adding 0 turns -0.0 into 0.0
+    )
+    # In slices through Python, so that a closed pipe or a full disk is an ordinary OSError.
+    for start in range(0, max(safe.height, 1), 100_000):
+        rows = safe.slice(start, 100_000)
+        file.write(rows.write_csv(separator=separator, include_header=start == 0).encode())
+    file.flush()
+
+
+def _workbook(table: pl.DataFrame) -> bytes:
+    import xlsxwriter
+
+    content = io.BytesIO()
+    literal = {"strings_to_formulas": False, "strings_to_urls": False, "nan_inf_to_errors": True}
+    with xlsxwriter.Workbook(content, {"constant_memory": True, **literal}) as book:
+        sheet = book.add_worksheet("plan")
+        # The library takes {=...} for an array formula whatever its settings.
+        sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))
+        text, decimals = (book.add_format({"num_format": form}) for form in ("@", "0.000"))
+        for position, (name, kind) in enumerate(table.schema.items()):
+            form = text if kind == pl.String else decimals if kind.is_float() else None
+            sheet.set_column(position, position, max(14, len(name) + 3), form)
+        sheet.write_row(0, 0, table.columns, book.add_format({"bold": True}))
+        for position, row in enumerate(table.iter_rows(), 1):
+            sheet.write_row(position, 0, row)
+        sheet.freeze_panes(1, 1)
+        sheet.autofilter(0, 0, table.height, table.width - 1)
+    return content.getvalue()
+
+
+def _same_file(path: Path, other: Path) -> bool:
+    try:
+        # Standard input may be redirected from the very file to be written.
+        return os.path.samestat(path.stat(), os.fstat(0) if str(other) == "-" else other.stat())
+    except OSError:
+        return path.resolve() == other.resolve()

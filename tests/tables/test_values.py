@@ -1,0 +1,85 @@
+"""Numbers, columns and joined files as the source of prices, costs and stock."""
+
+import numpy as np
+import pytest
+
+from eb_jax.core.errors import InputError
+
+TOTALS = "item,sales,Unit Price,Price/kg\nA,3,10,1\nB,0,20,2\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("3", [3, 3]),
+        ("0,5", [0.5, 0.5]),
+        ("2*3", [6, 6]),
+        ("unit_price", [10, 20]),
+        ("0.2*Unit Price", [2, 4]),
+        (" unit price * 1e-1 ", [1, 2]),
+        ("unit price/5", [2, 4]),
+        ("price/kg", [1, 2]),
+        ("3*price/kg", [3, 6]),
+    ],
+)
+def test_values(read, text, expected):
+    assert read(TOTALS, {"--cost": text}).values["--cost"].tolist() == expected
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *["-1", "", "nan", "1e999", "1,234", "60%", "-unit price", "unit price*", "sales+1"],
+        *["sales/0", "sales*sales", "__import__('os').getcwd()"],
+    ],
+)
+def test_anything_else_is_refused_and_never_evaluated(read, text):
+    with pytest.raises(InputError, match="--cost"):
+        read(TOTALS, {"--cost": text})
+
+
+def test_repeated_items_add_their_sales_and_stock(read):
+    content = "item,sales,price,stock,kind\nA,1,10,2,Toys\nB,0,5,1,toys\nA,2,20,3,\nC,1,1,1,"
+    sales = read(content, {"--revenue": "price", "--on-hand": "stock"}, "kind")
+    assert sales.counts.tolist() == [3, 0, 1]
+    assert sales.values["--revenue"].tolist() == [15, 5, 1]
+    assert sales.values["--on-hand"].tolist() == [5, 1, 1]
+    assert sales.groups.to_list() == ["Toys", "Toys", None]
+    assert "Added up 1 row repeating an item, such as 'A'." in sales.notes
+
+
+def test_stock_in_dated_rows_is_the_latest(read):
+    content = "item,month,sales,stock\nA,2025-02,1,4\nA,2025-01,1,9\n"
+    assert read(content, {"--on-hand": "stock"}).values["--on-hand"].tolist() == [4]
+
+
+def test_a_joined_file_is_matched_by_code_and_adds_its_own_items(read):
+    prices = "Price list\n\nstock;Artikel;cost;Unit Price\n1;C;0,5;7\n2;A;1,5;\n"
+    sales = read(TOTALS, {"--revenue": "unit price", "--cost": "cost"}, join=[prices])
+    assert sales.items.to_list() == ["A", "B", "C"]
+    assert sales.values["--revenue"].tolist() == [10, 20, 7]
+    np.testing.assert_equal(sales.values["--cost"], [1.5, np.nan, 0.5])
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "exposure"),
+    [
+        (TOTALS, {}, 0),
+        (TOTALS, {"empty_as_zero": True}, 1),
+        ("item,sales\nA,3\nB,1\n", {"exposure": "12"}, 12),
+        ("item,m1,m2\nA,0,1\n", {}, 0),
+        ("item,month,sales\nA,2025-01,1\nA,2025-03,1\n", {}, 3),
+        ("item,month,sales\nA,2025-01,1\nA,2025-03,1\n", {"from_first_sale": True}, 0),
+    ],
+)
+def test_an_unlisted_item_is_new_only_where_zeros_are_listed(read, content, options, exposure):
+    sales = read(content, join=["item,cost\nA,1\nC,2\n"], **options)
+    assert (sales.items[-1], sales.counts[-1], sales.exposure[-1]) == ("C", 0, exposure)
+    assert "1 item found only in join0.csv" in sales.notes[-1]
+
+
+def test_a_join_that_misses_is_reported(read):
+    with pytest.raises(InputError, match=r"--join: no item of sales\.csv"):
+        read(TOTALS, join=["item,cost\nX,1\n"])
+    sales = read("item,sales\nA,1\n007,2\n", join=["item,cost\nA,1\n7,2\n"])
+    assert "leading zeros" in " ".join(sales.notes)
