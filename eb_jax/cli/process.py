@@ -1,0 +1,58 @@
+"""Settings of the whole process, which only the command may touch: never the library."""
+
+import os
+import signal
+import socket
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+INTERRUPTED = 128 + signal.SIGINT
+# Held while a file is being written, so that Ctrl-C leaves no draft behind.
+writing = threading.Lock()
+
+
+def cache_compilations() -> None:
+    """Keep compiled kernels between runs. JAX reads these variables when it is imported."""
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        with suppress(OSError, RuntimeError):  # no home or no room: compile each time instead
+            folder = _user_cache() / "eb-jax"
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+
+
+def _user_cache() -> Path:
+    named = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+    if named and Path(named).is_absolute():
+        return Path(named)
+    return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")
+
+
+def exit_on_interrupt() -> None:
+    """End at once on Ctrl-C.
+
+    Python runs signal handlers only between bytecodes, so it would wait for a long kernel to
+    finish. A second thread, woken by the signal, need not.
+    """
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        return
+    reader, writer = socket.socketpair()
+    writer.setblocking(False)
+    signal.set_wakeup_fd(writer.detach())
+
+    def interrupt_writing(*_: object) -> None:
+        if writing.locked():
+            raise KeyboardInterrupt
+
+    def watch() -> None:
+        while reader.recv(1) != bytes([signal.SIGINT]):
+            continue
+        with writing:
+            if sys.stderr.isatty():
+                os.write(2, b"\n")
+            os._exit(INTERRUPTED)
+
+    signal.signal(signal.SIGINT, interrupt_writing)
+    threading.Thread(target=watch, daemon=True).start()
