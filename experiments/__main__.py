@@ -6,6 +6,7 @@ import sys
 # Each name is a module of this package with a `main(argv)`.
 EXPERIMENTS = {
     "bench": "speed and memory, beside other solvers",
+    "budget_bench": "budgeted plans beside a MILP solver, and on a million items",
     "choice": "every method's gap to the oracle, over many priors",
 }
 

@@ -1,61 +1,97 @@
 """The newsvendor with a fixed cost, and what any quantities would earn."""
 
-from eb_jax.core.checks import as_counts, require_per_item
+import numpy as np
+
+from eb_jax.core.checks import Shape, as_amounts, as_counts, require, require_per_item
 from eb_jax.core.errors import InputError
-from eb_jax.core.precision import Array, ArrayLike, float64, namespace
+from eb_jax.core.precision import Array, ArrayLike, float64, is_traced, namespace
 from eb_jax.core.records import Record
+from eb_jax.decisions.budget import Budget, within_budget
 from eb_jax.decisions.prices import Prices
 from eb_jax.distributions.demand import Demand
+from eb_jax.distributions.law import Level
 
 _MAX_QUANTITY = 2**53
 
 
 class Plan(Record):
-    """What to stock and what to expect; every array has one value per item.
+    """What to stock and what to expect.
+
+    The first five have one value per item, and the rest are totals. Those from `order` on are
+    None unless `newsvendor` was given the argument that they answer.
 
     Attributes:
         quantity: Units to stock.
         expected_profit: After the cost of the units and, if any are stocked, the fixed cost.
         service_level: The chance that the stock covers all of the item's demand.
         fill_rate: Expected sales over expected demand; 1 where no demand is expected.
+        order: With `on_hand`: the units to buy, `max(quantity - on_hand, 0)`.
+        spend: With a budget: how much of it the plan uses.
+        upper_bound: With a budget: no plan within the limits has more total expected profit.
+        service_cost: With `min_service`: the expected profit given up to meet it.
     """
 
     quantity: Array
     expected_profit: Array
     service_level: Array
     fill_rate: Array
+    order: Array | None = None
+    spend: Array | None = None
+    upper_bound: Array | None = None
+    service_cost: Array | None = None
 
 
 @float64
 def newsvendor(
-    demand: Demand, revenue: ArrayLike, cost: ArrayLike, fixed_cost: ArrayLike = 0.0
+    demand: Demand,
+    revenue: ArrayLike,
+    cost: ArrayLike,
+    fixed_cost: ArrayLike = 0.0,
+    *,
+    budget: float | None = None,
+    min_service: ArrayLike | None = None,
+    on_hand: ArrayLike | None = None,
+    order_budget: float | None = None,
 ) -> Plan:
     """The quantity of each item that earns the most expected profit.
 
-    An item is stocked only where that profit, after the fixed cost, is strictly positive.
+    An item is stocked only where that profit, after the fixed cost, is strictly positive, or
+    where `min_service` requires it.
 
     Args:
         demand: From `predict`.
         revenue: Earned for each unit sold. Like both costs, one number or one per item.
         cost: Paid for each unit stocked, sold or not.
         fixed_cost: Paid once for an item that is stocked at all.
+        budget: The most that `cost * quantity` may add up to. Not under `jit`.
+        min_service: A floor, from 0 to below 1, on service levels: one number or one per item.
+        on_hand: Units already held, one number or one per item. Adds `order` to the plan.
+        order_budget: In place of `budget`, the most that `cost * order` may add up to.
 
     >>> import eb_jax as eb
     >>> demand = eb.fit([0, 1, 8], method="naive").predict([0, 1, 8])
     >>> eb.newsvendor(demand, revenue=1.0, cost=0.6, fixed_cost=0.2).quantity
     array([0, 0, 7])
+    >>> plan = eb.newsvendor(demand, 1.0, 0.5, budget=3.0, min_service=[0, 0.7, 0], on_hand=2)
+    >>> plan.quantity, plan.order, float(plan.spend)
+    (array([0, 1, 5]), array([0, 0, 3]), 3.0)
     """
     prices = Prices.checked(revenue, cost, fixed_cost, _shape_of(demand))
-    xp = namespace(demand, prices)
-    best = demand._lowest_level(prices.break_even_chance(), upper=True)
-    profit = prices.profit(best.quantity, best.sales)
-    stocked = profit > 0
-    return Plan(
-        quantity=best.quantity.astype(int) * stocked,
-        expected_profit=xp.maximum(profit, 0.0),
-        service_level=xp.where(stocked, best.cdf, demand._chance_of_none()),
-        fill_rate=_fill_rate(best.sales * stocked, demand),
-    )
+    held = None if on_hand is None else _as_quantity(on_hand, demand.shape, "on_hand")
+    floor = None if min_service is None else _as_floor(min_service, demand.shape)
+    limit = _as_budget(budget, order_budget, held, demand.shape)
+    if limit is not None and is_traced(demand, prices, held, floor, limit.amount):
+        raise InputError(f"{limit.name} cannot be used under jit or vmap", argument=limit.name)
+    ideal = demand._lowest_level(prices.break_even_chance(), upper=True)
+    if limit is not None:
+        plan = _budgeted(demand, prices, ideal, floor, limit)
+    else:
+        plan = _unlimited(demand, prices, ideal)
+        if floor is not None:
+            plan = _raised(plan, demand, prices, ideal, floor)
+    if held is None:
+        return plan
+    return plan.replace(order=namespace(plan, held).maximum(plan.quantity - held, 0).astype(int))
 
 
 @float64
@@ -76,13 +112,7 @@ def evaluate(
     array([-1.22])
     """
     prices = Prices.checked(revenue, cost, fixed_cost, _shape_of(demand))
-    level = demand._level(_as_quantity(quantity, demand.shape))
-    return Plan(
-        quantity=level.quantity.astype(int),
-        expected_profit=prices.profit(level.quantity, level.sales),
-        service_level=level.cdf,
-        fill_rate=_fill_rate(level.sales, demand),
-    )
+    return _outcome(demand, prices, _as_quantity(quantity, demand.shape))
 
 
 @float64
@@ -104,7 +134,62 @@ def realised_profit(
     return prices.profit(quantity, namespace(quantity, demand).minimum(quantity, demand))
 
 
-def _shape_of(demand: Demand) -> tuple[int, ...]:
+def _unlimited(demand: Demand, prices: Prices, ideal: Level) -> Plan:
+    """Each item at `ideal`, its best level if stocked at all, or else not stocked."""
+    xp = namespace(demand, prices)
+    profit = prices.profit(ideal.quantity, ideal.sales)
+    stocked = profit > 0
+    return Plan(
+        quantity=ideal.quantity.astype(int) * stocked,
+        expected_profit=xp.maximum(profit, 0.0),
+        service_level=xp.where(stocked, ideal.cdf, demand._chance_of_none()),
+        fill_rate=_fill_rate(ideal.sales * stocked, demand),
+    )
+
+
+def _raised(plan: Plan, demand: Demand, prices: Prices, ideal: Level, floor: Array) -> Plan:
+    """An item that must be stocked pays its fixed cost anyway, so it gets at least `ideal`."""
+    xp = namespace(plan, floor)
+    least = demand._lowest_level(floor, upper=False).quantity
+    quantity = xp.where(least > 0, xp.maximum(least, ideal.quantity), plan.quantity)
+    raised = _outcome(demand, prices, quantity.astype(int))
+    lost = xp.where(quantity == plan.quantity, 0.0, plan.expected_profit - raised.expected_profit)
+    return raised.replace(service_cost=xp.maximum(lost, 0.0).sum(axis=-1 if lost.ndim else None))
+
+
+def _budgeted(
+    demand: Demand, prices: Prices, ideal: Level, floor: Array | None, budget: Budget
+) -> Plan:
+    prices = Prices(*(np.broadcast_to(amounts, demand.shape) for amounts in prices))
+
+    def best(least: Array) -> Plan:
+        quantity, bound = within_budget(demand, prices, ideal, least, budget)
+        plan = _outcome(demand, prices, quantity.astype(int))
+        return plan.replace(
+            spend=np.minimum(budget.spend(prices.cost, quantity), budget.amount),
+            upper_bound=np.maximum(bound, plan.expected_profit.sum()),
+        )
+
+    if floor is None:
+        return best(np.zeros(demand.shape))
+    least = demand._lowest_level(floor, upper=False).quantity
+    plan = best(least)
+    free = best(np.zeros(demand.shape)) if least.any() else plan
+    lost = free.expected_profit.sum() - plan.expected_profit.sum()
+    return plan.replace(service_cost=np.maximum(lost, 0.0))
+
+
+def _outcome(demand: Demand, prices: Prices, quantity: Array) -> Plan:
+    level = demand._level(quantity)
+    return Plan(
+        quantity=level.quantity.astype(int),
+        expected_profit=prices.profit(level.quantity, level.sales),
+        service_level=level.cdf,
+        fill_rate=_fill_rate(level.sales, demand),
+    )
+
+
+def _shape_of(demand: Demand) -> Shape:
     if not isinstance(demand, Demand):
         raise InputError(
             f"demand must be what predict returns, but found a {type(demand).__name__}; "
@@ -114,10 +199,39 @@ def _shape_of(demand: Demand) -> tuple[int, ...]:
     return demand.shape
 
 
-def _as_quantity(value: ArrayLike, shape: tuple[int, ...]) -> Array:
-    quantity = as_counts("quantity", value, _MAX_QUANTITY)
-    require_per_item("quantity", quantity, shape)
+def _as_quantity(value: ArrayLike, shape: Shape, name: str = "quantity") -> Array:
+    quantity = as_counts(name, value, _MAX_QUANTITY)
+    require_per_item(name, quantity, shape)
     return quantity
+
+
+def _as_floor(value: ArrayLike, shape: Shape) -> Array:
+    floor = as_amounts("min_service", value, shape)
+    rule = "be a chance below 1, such as 0.95 for 95%, since no stock covers every demand"
+    require("min_service", floor, floor < 1, rule)
+    return floor
+
+
+def _as_budget(
+    budget: ArrayLike, order_budget: ArrayLike, on_hand: Array | None, shape: Shape
+) -> Budget | None:
+    if order_budget is None:
+        if budget is None:
+            return None
+        name, value, free = "budget", budget, np.zeros(())
+    elif budget is not None:
+        raise InputError("give budget or order_budget, not both", argument="order_budget")
+    elif on_hand is None:
+        raise InputError("order_budget needs on_hand, the units held", argument="order_budget")
+    else:
+        name, value, free = "order_budget", order_budget, on_hand
+    amount = as_amounts(name, value)
+    if amount.ndim:
+        raise InputError(f"{name} must be one number, for all the items together", argument=name)
+    if len(shape) != 1:
+        problem = f"{name} is for one list of items, but demand has shape {shape}"
+        raise InputError(problem, argument=name)
+    return Budget(name, amount, free)
 
 
 def _fill_rate(sales: Array, demand: Demand) -> Array:

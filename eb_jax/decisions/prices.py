@@ -21,6 +21,10 @@ class Prices(NamedTuple):
         given = zip(cls._fields, (revenue, cost, fixed_cost), strict=True)
         return cls(*(as_amounts(name, value, shape) for name, value in given))
 
+    def take(self, items: Array) -> Self:
+        """The prices of some items, where all are given per item."""
+        return type(self)(*(amounts[items] for amounts in self))
+
     def profit(self, quantity: Array, sales: Array) -> Array:
         """The profit of stocking `quantity` units and selling `sales` of them."""
         return self.revenue * sales - self.cost * quantity - self.fixed_cost * (quantity > 0)

@@ -1,0 +1,113 @@
+"""The most expected profit for a limited spend."""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from eb_jax.core.errors import InputError
+from eb_jax.core.precision import Array
+from eb_jax.decisions.knapsack import allocate
+from eb_jax.decisions.prices import Prices
+from eb_jax.decisions.purchases import Purchases
+from eb_jax.distributions.demand import Demand
+from eb_jax.distributions.law import Level
+
+_ROUNDING = 2.0**-52
+_NEGLIGIBLE = 5e-4  # of the profit: half of what a budgeted plan may fall short by
+
+
+class Budget(NamedTuple):
+    """A limit, given as the argument `name`, on the cost of all units beyond the `free` ones."""
+
+    name: str
+    amount: Array
+    free: Array
+
+    def units(self, quantity: Array) -> Array:
+        """The units of each item that count against the limit."""
+        return np.maximum(quantity - self.free, 0.0)
+
+    def spend(self, cost: Array, quantity: Array) -> float:
+        """Their total cost."""
+        return float(np.sum(cost * self.units(quantity)))
+
+    def covers_in_floats(self, cost: Array, quantity: Array) -> bool:
+        """Whether the total is within the limit in each of the usual ways of adding it up."""
+        units = self.units(quantity)
+        costs = cost * units
+        totals = costs.sum(), costs.cumsum()[-1], math.fsum(costs), np.array(cost) @ units
+        return max(totals) <= self.amount
+
+    def covers_as_written(self, cost: Array, quantity: Array) -> bool:
+        """The same in exact decimals, where 3 x 0.1 is 0.3 and not 0.30000000000000004."""
+        if self.spend(cost, quantity) > self.amount * (1 + 1e-9):
+            return False
+        costs, which = np.unique(cost, return_inverse=True)
+        units = np.bincount(which, self.units(quantity))
+        lines = zip(costs[units > 0].tolist(), units[units > 0].tolist(), strict=True)
+        total = sum(Fraction(repr(each)) * int(count) for each, count in lines)
+        return total <= Fraction(repr(float(self.amount)))
+
+
+def within_budget(
+    demand: Demand, prices: Prices, ideal: Level, least: Array, budget: Budget
+) -> tuple[Array, float]:
+    """The best affordable quantities of at least `least`, and a bound on their total profit.
+
+    `ideal` is each item's best level if it is stocked at all. Arrays have shape (items,).
+    """
+    cost = prices.cost
+    needed = budget.spend(cost, least)
+    if needed > budget.amount and not budget.covers_as_written(cost, least):
+        raise InputError(
+            f"{budget.name} must be at least {_rounded_up(needed)} to meet the service floor, "
+            f"but found {budget.amount:.15g}",
+            argument=budget.name,
+        )
+
+    def profit(quantity: Array) -> Array:
+        if not quantity.any():
+            return np.zeros(quantity.shape)
+        return prices.profit(quantity, demand._level(quantity.astype(np.int64)).sales)
+
+    # What the floor and the free units give, before any choice of how to spend.
+    start = np.maximum(least, budget.free)
+    base = np.clip(ideal.quantity, least, start)
+    base_profit = profit(base)
+    held = (least > 0) | (base_profit > 0)
+    base, base_profit = base * held, base_profit * held
+    ideal_gain = prices.profit(ideal.quantity, ideal.sales) - base_profit
+    wanted = np.maximum(ideal.quantity - start, 0.0) * (ideal_gain > 0)
+    unlimited = np.where(wanted > 0, ideal.quantity, base)
+    if budget.spend(cost, unlimited) <= budget.amount:
+        return unlimited, base_profit.sum() + ideal_gain[wanted > 0].sum()
+
+    def solve(money: float) -> tuple[Array, float, float]:
+        most = np.minimum(wanted, max(money, 0.0) // np.where(wanted > 0, cost, 1.0))
+        purchases = Purchases(demand, prices, start, base_profit, most, ideal_gain * (most > 0))
+        capped = np.flatnonzero((most > 0) & (most < wanted))
+        purchases.most_gain[capped] = purchases.basket(capped, most[capped]).gains
+        items = np.flatnonzero(purchases.most_gain > 0)
+        baseline = base_profit.sum()
+        units, gain, bound = allocate(purchases.take(items), max(money, 0.0), baseline)
+        quantity = base.copy()
+        quantity[items] = np.where(units > 0, start[items] + units, base[items])
+        return quantity, baseline + gain, baseline + bound
+
+    # A plan that spends the whole budget can come out a rounding error either side of it.
+    doubt = _ROUNDING * budget.amount * (np.count_nonzero(unlimited) + 8)
+    quantity, total, bound = solve(budget.amount - needed + doubt)
+    if budget.covers_in_floats(cost, quantity):
+        return quantity, bound
+    cautious, cautious_total, _ = solve(budget.amount - needed - doubt)
+    matters = total - cautious_total > _NEGLIGIBLE * abs(total)
+    return quantity if matters and budget.covers_as_written(cost, quantity) else cautious, bound
+
+
+def _rounded_up(amount: float) -> str:
+    """An amount that can be typed back in: to the cent, or to three digits if it is small."""
+    places = max(2, 2 - math.floor(math.log10(amount)))
+    nearest = f"{amount:.{places}f}"
+    return nearest if float(nearest) >= amount else f"{float(nearest) + 10**-places:.{places}f}"
