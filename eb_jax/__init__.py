@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from eb_jax.methods.oracle import Oracle as Oracle
     from eb_jax.methods.protocol import Method as Method
     from eb_jax.methods.result import Fit as Fit
+    from eb_jax.methods.spline import Spline as Spline
+    from eb_jax.studies.sweep import sweep as sweep
 
 _HOMES = {
     "ConvergenceWarning": "core.errors",
@@ -44,11 +46,13 @@ _HOMES = {
     "Oracle": "methods.oracle",
     "Plan": "decisions.newsvendor",
     "Rates": "distributions.rates",
+    "Spline": "methods.spline",
     "evaluate": "decisions.newsvendor",
     "fit": "methods.fitting",
     "fit_many": "methods.fitting",
     "newsvendor": "decisions.newsvendor",
     "realised_profit": "decisions.newsvendor",
+    "sweep": "studies.sweep",
 }
 __all__ = sorted(_HOMES)
 

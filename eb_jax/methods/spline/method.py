@@ -1,0 +1,124 @@
+"""The spline's settings, and its fit to a batch of histograms."""
+
+import dataclasses
+import functools
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from eb_jax.core.batching import bucket, map_chunks, merge, take, widen
+from eb_jax.core.checks import as_amounts
+from eb_jax.core.errors import InputError
+from eb_jax.core.histogram import Histogram
+from eb_jax.core.precision import Array, is_traced, namespace
+from eb_jax.methods.protocol import Method
+from eb_jax.methods.result import Fit
+from eb_jax.methods.spline.basis import LAST_DEFAULT_KNOT, default_knots, features, tail_start
+from eb_jax.methods.spline.fits import USE_A_PRIOR, FullSplineFit, SplineFit
+
+_MOST_KNOTS = 32
+_LAST_KNOT = 100_000
+_LAST_KNOT_OF_SERIES = 2048  # the series costs the square of this for each distinct count
+_CELLS_A_CALL = 2**11
+
+
+@dataclasses.dataclass(frozen=True)
+class Spline(Method):
+    """The paper's f-modelling: log P[count] is a cubic spline with a linear right tail.
+
+    All items must share one exposure.
+
+    Args:
+        knots: Their increasing positions, the last being where the tail starts; or how many to
+            space evenly in log(1 + count), up to the largest count (at least 6, at most 512).
+        full: Predict with the paper's series, not with a Poisson at Robbins' rate.
+
+    >>> import eb_jax as eb
+    >>> counts, items = [0, 1, 2, 3, 4, 6, 9], [40, 25, 14, 9, 6, 4, 2]
+    >>> fit = eb.fit(counts, weights=items, method=eb.Spline(knots=[3, 9]))
+    >>> fit.predict([0, 2, 9]).mean().round(2)
+    array([0.62, 1.73, 6.04])
+    """
+
+    knots: int | Sequence[float] = 3
+    full: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.full, bool | np.bool_):
+            raise InputError(
+                f"full must be True or False, but found {self.full!r}", argument="full"
+            )
+        last = _LAST_KNOT_OF_SERIES if self.full else _LAST_KNOT
+        object.__setattr__(self, "knots", _checked_knots(self.knots, last))
+
+    @property
+    def name(self) -> str:
+        return "spline_full" if self.full else "spline_plugin"
+
+    def _fit_batch(self, data: Histogram) -> Fit:
+        xp, items = namespace(data), data.weights.sum(axis=1)
+        shared = ((data.exposure == data.exposure[:, :1]) | (data.weights == 0)).all(axis=1)
+        if xp is np and not shared.all():
+            raise InputError(
+                f"{self.name} needs one exposure for all items, but they differ; {USE_A_PRIOR}",
+                argument="exposure",
+            )
+        if isinstance(self.knots, int):
+            knots, reach = default_knots(data.counts.max(axis=1), self.knots), LAST_DEFAULT_KNOT
+        else:
+            knots, reach = xp.tile(xp.array(self.knots), (len(items), 1)), math.ceil(self.knots[-1])
+        # Counts reach the solver only through these means, so its shape ignores their number.
+        shares = xp.where(shared, 1 / items, np.nan)[:, None] * data.weights
+        observed = xp.einsum("ir,irf->if", shares, features(data.counts, knots[:, None]))
+        mean_count = (shares * data.counts).sum(axis=1)
+        solution = _solve_by_size((knots, observed, mean_count), reach)
+        per_item = (solution.coefficients * observed).sum(axis=1) - solution.log_normaliser
+        kind = functools.partial(FullSplineFit, reach=reach) if self.full else SplineFit
+        return kind(
+            log_likelihood=items * xp.minimum(per_item, 0.0),
+            converged=solution.converged,
+            knots=knots,
+            coefficients=solution.coefficients,
+            log_normaliser=solution.log_normaliser,
+            mean_count=mean_count,
+        )
+
+    def _advice(self, failed: Fit) -> str:
+        return 'the counts do not settle every knot; use fewer with Spline(knots=2), or "smooth"'
+
+
+def _solve_by_size(problems: tuple[Array, Array, Array], reach: int) -> Any:
+    """An instance's own last knot picks its kernel, so its neighbours cannot change its fit."""
+    from eb_jax.methods.spline.solver import solve  # predicting from a saved fit needs no jaxopt
+
+    def solve_all(problems: tuple[Array, Array, Array], size: int) -> Any:
+        kernel = functools.partial(solve, cells=size + 1)
+        return map_chunks(kernel, *problems, width=widen(max(1, _CELLS_A_CALL // size)))
+
+    if is_traced(problems):
+        return solve_all(problems, max(reach, 2))
+    starts, which = np.unique(tail_start(problems[0]), return_inverse=True)
+    sizes = np.array([bucket(int(start), 64, 8) for start in starts])[which]
+    groups = {int(size): np.flatnonzero(sizes == size) for size in np.unique(sizes)}
+    solutions = [solve_all(take(problems, group), size) for size, group in groups.items()]
+    return merge(solutions, list(groups.values()))
+
+
+def _checked_knots(knots: Any, last: int) -> int | tuple[float, ...]:
+    """A hashable setting."""
+    if isinstance(knots, numbers.Integral) and not isinstance(knots, bool):
+        if 1 <= int(knots) <= _MOST_KNOTS:
+            return int(knots)
+    else:
+        at = as_amounts("knots", knots)
+        listed = at.ndim == 1 and 1 <= at.size <= _MOST_KNOTS
+        if listed and np.all(np.diff(at, prepend=0) > 0) and at[-1] <= last:
+            return tuple(at.tolist())
+    raise InputError(
+        f"knots must be a number of knots from 1 to {_MOST_KNOTS}, or that many increasing "
+        f"positions above 0 and at most {last:,}, but found {knots!r:.200}",
+        argument="knots",
+    )
