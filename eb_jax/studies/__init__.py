@@ -1,0 +1,1 @@
+"""Sweeps over simulated catalogues, comparisons of groups, and back-tests."""

@@ -1,0 +1,190 @@
+"""Compare methods on simulated catalogues, against the oracle that knows the prior."""
+
+import contextlib
+import json
+import os
+import re
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from eb_jax.core.checks import require_positive
+from eb_jax.core.errors import ConvergenceWarning, InputError
+from eb_jax.core.precision import Array, ArrayLike
+from eb_jax.methods.protocol import Method
+from eb_jax.studies.checkpoints import Checkpoint, Results, decode, describe, differences, encode
+from eb_jax.studies.design import Design, checked_design
+from eb_jax.studies.simulation import SCORES, run_chunk
+from eb_jax.studies.workers import exchange, on_devices, seats
+
+_ITEMS_PER_CHUNK = 2**20
+_RUNS_PER_CHUNK = 64
+
+
+def sweep(
+    priors: Sequence[Any] | Mapping[str, Any],
+    sizes: ArrayLike,
+    methods: Sequence[str | Method] | Mapping[str, str | Method] = ("naive", "npmle", "smooth"),
+    runs: int = 50,
+    *,
+    revenue: float = 1.0,
+    cost: float | tuple[float, float] = (0.5, 0.9),
+    fixed_cost: ArrayLike = 0.2,
+    exposure: float = 1.0,
+    horizon: float = 1.0,
+    seed: int = 0,
+    checkpoint: str | os.PathLike[str] | None = None,
+    chunk_size: int | None = None,
+    progress: bool | Callable[[int, int], object] = True,
+) -> dict[str, Array]:
+    """Simulate catalogues, plan each with every method, and score the plans under the true prior.
+
+    The work is shared among all local devices and, after `jax.distributed.initialize`, all hosts.
+    Neither they nor `chunk_size` change the results.
+
+    Args:
+        priors: Names, as in "weibull(shape, scale)", "gamma(shape, scale)", "lognormal(mu, sigma)"
+            or "halfnormal(scale)"; `DiscretePrior`s; `GammaMixture`s; or frozen continuous
+            `scipy.stats` distributions. A dict gives them labels.
+        sizes: Numbers of items. In each run the smaller catalogues are the start of the largest.
+        methods: Names or settings as for `fit`, or "oracle". A dict gives them labels.
+        runs: Catalogues drawn from each prior.
+        revenue: Earned for each unit sold.
+        cost: Paid for each unit stocked: one number, or the (low, high) of a uniform draw per item.
+        fixed_cost: One number, or several to try on the same catalogues.
+        exposure: The time over which counts are observed.
+        horizon: The time that the stock must cover.
+        seed: Fixes the catalogues.
+        checkpoint: A folder that keeps runs as they finish. Calling again resumes from it.
+        chunk_size: Runs handled at once on a device; by default about a million items' worth.
+        progress: Whether to count runs on standard error, or a function of (done, total).
+
+    Returns:
+        Columns of one length, ready for `polars.DataFrame` or `pandas.DataFrame`, with a row for
+        each `prior`, `run`, `size`, `method` and `fixed_cost`: `profit` and `oracle_profit` per
+        item, `gap_percent`, `share_stocked`, `mean_stock` of the items stocked,
+        `profit_where_oracle_stocks`, `profit_elsewhere` and `converged`. A mean of no items, or a
+        gap to no profit, is NaN.
+
+    >>> import eb_jax as eb
+    >>> table = eb.sweep(["gamma(2, 2)"], [1000], ["naive", "gamma"], runs=4, progress=False)
+    >>> gap = table["gap_percent"]
+    >>> bool(gap[table["method"] == "gamma"].mean() < 1 < gap[table["method"] == "naive"].mean())
+    True
+    """
+    design = checked_design(
+        priors, sizes, methods, runs, revenue, cost, fixed_cost, exposure, horizon, seed
+    )
+    if chunk_size is not None:
+        require_positive("chunk_size", chunk_size, whole=True)
+    settings = describe(design)
+    results: Results = {}
+    with _pooled_across_hosts(settings, results):
+        folder = None if checkpoint is None else Checkpoint(checkpoint, settings)
+        results |= folder.load() if folder else {}
+
+    def run(chunk: tuple[int, Array]) -> Results:
+        prior, chosen = chunk
+        scores = run_chunk(design, prior, chosen)
+        finished = {(prior, run): row for run, row in zip(chosen.tolist(), scores, strict=True)}
+        if folder:
+            folder.save(finished)
+        return finished
+
+    chunks = _share_of_remaining(design, results, chunk_size)
+    total = len(results) + sum(len(chosen) for _, chosen in chunks)
+    show = progress if callable(progress) else _print_progress if progress else lambda *_: None
+    with (
+        _pooled_across_hosts(settings, results),
+        warnings.catch_warnings(record=True) as caught,
+        contextlib.closing(on_devices(run, chunks)) as finishing,
+    ):
+        warnings.simplefilter("always", UserWarning)
+        show(len(results), total)
+        for finished in finishing:
+            results |= finished
+            show(len(results), total)
+    table = _tabulate(design, results)
+    _warn_once(table, caught)
+    return table
+
+
+def _share_of_remaining(
+    design: Design, done: Results, chunk_size: int | None
+) -> list[tuple[int, Array]]:
+    """This host's chunks, each a prior and some of its runs."""
+    remaining = [key for key in np.ndindex(len(design.priors), design.runs) if key not in done]
+    ours = np.array(remaining[jax.process_index() :: jax.process_count()], int).reshape(-1, 2)
+    even_share = -(-len(ours) // len(seats()))
+    most = min(_ITEMS_PER_CHUNK // max(design.sizes), _RUNS_PER_CHUNK, even_share)
+    width = chunk_size or max(most, 1)
+    return [
+        (prior, runs[start : start + width])
+        for prior in range(len(design.priors))
+        for runs in [ours[ours[:, 0] == prior, 1]]
+        for start in range(0, len(runs), width)
+    ]
+
+
+@contextlib.contextmanager
+def _pooled_across_hosts(settings: dict[str, Any], results: Results) -> Iterator[None]:
+    """After the block, add the other hosts' results. If it fails on one host, all of them stop."""
+    if jax.process_count() == 1:
+        yield
+        return
+    try:
+        yield
+    except Exception as error:
+        exchange(json.dumps({"error": str(error)}).encode())
+        raise
+    for host, theirs in enumerate(map(json.loads, exchange(json.dumps(settings).encode()))):
+        if "error" in theirs:
+            raise RuntimeError(f"the sweep failed on process {host}: {theirs['error']}")
+        if changed := differences(settings, theirs):
+            raise InputError(f"process {host} was given other settings ({changed})")
+    for message in exchange(encode(results)):
+        results |= decode(message)
+
+
+def _print_progress(done: int, total: int) -> None:
+    end = "\n" if done == total else ""
+    print(f"\rsweep: {done:,} of {total:,} runs", end=end, file=sys.stderr, flush=True)
+
+
+def _tabulate(design: Design, results: Results) -> dict[str, Array]:
+    axes: dict[str, Any] = {
+        "prior": list(design.priors),
+        "run": range(design.runs),
+        "size": design.sizes,
+        "method": list(design.methods),
+        "fixed_cost": design.fixed_cost,
+    }
+    grid = np.meshgrid(*map(np.array, axes.values()), indexing="ij")
+    scores = np.array([results[key] for key in sorted(results)]).reshape(-1, len(SCORES))
+    table = {name: column.ravel() for name, column in zip(axes, grid, strict=True)}
+    table |= dict(zip(SCORES, scores.T.copy(), strict=True))
+    return table | {"converged": table["converged"] > 0}
+
+
+def _warn_once(table: dict[str, Array], caught: list[warnings.WarningMessage]) -> None:
+    """Every chunk repeats the same warnings, with counts that are true of that chunk only."""
+    advice = {}
+    others = {}
+    for warning in caught:
+        text = str(warning.message)
+        if warning.category is ConvergenceWarning:
+            advice[text.split()[0]] = re.sub(r" did not converge( on .*?\))?", "", text)
+        else:
+            others[warning.category, warning.filename, warning.lineno] = text
+    for (category, *_), text in others.items():
+        warnings.warn(text, category, stacklevel=3)
+    if len(failed := table["method"][~table["converged"]]):
+        problem = (
+            f"{len(failed):,} of {len(table['method']):,} rows of the sweep come from fits that "
+            f"did not converge ({', '.join(np.unique(failed))}); see the column `converged`"
+        )
+        warnings.warn(". ".join([problem, *advice.values()]), ConvergenceWarning, stacklevel=3)
