@@ -15,7 +15,9 @@ from eb_jax.distributions.demand import Demand
 from eb_jax.distributions.law import Level
 
 _ROUNDING = 2.0**-52
-_NEGLIGIBLE = 5e-4  # of the profit: half of what a budgeted plan may fall short by
+# Shares of the total profit.
+_UNNOTICED = 1e-6
+_NEGLIGIBLE = 5e-4
 
 
 class Budget(NamedTuple):
@@ -84,25 +86,33 @@ def within_budget(
     if budget.spend(cost, unlimited) <= budget.amount:
         return unlimited, base_profit.sum() + ideal_gain[wanted > 0].sum()
 
-    def solve(money: float) -> tuple[Array, float, float]:
-        most = np.minimum(wanted, max(money, 0.0) // np.where(wanted > 0, cost, 1.0))
+    baseline = base_profit.sum()
+
+    def solve(money: float) -> tuple[Array, Array, float]:
+        """Quantities, what each gains over `base`, and the bound on total profit."""
+        most = np.minimum(wanted, money // np.where(wanted > 0, cost, 1.0))
         purchases = Purchases(demand, prices, start, base_profit, most, ideal_gain * (most > 0))
         capped = np.flatnonzero((most > 0) & (most < wanted))
         purchases.most_gain[capped] = purchases.basket(capped, most[capped]).gains
         items = np.flatnonzero(purchases.most_gain > 0)
-        baseline = base_profit.sum()
-        units, gain, bound = allocate(purchases.take(items), max(money, 0.0), baseline)
-        quantity = base.copy()
-        quantity[items] = np.where(units > 0, start[items] + units, base[items])
-        return quantity, baseline + gain, baseline + bound
+        basket, bound = allocate(purchases.take(items), money, baseline)
+        quantity, gains = base.copy(), np.zeros(base.shape)
+        quantity[items] = np.where(basket.units > 0, start[items] + basket.units, base[items])
+        gains[items] = basket.gains
+        return quantity, gains, baseline + bound
 
     # A plan that spends the whole budget can come out a rounding error either side of it.
     doubt = _ROUNDING * budget.amount * (np.count_nonzero(unlimited) + 8)
-    quantity, total, bound = solve(budget.amount - needed + doubt)
+    quantity, gains, bound = solve(max(budget.amount - needed + doubt, 0.0))
     if budget.covers_in_floats(cost, quantity):
         return quantity, bound
-    cautious, cautious_total, _ = solve(budget.amount - needed - doubt)
-    matters = total - cautious_total > _NEGLIGIBLE * abs(total)
+    total = abs(baseline + gains.sum())
+    spared = np.where((quantity > base) & (cost > 2 * doubt), gains, np.inf)
+    if spared.min() < _UNNOTICED * total:  # on a long list, quicker than solving again
+        quantity[spared.argmin()] = base[spared.argmin()]
+        return quantity, bound
+    cautious, cautious_gains, _ = solve(max(budget.amount - needed - doubt, 0.0))
+    matters = gains.sum() - cautious_gains.sum() > _NEGLIGIBLE * total
     return quantity if matters and budget.covers_as_written(cost, quantity) else cautious, bound
 
 

@@ -86,7 +86,7 @@ class Exchanges:
             work += spend.size
             affordable = np.where(spend <= self.spare, gain, -np.inf)
             if affordable.max() > record:
-                record, found = affordable.max(), (len(trail), affordable.argmax())
+                record, found = affordable.max(), (len(trail), int(affordable.argmax()))
             kept = np.flatnonzero(promise(done, spend, gain) > record + tolerance)
             chosen, thinning = _frontier(spend[kept], gain[kept], self.price, width)
             kept = kept[chosen]

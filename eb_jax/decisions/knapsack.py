@@ -4,11 +4,8 @@ A price on money (a Lagrange multiplier) settles almost every item and bounds th
 Where that leaves a gap, `exchanges` searches the items that the price left in doubt.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from eb_jax.core.precision import Array
 from eb_jax.decisions.exchanges import Exchanges
 from eb_jax.decisions.purchases import Basket, Purchases
 
@@ -17,21 +14,16 @@ _GOOD = 1e-4  # and below this one, not searched again more widely
 _SEARCH_WIDTHS = (256, 1024, 4096)
 _MAX_PRICE_STEPS = 200
 _MAX_TOP_UPS = 8
+_SAMPLE = 8192
 
 
-class Allocation(NamedTuple):
-    """Units of each item, their total gain, and a gain that no affordable choice exceeds."""
+def allocate(purchases: Purchases, money: float, baseline: float) -> tuple[Basket, float]:
+    """The basket with the most gain for `money`, and a gain that none exceeds.
 
-    units: Array
-    gain: float
-    bound: float
-
-
-def allocate(purchases: Purchases, money: float, baseline: float) -> Allocation:
-    """The most gain for `money`. Tolerances are shares of the total profit, `baseline` + gain."""
+    Tolerances are shares of the total profit, which is `baseline` plus the gain.
+    """
     if purchases.cost @ purchases.most <= money:
-        total = purchases.most_gain.sum()
-        return Allocation(purchases.most, total, total)
+        return Basket(purchases.most, purchases.most_gain), purchases.most_gain.sum()
     price, lean, rich = _find_price(purchases, money)
     bound = price * money + np.sum(lean.gains - price * purchases.cost * lean.units)
     start = _blend(purchases, lean, rich, money)
@@ -49,7 +41,7 @@ def allocate(purchases: Purchases, money: float, baseline: float) -> Allocation:
             best = _top_up(purchases, best, money, bound - tolerance)
             if within(_GOOD):
                 break
-    return Allocation(best.units, best.gains.sum(), max(bound, best.gains.sum()))
+    return best, bound
 
 
 def _find_price(purchases: Purchases, money: float) -> tuple[float, Basket, Basket]:
@@ -62,20 +54,41 @@ def _find_price(purchases: Purchases, money: float) -> tuple[float, Basket, Bask
     lean = Basket(np.zeros_like(purchases.most), np.zeros_like(cost))
     rich = Basket(purchases.most.copy(), purchases.most_gain.copy())
     unsettled = np.arange(cost.size)
+    guesses = _guess_prices(purchases, money)
+    too_low, enough = 0.0, np.inf
     for _ in range(_MAX_PRICE_STEPS):
         low, high, each = lean.take(unsettled), rich.take(unsettled), cost[unsettled]
-        price = np.sum(high.gains - low.gains) / (each @ (high.units - low.units))
-        price = max(price, 0.0)
+        slope = np.sum(high.gains - low.gains) / (each @ (high.units - low.units))
+        guesses = [guess for guess in guesses if too_low < guess < enough]
+        price = guesses[0] if guesses else max(slope, 0.0)
         trial = purchases.best_at(price, unsettled)
         # Only rounding can take a choice outside the bracket, or leave it on the chord.
         trial = trial.where((trial.units >= low.units) & (trial.units <= high.units), low)
         extra = each @ (trial.units - low.units)
-        above_chord = np.sum(trial.gains - low.gains) - price * extra
-        if above_chord <= 1e-13 * high.gains.sum() or np.array_equal(trial.units, high.units):
+        on_chord = np.sum(trial.gains - low.gains) - slope * extra <= 1e-13 * high.gains.sum()
+        if not guesses and (on_chord or np.array_equal(trial.units, high.units)):
             break
-        (lean if cost @ lean.units + extra <= money else rich).put(unsettled, trial)
+        if cost @ lean.units + extra <= money:
+            enough = price
+            lean.put(unsettled, trial)
+        else:
+            too_low = price
+            rich.put(unsettled, trial)
         unsettled = unsettled[lean.units[unsettled] < rich.units[unsettled]]
+        if not unsettled.size:
+            break
     return price, lean, rich
+
+
+def _guess_prices(purchases: Purchases, money: float) -> list[float]:
+    """Prices likely to lie just either side of the right one, from a sample of a long list."""
+    if purchases.cost.size < 8 * _SAMPLE:
+        return []
+    sample = purchases.take(np.random.default_rng(0).choice(purchases.cost.size, _SAMPLE))
+    share = money / (purchases.cost @ purchases.most)
+    doubt = 0.05 * np.sqrt(share * (1 - share)) + 4 / _SAMPLE
+    full = sample.cost @ sample.most
+    return [_find_price(sample, s * full)[0] for s in (share + doubt, share - doubt) if 0 < s < 1]
 
 
 def _blend(purchases: Purchases, lean: Basket, rich: Basket, money: float) -> Basket:

@@ -215,3 +215,18 @@ def test_batches_and_tracing_are_refused():
         eb.newsvendor(batch, 1.0, 0.5, budget=3)
     with jax.enable_x64(True), pytest.raises(eb.InputError, match="under jit"):
         jax.jit(lambda budget: eb.newsvendor(batch[0], 1.0, 0.5, budget=budget))(3.0)
+
+
+@pytest.mark.parametrize("share", [1e-4, 0.3, 0.9999])
+def test_a_long_list_reaches_the_best_of_its_units_sorted_by_return(share):
+    rng = np.random.default_rng(4)
+    counts, cost = rng.integers(0, 6, 100_000), rng.uniform(0.3, 0.8, 100_000)
+    demand = eb.fit([1], method="naive").predict(counts)
+    budget = share * cost @ eb.newsvendor(demand, 1.0, cost).quantity
+    gains = (stats.poisson.sf(np.arange(9)[:, None], np.arange(6))[:, counts] - cost).ravel()
+    costs = np.tile(cost, 9)
+    order = np.argsort(-gains / costs)
+    fractional = np.interp(budget, costs[order].cumsum(), gains[order].cumsum())
+    plan = eb.newsvendor(demand, 1.0, cost, budget=budget)
+    assert cost @ plan.quantity <= budget
+    assert fractional - 0.7 < plan.expected_profit.sum() <= plan.upper_bound <= fractional + 1e-6
