@@ -7,6 +7,7 @@ import sys
 EXPERIMENTS = {
     "bench": "speed and memory, beside other solvers",
     "budget_bench": "budgeted plans beside a MILP solver, and on a million items",
+    "log_bench": "a transaction log of ten million lines, from file to plan",
     "choice": "every method's gap to the oracle, over many priors",
 }
 
