@@ -17,6 +17,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from eb_jax.core.errors import ConvergenceWarning as ConvergenceWarning
     from eb_jax.core.errors import InputError as InputError
+    from eb_jax.core.storage import load as load
     from eb_jax.decisions.newsvendor import Plan as Plan
     from eb_jax.decisions.newsvendor import evaluate as evaluate
     from eb_jax.decisions.newsvendor import newsvendor as newsvendor
@@ -32,6 +33,10 @@ if TYPE_CHECKING:
     from eb_jax.methods.protocol import Method as Method
     from eb_jax.methods.result import Fit as Fit
     from eb_jax.methods.spline import Spline as Spline
+    from eb_jax.studies.grouping.comparison import GroupComparison as GroupComparison
+    from eb_jax.studies.grouping.comparison import compare_groups as compare_groups
+    from eb_jax.studies.grouping.pooling import Grouping as Grouping
+    from eb_jax.studies.grouping.pooling import pool_or_split as pool_or_split
     from eb_jax.studies.sweep import sweep as sweep
 
 _HOMES = {
@@ -40,6 +45,8 @@ _HOMES = {
     "DiscretePrior": "distributions.priors",
     "Fit": "methods.result",
     "GammaMixture": "distributions.priors",
+    "GroupComparison": "studies.grouping.comparison",
+    "Grouping": "studies.grouping.pooling",
     "InputError": "core.errors",
     "Method": "methods.protocol",
     "NPMLE": "methods.npmle",
@@ -47,10 +54,13 @@ _HOMES = {
     "Plan": "decisions.newsvendor",
     "Rates": "distributions.rates",
     "Spline": "methods.spline",
+    "compare_groups": "studies.grouping.comparison",
     "evaluate": "decisions.newsvendor",
     "fit": "methods.fitting",
     "fit_many": "methods.fitting",
+    "load": "core.storage",
     "newsvendor": "decisions.newsvendor",
+    "pool_or_split": "studies.grouping.pooling",
     "realised_profit": "decisions.newsvendor",
     "sweep": "studies.sweep",
 }

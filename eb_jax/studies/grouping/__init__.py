@@ -1,0 +1,1 @@
+"""Whether groups of items share one prior, and whether to fit them together."""
