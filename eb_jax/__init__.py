@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from eb_jax.methods.protocol import Method as Method
     from eb_jax.methods.result import Fit as Fit
     from eb_jax.methods.spline import Spline as Spline
+    from eb_jax.report import plots as plots
     from eb_jax.studies.grouping.comparison import GroupComparison as GroupComparison
     from eb_jax.studies.grouping.comparison import compare_groups as compare_groups
     from eb_jax.studies.grouping.pooling import Grouping as Grouping
@@ -61,6 +62,7 @@ _HOMES = {
     "load": "core.storage",
     "newsvendor": "decisions.newsvendor",
     "pool_or_split": "studies.grouping.pooling",
+    "plots": "report",
     "realised_profit": "decisions.newsvendor",
     "sweep": "studies.sweep",
 }

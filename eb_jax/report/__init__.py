@@ -1,0 +1,3 @@
+"""Plots and the HTML page."""
+
+from eb_jax.report import plots as plots

@@ -1,0 +1,102 @@
+"""How often each count was seen, and how often a fit expects it, in bands that a chart can hold."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eb_jax.core.checks import as_counts, as_exposure
+from eb_jax.core.errors import InputError
+from eb_jax.core.precision import Array, ArrayLike
+from eb_jax.methods.result import Fit
+
+_MOST_BANDS = 16
+_MOST_ITEMS = 2048  # evenly spaced ones stand for the rest
+_LONGEST_SUM = 10**6  # of a spline's probabilities
+
+
+class Frequencies(NamedTuple):
+    """Shares that fall in each band; a band runs from its start to the next, the last for ever."""
+
+    starts: Array
+    observed: Array
+    expected: Array
+
+    def misplaced(self) -> float:
+        """The share that would have to change band for the two to agree."""
+        return float(np.abs(self.observed - self.expected).sum() / 2)
+
+
+def band_starts(counts: Array) -> Array:
+    """Single counts if there are few, equal bands if they are bunched, else widening ones."""
+    top = int(np.quantile(counts, 0.995, method="higher"))
+    if top <= _MOST_BANDS:
+        return np.arange(max(top, 2) + 1)
+    steps = np.outer(10 ** np.arange(16), [1, 2, 5]).ravel()
+    if np.median(counts) > top / 6:
+        step = steps[np.searchsorted(steps, top / _MOST_BANDS)]
+        return np.arange(0, top + 1, step)
+    widening = np.r_[0, 1, 2, 3, steps[2:]]
+    return widening[widening <= top] if top < 10**5 else np.r_[0, steps[steps <= top][::3]]
+
+
+def band_labels(starts: Array) -> list[str]:
+    """Such as 0, 1, 2-4 and 5+."""
+    ends = starts[1:] - 1
+    pairs = zip(starts, ends, strict=False)
+    closed = [f"{a:,}" if a == b else f"{a:,}\N{EN DASH}{b:,}" for a, b in pairs]
+    return [*closed, f"{starts[-1]:,}+"]
+
+
+def band_of(values: Array, starts: Array) -> Array:
+    """The position of each value's band."""
+    return np.searchsorted(starts, values, side="right") - 1
+
+
+def observations(fit: Fit, counts: ArrayLike, exposure: ArrayLike | None) -> tuple[Array, Array]:
+    """The counts and exposures, both (items,), of the items that were observed."""
+    require_one(fit)
+    counts = as_counts("counts", counts).ravel()
+    if exposure is None and np.isnan(fit.exposure):
+        problem = "exposure must be given, because it varied between the items of the fit"
+        raise InputError(problem, argument="exposure")
+    exposure = as_exposure(fit.exposure if exposure is None else exposure, counts)
+    seen = np.broadcast_to(exposure > 0, counts.shape)
+    if not seen.any():
+        raise InputError("every item has zero exposure", argument="exposure")
+    return counts[seen], np.broadcast_to(exposure, counts.shape)[seen]
+
+
+def require_one(fit: Any) -> None:
+    """Refuse a batch, and anything that is not a fit."""
+    if not isinstance(fit, Fit):
+        raise InputError(
+            f"fit must come from eb.fit, but is a {type(fit).__name__}", argument="fit"
+        )
+    if np.ndim(fit.converged):
+        raise InputError("fit is a batch; choose one, as in fits[0]", argument="fit")
+
+
+def of_totals(fit: Fit, counts: ArrayLike, exposure: ArrayLike | None) -> Frequencies:
+    """Shares of items."""
+    counts, exposure = observations(fit, counts, exposure)
+    starts = band_starts(counts)
+    if hasattr(fit, "marginal"):
+        starts = starts[starts <= _LONGEST_SUM]
+        below = np.r_[0, fit.marginal(np.arange(max(starts[-1], 1))).cumsum()][starts[1:]]
+    else:
+        size = min(counts.size, _MOST_ITEMS)
+        spaced = ((np.arange(size) + 0.5) * counts.size / size).astype(int)
+        if fit.prior is None:
+            some = np.lexsort((exposure, counts))[spaced]
+            demand = fit.predict(counts[some], horizon=exposure[some], exposure=exposure[some])
+        else:  # what new items would sell, were they observed for as long
+            demand = fit.predict(np.zeros(size), horizon=np.sort(exposure)[spaced], exposure=0.0)
+        below = demand.cdf(starts[1:, None] - 1).mean(axis=1)
+    observed = np.bincount(band_of(counts, starts), minlength=starts.size) / counts.size
+    return Frequencies(starts, observed, np.diff(np.r_[0, below, 1]).clip(0))
+
+
+def of_history(fit: Any) -> Frequencies:
+    """Shares of the periods of all items, each predicted from the periods before it."""
+    observed, expected = fit.observed_frequencies, fit.expected_frequencies
+    return Frequencies(np.arange(len(observed)), np.asarray(observed), np.asarray(expected))
