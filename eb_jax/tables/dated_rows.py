@@ -8,7 +8,7 @@ from eb_jax.tables.items import Rows
 from eb_jax.tables.limits import FIRST_YEAR
 from eb_jax.tables.names import has_role, name_key
 from eb_jax.tables.periods import Timeline, dated_timeline, regular_step, undated_timeline
-from eb_jax.tables.table import Table
+from eb_jax.tables.table import Table, distinct
 
 
 def place_in_time(
@@ -17,14 +17,13 @@ def place_in_time(
     """The timeline; per row, the rank of its date and its period; and whether zeros are listed."""
     table, options = rows.table, rows.table.options
     text = _date_text(table, date)
-    distinct = text.unique(maintain_order=True)
-    which = text.replace_strict(distinct, np.arange(len(distinct))).to_numpy()
-    spellings = distinct.to_list()
-    months = distinct.str.contains(r"^\pL+\.?$").all()
+    written, which = distinct(text)
+    spellings = written.to_list()
+    months = written.str.contains(r"^\pL+\.?$").all()
     numbers = (
         pl.Series([month_number(name_key(name)) for name in spellings], dtype=pl.Int64)
         if months
-        else distinct.str.extract(r"^\pL*[\W_]?([0-9]{1,4})$").cast(pl.Int64)
+        else written.str.extract(r"^\pL*[\W_]?([0-9]{1,4})$").cast(pl.Int64)
     )
     if not numbers.has_nulls() and numbers.to_numpy().min() < FIRST_YEAR:
         timeline = undated_timeline(numbers.to_numpy(), spellings, months, options.period)

@@ -37,7 +37,7 @@ def split_cells(data: bytes, name: str) -> tuple[pl.DataFrame, str]:
     check_limit(name, "cells", width * lines)
     schema = {str(column): pl.String for column in range(width)}
     # Polars is far faster, but only the csv module copes with loose quotes and says where.
-    if f'{separator} "'.encode() not in data:
+    if b'"' not in data or f'{separator} "'.encode() not in data:
         try:
             cells = pl.read_csv(
                 data, has_header=False, separator=separator, skip_lines=skipped, schema=schema

@@ -8,11 +8,11 @@ import polars as pl
 from eb_jax.core.errors import InputError
 from eb_jax.tables import names
 from eb_jax.tables.numbers import read_numbers
-from eb_jax.tables.table import Table
+from eb_jax.tables.table import Table, distinct
 from eb_jax.tables.wording import counted, listed, quoted
 
 TOTAL_LABEL = rf"(?i)^\W*{names.TOTAL}\W*$"
-SUBTOTAL_LABEL = rf"(?i)^\W*{names.TOTAL}\b|\b{names.TOTAL}\W*$"
+SUBTOTAL_LABEL = rf"(?i)^\W*{names.TOTAL}(\W|$)|\W{names.TOTAL}\W*$"
 
 
 @dataclass(frozen=True)
@@ -47,11 +47,9 @@ def _total_rows(table: Table, codes: pl.Series, demand: list[int]) -> np.ndarray
     labels = codes
     if codes.has_nulls():  # the label may stand in another column
         labels = codes.fill_null(table.text(0))
-    distinct = labels.unique()
-    suspects = distinct.filter(distinct.str.contains(SUBTOTAL_LABEL))
-    if suspects.is_empty():
+    rows = labels.str.contains(SUBTOTAL_LABEL).arg_true().to_numpy().astype(int)
+    if not len(rows):
         return total
-    rows = labels.is_in(suspects.to_list()).arg_true().to_numpy()
     plain = labels.gather(rows).str.contains(TOTAL_LABEL).to_numpy()
     if not demand:
         total[rows] = plain
@@ -76,16 +74,14 @@ def match_items(table: Table, known: pl.Series | None = None) -> tuple[pl.Series
     """The item codes in order of first appearance after the `known` ones, and each row's item."""
     if table.item is None:
         return pl.int_range(1, len(table) + 1, eager=True).cast(pl.String), np.arange(len(table))
-    cells = table.text(table.item)
-    typed = cells.unique(maintain_order=True)
+    typed, spelling = distinct(table.text(table.item))
     # ="00123" is how exports keep a spreadsheet from dropping the zeros.
     codes = typed.str.replace(r'^="([^"]+)"$', "${1}")
     codes = codes if known is None else pl.concat([known.alias(codes.name), codes])
     keys = codes.str.normalize("NFC").str.replace_all("\u00a0", " ")
     keys = keys.str.to_lowercase() if table.options.merge_case else keys
     first = keys.is_first_distinct()
-    position = keys.replace_strict(keys.filter(first), np.arange(keys.n_unique()))
-    owner = cells.replace_strict(typed, position.tail(len(typed))).to_numpy()
+    owner = distinct(keys)[1][-len(typed) :][spelling]
     if table.options.merge_case and (merged := codes.n_unique() - first.sum()) and known is None:
         table.notes.append(f"Merged {counted(merged, 'code')} into others differing only in case.")
     return codes.filter(first), owner

@@ -33,12 +33,15 @@ def read_numbers(table: Table, columns: Sequence[int], whole: bool = False) -> N
     spelled = {}
     for position, column in enumerate(columns):
         cells = table.cells(column)
-        if not cells.dtype.is_numeric():
-            cells = cells.cast(pl.String)
-            if cells.cast(pl.Int64, strict=False).null_count() > cells.null_count():
-                spelled[position] = cells
-                continue
-        values[position] = cells.cast(pl.Float64).to_numpy()
+        cells = cells if cells.dtype.is_numeric() else cells.cast(pl.String)
+        plain = cells.cast(pl.Float64, strict=False)
+        # Three decimals may be a thousands group.
+        if cells.dtype == pl.String and (
+            plain.null_count() > cells.null_count() or cells.str.contains(r"\.\d{3}$").any()
+        ):
+            spelled[position] = cells
+        else:
+            values[position] = plain.to_numpy()
     if spelled:
         # Each distinct spelling is parsed once.
         spellings = pl.concat([cells.unique() for cells in spelled.values()]).unique().drop_nulls()

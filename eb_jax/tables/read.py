@@ -39,6 +39,7 @@ def read_table(path: Path, options: ReadOptions, notes: list[str]) -> Table:
             raise InputError(f"{name} is empty.")
         cells, separator = split_cells(data, name)
         form = SEPARATORS.get(separator, f"separated by {separator!r}")
+    del data  # a long log would otherwise be held twice
     if cells.is_empty():
         raise InputError(f"{name} is empty.")
     line, *names = cells.row(0)
@@ -74,9 +75,12 @@ def _parquet(data: bytes, name: str) -> tuple[list[str], pl.DataFrame]:
 def _without_repeated_header(table: Table) -> Table:
     """Files joined end to end, and paged reports, repeat it."""
     named = [c for c in table.columns if table.header[c]][:3]
-    same = [pl.col(str(c)).str.strip_chars("\ufeff ") == table.header[c] for c in named]
-    repeats = table.frame.select(pl.all_horizontal(True, *same).fill_null(False)).to_series()
-    return table.without(repeats.to_numpy(), "repeating the header") if named else table
+    repeats = np.full(len(table), bool(named))
+    for column in named:
+        if repeats.any():
+            same = table.cells(column).str.strip_chars("\ufeff ").eq_missing(table.header[column])
+            repeats &= same.to_numpy()
+    return table.without(repeats, "repeating the header")
 
 
 def _nearly_empty(table: Table) -> tuple[np.ndarray, np.ndarray]:

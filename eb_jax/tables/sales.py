@@ -88,7 +88,7 @@ def read_sales(
         codes, owner = match_items(other, codes)
         sources.append(Rows(other, owner))
     note_lookalikes(codes, own, notes)
-    arrays = {flag: per_item(value, sources, len(codes)) for flag, value in parsed.items()}
+    arrays = per_item(parsed.values(), sources, len(codes))
     if history is None:
         exposure = arrays.pop("--exposure", np.ones(len(codes)))
         counts = _totals(rows, layout, exposure, own)

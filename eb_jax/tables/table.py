@@ -97,6 +97,19 @@ def as_text(cells: pl.Series) -> pl.Series:
     return pl.select(pl.when(text != "").then(text)).to_series()
 
 
+def distinct(cells: pl.Series) -> tuple[pl.Series, np.ndarray]:
+    """The distinct values in order of first appearance, and each cell's position among them.
+
+    >>> values, position = distinct(pl.Series(["b", "a", "b"]))
+    >>> values.to_list(), position.tolist()
+    (['b', 'a'], [0, 1, 0])
+    """
+    rows = cells.to_frame("cell").with_row_index("row")
+    first = rows.select(pl.min("row").over("cell")).to_series().to_numpy()
+    is_first = first == np.arange(len(first))
+    return cells.filter(is_first), (np.cumsum(is_first) - 1)[first]
+
+
 def unknown_column(name: str, flag: str, tables: Sequence[Table]) -> NoReturn:
     names = list(dict.fromkeys(n for table in tables for n in table.header if n))
     keys = {name_key(n): n for n in names}

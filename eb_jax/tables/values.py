@@ -1,8 +1,9 @@
 """Per-item values named on the command line: a number, a column, or `0.2*column`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -63,27 +64,37 @@ def _number(flag: str, text: str) -> float:
     return number
 
 
-def per_item(value: Value, sources: Sequence[Rows], items: int) -> np.ndarray:
-    """One number an item, NaN where no file has it. A later file overrides an earlier one."""
-    if value.column is None:
-        return np.full(items, value.times)
-    result = np.full(items, np.nan)
-    holders = [(r, c) for r in sources if (c := r.table.find(value.column)) is not None]
-    for rows, column in holders:
-        owners, values = _reduce(rows, column, KINDS.get(value.flag, "typical"))
-        result[owners] = values
-    if len(holders) > 1:
-        first, last = holders[0][0].table, holders[-1][0].table
-        first.notes.append(
-            f"{quoted(value.column)} is taken from {last.name}, else from {first.name}."
-        )
-    return value.times * result / value.over
+def per_item(values: Iterable[Value], sources: Sequence[Rows], items: int) -> dict[str, np.ndarray]:
+    """For each flag one number an item, NaN where no file has it."""
+
+    @cache  # revenue and cost usually share a column
+    def column(name: str | None, kind: Kind) -> np.ndarray:
+        if name is None:
+            return np.ones(items)
+        result = np.full(items, np.nan)
+        holders = _holders(name, sources)
+        for rows, position in holders:
+            owners, numbers = _reduce(rows, position, kind)
+            result[owners] = numbers
+        if len(holders) > 1:
+            first, last = holders[0][0].table, holders[-1][0].table
+            first.notes.append(f"{quoted(name)} is taken from {last.name}, else from {first.name}.")
+        return result
+
+    return {
+        v.flag: v.times * column(v.column, KINDS.get(v.flag, "typical")) / v.over for v in values
+    }
+
+
+def _holders(name: str, sources: Sequence[Rows]) -> list[tuple[Rows, int]]:
+    """The files that have a column. A later one overrides an earlier one."""
+    return [(rows, c) for rows in sources if (c := rows.table.find(name)) is not None]
 
 
 def labels_per_item(name: str, flag: str, sources: Sequence[Rows], items: int) -> pl.Series:
     """A text column such as the category: each item's last label, null where it has none."""
     result = pl.repeat(None, items, dtype=pl.String, eager=True)
-    holders = [(rows, c) for rows in sources if (c := rows.table.find(name)) is not None]
+    holders = _holders(name, sources)
     if not holders:
         unknown_column(name, flag, [rows.table for rows in sources])
     for rows, column in holders:
@@ -119,15 +130,16 @@ def _reduce(rows: Rows, column: int, kind: Kind) -> tuple[np.ndarray, np.ndarray
             f"{name} is not a number in {counted(unreadable.sum(), 'row')}, such as "
             f"{quoted(table.cells(column)[first])} on {table.line(first)}; taken as empty."
         )
+    varies = value.min() < value.max()
     if kind == "typical":
         # Zeros are gifts and placeholders, unless the item has nothing else.
-        usable = value.filter(value > 0)
-        chosen, varies = usable.median().fill_null(value.max()), usable.min() < usable.max()
+        priced = np.bincount(rows.owner, values > 0) > 0
+        values[(values <= 0) & priced[rows.owner]] = np.nan
+        chosen = value.median()
     elif kind == "stock" and rows.time is None:
         chosen, varies = value.sum(), pl.len() > 1
     else:
         chosen = value.sort_by("time", maintain_order=True).last()
-        varies = value.min() < value.max()
     groups = _by_item(rows, pl.Series(values, nan_to_null=True))
     found = groups.agg(chosen=chosen, varies=varies)
     varied = found.filter("varies")["item"].to_numpy()
