@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from eb_jax.methods.result import Fit as Fit
     from eb_jax.methods.spline import Spline as Spline
     from eb_jax.report import plots as plots
+    from eb_jax.report.page import write_report as write_report
     from eb_jax.studies.grouping.comparison import GroupComparison as GroupComparison
     from eb_jax.studies.grouping.comparison import compare_groups as compare_groups
     from eb_jax.studies.grouping.pooling import Grouping as Grouping
@@ -65,6 +66,7 @@ _HOMES = {
     "plots": "report",
     "realised_profit": "decisions.newsvendor",
     "sweep": "studies.sweep",
+    "write_report": "report.page",
 }
 __all__ = sorted(_HOMES)
 

@@ -28,7 +28,12 @@ def finish(ax: Axes, across: str, up: str) -> Axes:
 
 def label_bands(ax: Axes, labels: Sequence[str]) -> None:
     """Label the positions 0, 1, 2, ..., on a slant if the labels would touch."""
-    if max(map(len, labels)) * len(labels) > 52:
+    if max(map(len, labels)) * len(labels) > 40:
         ax.set_xticks(range(len(labels)), labels, rotation=45, ha="right", rotation_mode="anchor")
     else:
         ax.set_xticks(range(len(labels)), labels)
+
+
+def percent(share: float, _position: object = None) -> str:
+    """A tick label with no more digits than it needs."""
+    return f"{100 * share:.6g}%"

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, NullFormatter, PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 from scipy import special, stats
 
 from eb_jax.core.errors import InputError
@@ -20,7 +20,7 @@ from eb_jax.distributions.demand import Demand
 from eb_jax.distributions.priors import DiscretePrior, Prior
 from eb_jax.methods.result import Fit
 from eb_jax.report import frequencies
-from eb_jax.report.axes import OBSERVED, finish, label_bands, prepare
+from eb_jax.report.axes import OBSERVED, finish, label_bands, percent, prepare
 
 __all__ = ["gap_curves", "gradient", "item_demand", "marginal_fit", "prior", "profit_curve"]
 
@@ -90,7 +90,7 @@ def marginal_fit(
     if not ax.containers:
         ax.bar(positions, shares.observed, color=OBSERVED, label="Observed")
     ax.plot(positions, shares.expected, "o-", markersize=4, linewidth=1, label=label)
-    ax.yaxis.set_major_formatter(PercentFormatter(1.0))
+    ax.yaxis.set_major_formatter(percent)
     label_bands(ax, frequencies.band_labels(shares.starts))
     return finish(ax, *titles)
 
@@ -152,8 +152,8 @@ def item_demand(
     chances = one.pmf(units)
     (line,) = ax.plot(units, chances, _style(units), markersize=4, label=label)
     ax.fill_between(units, chances, color=line.get_color(), alpha=0.12, linewidth=0)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.yaxis.set_major_formatter(PercentFormatter(1.0))
+    ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5], integer=True))
+    ax.yaxis.set_major_formatter(percent)
     return finish(ax, "Demand", "Chance")
 
 
@@ -186,7 +186,7 @@ def profit_curve(
     (line,) = ax.plot(units, profits, _style(units), markersize=4, label=label)
     ax.plot(best.quantity, best.expected_profit, "*", markersize=14, color=line.get_color())
     ax.axhline(0, color="0.4", linewidth=0.8)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5], integer=True))
     return finish(ax, "Units stocked", "Expected profit")
 
 
