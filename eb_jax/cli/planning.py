@@ -150,11 +150,7 @@ class Planning:
     def write_report(self, path: Path, warnings: list[str]) -> None:
         sales, fit = self.sales, self.fits[0][0]
         if sales.groups is not None and len(self.fits) > 1:
-            split = self.grouping.split
-            fit = {
-                sales.groups[int(items[0])] if split[items[0]] else "(pooled)": (part, items)
-                for part, items in self.fits
-            }
+            fit = {self._label(items): (part, items) for part, items in self.fits}
         backtest = self._backtest()
         with naming(sales.items, self.given), saving(path):
             eb.write_report(
@@ -171,6 +167,12 @@ class Planning:
                 backtest=backtest,
                 remarks=[*self.remarks, *warnings],
             )
+
+    def _label(self, items: np.ndarray) -> str:
+        assert self.sales.groups is not None
+        if len(items) == len(self.sales.items):
+            return "(all items)"
+        return self.sales.groups[int(items[0])] if self.grouping.split[items[0]] else "(pooled)"
 
     def _backtest(self) -> Any:
         """Over the last third of a history at most, at the typical horizon."""

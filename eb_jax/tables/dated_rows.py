@@ -82,12 +82,14 @@ def _is_panel(owner: np.ndarray, rank: np.ndarray, quantity: np.ndarray, stepped
 
 def _refuse_stray_date(table: Table, column: int, days: np.ndarray, rank: np.ndarray) -> None:
     """One 2052 for 2025 would put decades of zeros after every item's sales."""
-    if len(rank) < 10 or len(days) < 4:
+    if len(days) < 3:
         return
     gaps = np.diff(days).astype(int)
     before = np.cumsum(np.bincount(rank))[:-1]
-    outer = np.minimum(before, len(rank) - before) <= max(1, len(rank) // 1000)
-    stray = outer & (gaps > max(180, 5 * gaps[~outer].max(initial=0)))
+    beyond = np.minimum(before, len(rank) - before)
+    outer = beyond <= max(1, len(rank) // 1000)
+    outer[[0, -1]] |= beyond[[0, -1]] <= len(rank) / 10  # a whole invoice shares its date
+    stray = outer & (gaps > max(180, 5 * gaps[~outer].max(initial=gaps.min())))
     if stray.any():
         gap = int(np.flatnonzero(stray)[gaps[stray].argmax()])
         late = before[gap] > len(rank) / 2

@@ -92,8 +92,9 @@ def parse_dates(texts: Sequence[str], order: DateOrder | None = None) -> Dates:
         if len(units) > 1:
             raise DateError(text, f"names a period of another length than {texts[0]!r} does.")
     found = np.array(days, "datetime64[D]")
-    short_years = all(p.shape in ("M n", "n M") for p in parts.values())
-    if short_years and len(days) > 2 and np.median(np.diff(np.unique(found)).astype(int)) > 370:
+    short_years = all(p.shape in ("M n", "n M", "n n") for p in parts.values())
+    steps = np.diff(np.unique(found)).astype(int)
+    if short_years and len(steps) and steps.mean() > 100:  # Jan 06, Jan 13 are days, not years
         raise DateError(texts[0], "has no year. Write the dates with their years.")
     return Dates(found, units.pop() if units else None)
 
@@ -137,9 +138,9 @@ def _first_day(shape: str, n: list[int], order: str | None) -> tuple[date, Perio
     if shape in orders:
         year, month, day = (n[orders[shape].index(letter)] for letter in "ymd")
         return date(year if "Y" in shape else _year(year), month, day), None
-    if shape in ("Y n", "Y m n", "Y M", "n M"):
+    if shape in ("Y n", "Y m n", "Y M", "n M") or (shape == "n n" and n[0] > 12):
         return date(_year(n[0]), n[1], 1), "month"
-    if shape in ("n Y", "M Y", "M n"):
+    if shape in ("n Y", "M Y", "M n", "n n"):
         return date(_year(n[1]), n[0], 1), "month"
     if WEEK_SHAPES.fullmatch(shape):
         return date.fromisocalendar(max(n), min(n), 1), "week"

@@ -103,8 +103,8 @@ def _checked_rows(
 
 def _swallowed_rows(cell: str, separator: str, width: int) -> bool:
     """Whether a cell of several lines is really the rows that followed a stray quote."""
-    lines = cell.split("\n")
-    return len(lines) > 1 and (
-        cell.count(separator) >= max(width - 1, 1) * (len(lines) - 1)
-        or (len(lines) > 3 and all(line.count(separator) == width - 1 for line in lines[1:-1]))
+    inner = cell.split("\n")[1:-1]
+    return "\n" in cell and (
+        cell.count(separator) == (width - 1) * cell.count("\n")
+        or (bool(inner) and all(line.count(separator) >= max(width - 1, 1) for line in inner))
     )

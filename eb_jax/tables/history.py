@@ -144,10 +144,14 @@ def _finish(
                 table.notes.append(f"{what} not observed.")
             else:
                 table.notes.append(f"{what} no sales; --from-first-sale leaves them unobserved.")
-    if np.isnan(units).all():
+    labels, seen = timeline.labels[timeline.complete], ~np.isnan(units).all(axis=0)
+    if not seen.any():
         raise InputError(f"{table.name} has no observed sales in any period.")
+    if future := int(seen[::-1].argmax()):  # a template's months that are still to come
+        table.notes.append(f"Left out the last {counted(future, timeline.unit)}, with no entries.")
+        units, labels = units[:, :-future], labels[:-future]
     absent = np.nan if table.options.from_first_sale else absent
-    return History(units, timeline.unit, timeline.labels[timeline.complete], absent)
+    return History(units, timeline.unit, labels, absent)
 
 
 def _carry_returns_back(units: np.ndarray, notes: list[str], is_log: bool) -> None:

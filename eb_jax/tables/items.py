@@ -1,5 +1,6 @@
 """Item codes: which item each row belongs to, and which rows belong to none."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,6 +30,9 @@ def without_non_items(table: Table, demand: list[int]) -> Table:
     if table.item is None:
         return table
     codes = table.text(table.item)
+    if len(codes) > 1 and re.fullmatch("(?i)(average|avg):?", codes[-1] or ""):
+        table = table.without(np.arange(len(table)) == len(table) - 1, "holding averages")
+        codes = codes.head(-1)
     unnamed = codes.is_null().to_numpy()
     total = _total_rows(table, codes, demand)
     if (unnamed & ~total).sum() > max(2, len(table) / 2) or (unnamed | total).all():
@@ -59,7 +63,7 @@ def _total_rows(table: Table, codes: pl.Series, demand: list[int]) -> np.ndarray
     running = np.cumsum(units)
     section = np.diff(running[rows], prepend=0)
     members = np.diff(rows, prepend=-1) - 1
-    adds_up = (claimed == running[-1]) | ((claimed == section) & (members > 0))
+    adds_up = (claimed == running[-1]) | ((claimed == section) & (members > 0) & (len(rows) > 1))
     # One small sum may be a coincidence, and a filtered or stale total no longer adds up.
     several = (members > 1) & (claimed > 0) & adds_up.all() & (running[rows[-1]] == running[-1])
     at_an_end = np.isin(rows, [0, len(table) - 1]) & (claimed > units.max())

@@ -96,14 +96,16 @@ def _date_columns(sample: Table, taken: set[int]) -> list[int]:
         if column in taken or not texts:
             continue
         name = sample.header[column]
-        if names.has_role(name, *names.ITEM):
+        if names.has_role(name, *names.ITEM, names.NOT_SALE_DATE):
             continue
         if names.has_role(name, *names.DATE):
             if not all(re.fullmatch(r"\d\d?:\d\d.*", text) for text in texts):  # a time of day
                 found.append(column)
             continue
         # Without a telling name, a number could be anything.
-        spelled = [t for t in texts if not re.fullmatch(r"[\d,]*\.?\d*", t) and looks_like_date(t)]
+        spelled = [
+            t for t in texts if not re.fullmatch(r"[\d,]*\.?\d*|.{,5}", t) and looks_like_date(t)
+        ]
         if len(spelled) > 0.8 * len(texts):
             found.append(column)
     return found

@@ -39,6 +39,7 @@ ITEM = (
 )
 DEMAND = (rf"({_QUALIFIER})*({_UNITS})({_QUALIFIER})*|y|menge|anzahl|absatz|quantite|cantidad",)
 DATE = (rf"({_CALENDAR})(id|no|num|number|start|starting|end|ending)?|yearmonth|yearweek|.*date",)
+NOT_SALE_DATE = r"last.*|first.*|.*(update|modified|launch|release|expir|publi|birth).*"
 EXPOSURE = ("exposure",)
 TOTAL = r"((grand|sub|overall) ?)?(totals?|sum|summe|gesamt|gesamtergebnis|totaal|totale|all)"
 NOT_DEMAND = r".*(price|cost|revenue|amount|value|onhand|stock|lead|index|unnamed|exposure).*|"

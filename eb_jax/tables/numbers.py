@@ -9,7 +9,7 @@ import polars as pl
 from eb_jax.tables.table import Table, as_text
 from eb_jax.tables.wording import counted
 
-MISSING = r"(?i)^(na|n/a|#n/a|n\.a\.|nan|null|none|<na>|\\N|\?|\.)$"
+MISSING = r"(?i)^(na|n/a|#n/a|n\.a\.|nan|nat|null|none|<na>|\\N|\?|\.)$"
 CURRENCY = (
     r"(?i)(?:us|au?|ca?|nz|hk|r)?\p{Sc}|usd|eur|gbp|chf|cad|aud|nzd|jpy|cny|inr|sek|nok|dkk|pln|"
     r"czk|huf|zar|brl|mxn|kr\.?|zł|kč|rs\.?"

@@ -12,7 +12,7 @@ from eb_jax.tables import names
 from eb_jax.tables.history import History, from_dated_rows, from_wide
 from eb_jax.tables.items import Rows, join_column, match_items, note_lookalikes, without_non_items
 from eb_jax.tables.layout import Layout, items_across, recognise
-from eb_jax.tables.numbers import read_counts
+from eb_jax.tables.numbers import MISSING, read_counts
 from eb_jax.tables.options import ReadOptions
 from eb_jax.tables.read import read_table
 from eb_jax.tables.table import Table
@@ -59,7 +59,8 @@ def read_sales(
 
     table = without_non_items(replace(table, item=layout.item), layout.demand)
     for column in layout.date:
-        table = table.without(table.text(column).is_null().to_numpy(), "with no date")
+        undated = table.text(column).str.contains(MISSING).fill_null(True)
+        table = table.without(undated.to_numpy(), "with no date")
     if not len(table):
         raise InputError(f"{table.name} has no row with both an item and a date.")
     codes, owner = match_items(table)

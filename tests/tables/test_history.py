@@ -105,7 +105,7 @@ def test_codes_differing_in_case(read):
 
 
 def test_rows_with_no_item_or_no_date_are_counted(read):
-    notes = " ".join(read(log(",2025-01-05,2,1", "A,,3,1", "A,,4,1")).notes)
+    notes = " ".join(read(log(",2025-01-05,2,1", "A,,3,1", "A,NULL,4,1")).notes)
     assert "1 row of sales.csv with no item code (line 2)" in notes
     assert "2 rows of sales.csv with no date (first on line 3)" in notes
 
@@ -118,7 +118,7 @@ def test_each_row_can_be_one_unit(read):
 @pytest.mark.parametrize("date", ["0202-01-05", "2052-01-05", "2015-01-05", "2026-02-05", "soon"])
 def test_one_mistyped_date_is_named(read, date):
     with pytest.raises(InputError, match=f"line 3, column 'date', item 'B': '{date}'"):
-        read(log("A,2025-01-05,2,1", f"B,{date},2,1"), period="day")
+        read(log("A,2025-01-05,2,1", *[f"B,{date},2,1"] * 3), period="day")
 
 
 def test_refusals(read, monkeypatch):
