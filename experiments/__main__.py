@@ -5,6 +5,8 @@ import sys
 
 # Each name is a module of this package with a `main(argv)`.
 EXPERIMENTS = {
+    "paper": "the paper's figures and tables",
+    "null_calibration": "how often compare_groups rejects groups that do not differ",
     "bench": "speed and memory, beside other solvers",
     "budget_bench": "budgeted plans beside a MILP solver, and on a million items",
     "log_bench": "a transaction log of ten million lines, from file to plan",
