@@ -44,4 +44,5 @@ def main() -> None:
     """Run the command line as a process of its own."""
     process.cache_compilations()
     process.exit_on_interrupt()
-    app(prog_name="eb-jax")
+    with process.rare_garbage_collection():
+        app(prog_name="eb-jax")

@@ -4,13 +4,17 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 import typer
 
 from eb_jax.cli.terminal import say
 from eb_jax.core.errors import InputError
+
+if TYPE_CHECKING:
+    import polars as pl
 
 BAD_INPUT = 2
 CLOSED_PIPE = 141
@@ -49,7 +53,7 @@ def reported() -> Iterator[list[str]]:
 
 
 @contextmanager
-def naming(items: Sequence[str], given: Mapping[str, str]) -> Iterator[None]:
+def naming(items: "pl.Series", given: Mapping[str, str]) -> Iterator[None]:
     """Reword errors about array arguments. `given` holds the text of each flag."""
     try:
         yield

@@ -1,11 +1,13 @@
 """Settings of the whole process, which only the command may touch: never the library."""
 
+import gc
 import os
 import signal
 import socket
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 INTERRUPTED = 128 + signal.SIGINT
@@ -28,6 +30,16 @@ def _user_cache() -> Path:
     if named and Path(named).is_absolute():
         return Path(named)
     return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")
+
+
+@contextmanager
+def rare_garbage_collection() -> Iterator[None]:
+    """JAX's modules are many objects and no garbage; searching them slows start-up and exit."""
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.freeze()
 
 
 def exit_on_interrupt() -> None:

@@ -27,9 +27,9 @@ class Rows:
 
 def without_non_items(table: Table, demand: list[int]) -> Table:
     """Drop totals rows and rows with no item code."""
-    if table.item is None:
+    if (item := table.item) is None:
         return table
-    codes = table.text(table.item)
+    codes = table.text(item)
     if len(codes) > 1 and re.fullmatch("(?i)(average|avg):?", codes[-1] or ""):
         table = table.without(np.arange(len(table)) == len(table) - 1, "holding averages")
         codes = codes.head(-1)
@@ -38,7 +38,7 @@ def without_non_items(table: Table, demand: list[int]) -> Table:
     if (unnamed & ~total).sum() > max(2, len(table) / 2) or (unnamed | total).all():
         table.refuse(
             unnamed.argmax(),
-            table.item,
+            item,
             "names no item, like most of its column. Fill the codes in, or give --item.",
         )
     table = table.without(total, "holding totals")

@@ -61,7 +61,9 @@ def write_csv(table: pl.DataFrame, file: IO[bytes], separator: str = ",") -> Non
     # In slices through Python, so that a closed pipe or a full disk is an ordinary OSError.
     for start in range(0, max(safe.height, 1), 100_000):
         rows = safe.slice(start, 100_000)
-        file.write(rows.write_csv(separator=separator, include_header=start == 0).encode())
+        rest = rows.write_csv(separator=separator, include_header=start == 0).encode()
+        while rest:  # an unbuffered stream may take only part
+            rest = rest[file.write(rest) :]
     file.flush()
 
 
