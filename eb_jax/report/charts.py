@@ -2,6 +2,7 @@
 
 import base64
 import io
+import itertools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,15 +10,15 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 
 from eb_jax.core.precision import Array
 from eb_jax.report.axes import OBSERVED, finish, label_bands
 from eb_jax.report.frequencies import band_labels, band_of, band_starts
 
-_PLAN, _NAIVE = "#1f5fa8", "#d9822b"
 _STYLE = {
-    "axes.prop_cycle": matplotlib.cycler(color=[_PLAN, _NAIVE, "#3f9463", "#8a5fb0", "#6b7280"]),
+    "axes.prop_cycle": cycler(color=["#1f5fa8", "#d9822b", "#3f9463", "#8a5fb0", "#6b7280"]),
     "axes.edgecolor": "#9aa3af",
     "font.size": 10.5,
     "svg.hashsalt": "eb_jax",  # otherwise random, and the same plan should give the same page
@@ -40,6 +41,7 @@ def stock_by_sales(counts: Array, plan: Array, naive: Array, ax: Axes) -> None:
     band, positions = band_of(counts, starts), np.arange(starts.size)
     for shift, quantity, label in ((-0.2, plan, "This plan"), (0.2, naive, "Naive plan")):
         ax.bar(positions + shift, np.bincount(band, quantity, starts.size), 0.4, label=label)
+    ax.margins(y=0.25)
     label_bands(ax, band_labels(starts))
     _count_ticks(ax)
     finish(ax, "Units that the item sold", "Units stocked, in all")
@@ -51,11 +53,11 @@ def demand_spread(mean: Array, stocked: Array, ax: Axes) -> None:
     steps = np.outer(10.0 ** np.arange(-3, 14), [1, 2, 5]).ravel()
     edges = steps[(steps > low) & (steps <= high)]
     if edges.size < 5:  # too narrow a range for steps that widen
-        edges = MaxNLocator(8, steps=[1, 2, 5]).tick_values(0, high or 1.0)[1:-1]
+        edges = MaxNLocator(13, steps=[1, 2, 5]).tick_values(0, high or 1.0)[1:-1]
     elif edges.size >= _MOST_BARS:
         edges = edges[::3] if edges.size > 1.5 * _MOST_BARS else edges[1 - _MOST_BARS :]
     names = [f"{edge:,.15g}" for edge in edges]
-    between = [f"{a}\N{EN DASH}{b}" for a, b in zip(names, names[1:], strict=False)]
+    between = [f"{a}\N{EN DASH}{b}" for a, b in itertools.pairwise(names)]
     band, positions = band_of(mean, np.r_[0, edges]), np.arange(edges.size + 1)
     held, rest = (np.bincount(band[rows], minlength=positions.size) for rows in (stocked, ~stocked))
     ax.bar(positions, held, label="Stocked")

@@ -9,7 +9,7 @@ from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array, ArrayLike
 from eb_jax.methods.result import Fit
 
-_MOST_BANDS = 16
+_MOST_BANDS = 12
 _MOST_ITEMS = 2048  # evenly spaced ones stand for the rest
 _LONGEST_SUM = 10**6  # of a spline's probabilities
 
@@ -28,9 +28,9 @@ class Frequencies(NamedTuple):
 
 def band_starts(counts: Array) -> Array:
     """Single counts if there are few, equal bands if they are bunched, else widening ones."""
-    top = int(np.quantile(counts, 0.995, method="higher"))
-    if top <= _MOST_BANDS:
-        return np.arange(max(top, 2) + 1)
+    most, top = np.quantile(counts, [0.97, 0.995], method="higher").astype(int)
+    if most <= _MOST_BANDS:
+        return np.arange(np.clip(top, 2, _MOST_BANDS) + 1)
     steps = np.outer(10 ** np.arange(16), [1, 2, 5]).ravel()
     if np.median(counts) > top / 6:
         step = steps[np.searchsorted(steps, top / _MOST_BANDS)]

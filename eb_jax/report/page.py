@@ -69,7 +69,9 @@ def write_report(
     prices = checked_prices(terms, plan, demand)
     past, mean = Sales.checked(sales, exposure, horizon, len(demand)), demand.mean()
     naive = Naive.under(terms, prices, past, demand)
-    groups = dict(fit) if isinstance(fit, Mapping) else {None: (fit, np.arange(len(demand)))}
+    groups: Mapping[Any, tuple[Any, ArrayLike]] = (
+        fit if isinstance(fit, Mapping) else {None: (fit, np.arange(len(demand)))}
+    )
     largest = sorted(groups, key=lambda label: -len(groups[label][1]))[:_MAX_GROUPS_DRAWN]
     quantities = plan.quantity, naive.plan.quantity
     html = _render(

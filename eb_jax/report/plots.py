@@ -91,6 +91,7 @@ def marginal_fit(
         ax.bar(positions, shares.observed, color=OBSERVED, label="Observed")
     ax.plot(positions, shares.expected, "o-", markersize=4, linewidth=1, label=label)
     ax.yaxis.set_major_formatter(percent)
+    ax.margins(y=0.15)
     label_bands(ax, frequencies.band_labels(shares.starts))
     return finish(ax, *titles)
 
