@@ -86,13 +86,11 @@ def _simulate(setting: tuple[int, tuple[tuple[int, int], int, float]]) -> pl.Dat
         own.predict(counts),
         (1.0, rng.uniform(*COST, counts.shape), fixed_cost[:, None]),
     )
-    profits = {}
+    results = {"fixed_cost": fixed_cost, "p_value": p_value}
     for name, fitted in (("apart", weights[:, 0]), ("pooled", weights.sum(axis=1))):
         fits = eb.fit_many([_COUNTS] * len(fitted), method="npmle", weights=fitted)
         quantity = eb.newsvendor(fits.predict(counts), *prices).quantity
-        profits[name] = eb.evaluate(quantity, truth, *prices).expected_profit.mean(axis=1)
+        results[name] = eb.evaluate(quantity, truth, *prices).expected_profit.mean(axis=1)
+        results[f"{name}_converged"] = fits.converged
     columns = {"small": small, "large": large, "scale": scale, "ratio": ratio}
-    run = np.arange(len(fixed_cost))
-    return pl.DataFrame(
-        columns | {"run": run, "fixed_cost": fixed_cost, "p_value": p_value} | profits
-    )
+    return pl.DataFrame(columns | {"run": np.arange(len(fixed_cost))} | results)

@@ -15,6 +15,7 @@ from eb_jax.studies.grouping.samples import Cells, Rounding, Sample, Tally
 
 _PAPER_ATOMS = 5
 _RESAMPLES_PER_BATCH = 64
+_HARMLESS_SHORTFALL = 0.05
 _TIE = 1e-3  # statistics this close differ only by the solver's tolerance
 # Labels are permuted within exposures if that moves this share of what a free shuffle would move.
 _ENOUGH_MIXING = 0.7
@@ -50,7 +51,9 @@ def _log_likelihoods(summaries: list[Histogram], atoms: int | None) -> tuple[Arr
     totals, converged = np.empty(len(different)), np.empty(len(different), bool)
     for positions, batch in group_by_size(list(different.values())):
         fits = NPMLE(max_atoms=atoms)._fit_batch(batch)
-        totals[positions], converged[positions] = fits.log_likelihood, fits.converged
+        shortfall = fits.gap * batch.weights.sum(axis=1)  # at most, in total log-likelihood
+        totals[positions] = fits.log_likelihood
+        converged[positions] = fits.converged | (shortfall <= _HARMLESS_SHORTFALL)
     position = {key: at for at, key in enumerate(different)}
     order = [position[key] for key in keys]
     return totals[order], converged[order]
