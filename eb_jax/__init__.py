@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from eb_jax.distributions.priors import DiscretePrior as DiscretePrior
     from eb_jax.distributions.priors import GammaMixture as GammaMixture
     from eb_jax.distributions.rates import Rates as Rates
+    from eb_jax.history.model import HistoryFit as HistoryFit
+    from eb_jax.history.model import fit_history as fit_history
     from eb_jax.methods.fitting import fit as fit
     from eb_jax.methods.fitting import fit_many as fit_many
     from eb_jax.methods.npmle import NPMLE as NPMLE
@@ -35,6 +37,8 @@ if TYPE_CHECKING:
     from eb_jax.methods.spline import Spline as Spline
     from eb_jax.report import plots as plots
     from eb_jax.report.page import write_report as write_report
+    from eb_jax.studies.backtest import Backtest as Backtest
+    from eb_jax.studies.backtest import backtest as backtest
     from eb_jax.studies.grouping.comparison import GroupComparison as GroupComparison
     from eb_jax.studies.grouping.comparison import compare_groups as compare_groups
     from eb_jax.studies.grouping.pooling import Grouping as Grouping
@@ -42,6 +46,7 @@ if TYPE_CHECKING:
     from eb_jax.studies.sweep import sweep as sweep
 
 _HOMES = {
+    "Backtest": "studies.backtest",
     "ConvergenceWarning": "core.errors",
     "Demand": "distributions.demand",
     "DiscretePrior": "distributions.priors",
@@ -49,6 +54,7 @@ _HOMES = {
     "GammaMixture": "distributions.priors",
     "GroupComparison": "studies.grouping.comparison",
     "Grouping": "studies.grouping.pooling",
+    "HistoryFit": "history.model",
     "InputError": "core.errors",
     "Method": "methods.protocol",
     "NPMLE": "methods.npmle",
@@ -56,9 +62,11 @@ _HOMES = {
     "Plan": "decisions.newsvendor",
     "Rates": "distributions.rates",
     "Spline": "methods.spline",
+    "backtest": "studies.backtest",
     "compare_groups": "studies.grouping.comparison",
     "evaluate": "decisions.newsvendor",
     "fit": "methods.fitting",
+    "fit_history": "history.model",
     "fit_many": "methods.fitting",
     "load": "core.storage",
     "newsvendor": "decisions.newsvendor",

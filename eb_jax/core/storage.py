@@ -33,6 +33,8 @@ KINDS = {
     "fit": "methods.result.Fit",
     "full_spline_fit": "methods.spline.fits.FullSplineFit",
     "gamma_mixture": "distributions.priors.GammaMixture",
+    "history_fit": "history.model.HistoryFit",
+    "history_outlook": "history.outlook.Outlook",
     "naive_fit": "methods.naive.NaiveFit",
     "spline_fit": "methods.spline.fits.SplineFit",
 }

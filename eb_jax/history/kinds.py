@@ -1,0 +1,109 @@
+"""The settings that a catalogue shares: a few kinds of item, and how each behaves."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logit
+
+from eb_jax.core.precision import Array, namespace
+
+LEARNED_KINDS = 5
+_FALLBACK_SHARE = 1e-4
+
+
+class Kinds(NamedTuple):
+    """One entry for each kind of item, along the first axis.
+
+    In each period an item is active or not. If it is, its sales are negative binomial, with
+    variance `rate + batching * rate + burstiness * rate**2`.
+
+    Attributes:
+        share: How common the kind is.
+        rate: Mean sales in an active period, before an item's own are seen.
+        rate_strength: How many active periods of its own that guess is worth.
+        chance: The chance of being active, before an item's own periods are seen.
+        chance_strength: How many periods of its own that guess is worth.
+        batching: Extra variance from orders of several units.
+        burstiness: Extra variance from periods that differ.
+        adaptation: How fast an item's own surprises rescale that extra variance.
+        memory: The weight that evidence keeps from one period to the next.
+        patience: The weight that the zeros before an item's first sale keep after it.
+        switching: The chance, each period, that an item draws its kind afresh; one for all.
+    """
+
+    share: Array
+    rate: Array
+    rate_strength: Array
+    chance: Array
+    chance_strength: Array
+    batching: Array
+    burstiness: Array
+    adaptation: Array
+    memory: Array
+    patience: Array
+    switching: Array
+
+
+# The last kind is never learned. It believes an item's own history and little else, so an item
+# unlike any that the settings were learned from is not dragged toward strangers.
+_FALLBACK = {
+    "rate": 1.0,
+    "rate_strength": 0.01,
+    "chance": 0.9,
+    "chance_strength": 0.3,
+    "batching": 0.1,
+    "burstiness": 0.1,
+    "adaptation": 0.4,
+    "memory": 0.95,
+    "patience": 0.01,
+}
+_FRACTIONS = ("chance", "adaptation", "memory", "patience", "switching")
+
+
+def constrain(free: Array) -> Kinds:
+    """Kinds from unconstrained numbers of shape (settings, learned kinds, ...)."""
+    xp = namespace(free)
+    learned = {
+        name: 1 / (1 + xp.exp(-row)) if name in _FRACTIONS else xp.exp(row)
+        for name, row in zip(Kinds._fields, free, strict=True)
+    }
+    learned["share"] *= (1 - _FALLBACK_SHARE) / learned["share"].sum(axis=0)
+    switching = learned.pop("switching")[0]
+    fallback = {**_FALLBACK, "share": _FALLBACK_SHARE}
+    return Kinds(
+        switching=switching,
+        **{
+            name: xp.concatenate([rows, xp.full_like(rows[:1], fallback[name])])
+            for name, rows in learned.items()
+        },
+    )
+
+
+def first_guess(sales: Array) -> Array:
+    """Unconstrained settings (settings, learned kinds): the start and the hyperprior's centre.
+
+    Kinds spread over the catalogue's sizes of sale, and are steady and restless by turns.
+    """
+    selling = (sales > 0).sum(axis=1)
+    sizes = np.nansum(sales, axis=1)[selling > 0] / selling[selling > 0]
+    levels = (np.arange(LEARNED_KINDS) + 0.5) / LEARNED_KINDS
+    steady = np.arange(LEARNED_KINDS) % 2 == 1
+    guess = Kinds(
+        share=1.0,
+        rate=np.quantile(sizes if sizes.size else 1.0, levels, method="inverted_cdf") - 0.5,
+        rate_strength=1.0,
+        chance=0.6,
+        chance_strength=3.0,
+        batching=0.2,
+        burstiness=np.where(steady, 0.07, 0.27),
+        adaptation=0.05,
+        memory=np.where(steady, 0.95, 0.75),
+        patience=0.5,
+        switching=0.02,
+    )
+    return np.array(
+        [
+            np.broadcast_to(logit(value) if name in _FRACTIONS else np.log(value), LEARNED_KINDS)
+            for name, value in guess._asdict().items()
+        ]
+    )

@@ -1,0 +1,64 @@
+"""Check a table of sales, and prepare it for the model."""
+
+import numpy as np
+
+from eb_jax.core.checks import MAX_COUNT, as_numbers
+from eb_jax.core.errors import InputError
+from eb_jax.core.precision import Array, ArrayLike, is_traced
+
+ONE_OFF_FACTOR = 10
+
+
+def as_panel(sales: ArrayLike) -> Array:
+    """Whole numbers or NaN, as float64 of shape (items, periods)."""
+    if is_traced(sales):
+        raise InputError("a sales history cannot be fitted under jit or vmap", argument="sales")
+    try:
+        table = as_numbers("sales", sales)
+    except InputError as error:
+        if error.item is None or np.ndim(sales) != 2:
+            raise
+        item, period = divmod(error.item, np.shape(sales)[1])
+        raise _bad_cell(error.problem, item, period) from None
+    if table.ndim != 2 or not table.size:
+        raise InputError(
+            "sales must be a table with a row for each item and a column for each period, but it "
+            f"has shape {table.shape}; for one total an item, use fit",
+            argument="sales",
+        )
+    table = table.astype(float, copy=False)
+    missing = np.isnan(table)
+    good = missing | ((table >= 0) & (table <= MAX_COUNT) & (table == np.floor(table)))
+    if not good.all():
+        item, period = divmod(int(np.argmin(good)), table.shape[1])
+        rule = f"be whole numbers from 0 to {MAX_COUNT:,}, or NaN where not observed"
+        raise _bad_cell(f"sales must {rule}, but found {table[item, period]}", item, period)
+    if missing.all():
+        raise InputError("sales has no observed period: every cell is NaN", argument="sales")
+    return table
+
+
+def _bad_cell(problem: str, item: int, period: int) -> InputError:
+    return InputError(f"{problem} in period {period}", argument="sales", item=item)
+
+
+def without_one_offs(sales: Array) -> tuple[Array, Array]:
+    """A float32 copy with freak orders cut down, and the positions of the items that had one.
+
+    An item's largest period counts for at most `ONE_OFF_FACTOR` times the larger of its next
+    largest and what nine selling items in ten never exceed. An item seen once is left alone.
+    """
+    table = sales.astype(np.float32)
+    rows = np.arange(len(table))
+    known = np.nan_to_num(table, nan=-1.0)
+    when = known.argmax(axis=1)
+    largest = known[rows, when]
+    known[rows, when] = -1
+    next_largest = known.max(axis=1)
+    if largest.max() <= 0:
+        return table, rows[:0]
+    ordinary = np.quantile(largest[largest > 0], 0.9, method="lower")
+    limit = ONE_OFF_FACTOR * np.maximum(next_largest, ordinary)
+    freaks = np.flatnonzero((largest > limit) & (next_largest >= 0))
+    table[freaks, when[freaks]] = limit[freaks]
+    return table, freaks
