@@ -76,7 +76,8 @@ def map_chunks(
 
     def run(start: int) -> T:
         chunk = jax.tree.map(lambda x: pad(x[start : start + width], width, 0, "edge"), arrays)
-        return to_numpy(kernel(*select(*chunk)))
+        with jax.core.eval_context():  # these values are concrete even under a caller's jit
+            return to_numpy(kernel(*select(*chunk)))
 
     if length <= width:
         return take(run(0), slice(length))

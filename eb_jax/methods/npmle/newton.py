@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.linalg import cho_solve
 
+from eb_jax.core.linalg import solver_for
 from eb_jax.core.precision import Array
 from eb_jax.methods.npmle.objective import (
     ZERO_ROOT,
@@ -69,9 +69,9 @@ def _step(problem: Problem, now: Iterate) -> tuple[Iterate, Array]:
     bend = jnp.concatenate([(1 - at.height) / 2, -at.curvature])
     metric = jnp.concatenate([jnp.ones(slots), at.precision])
     diagonal = jnp.where(jnp.tile(live, 2), jnp.maximum(bend, 0.0) + now.damping * metric, 1.0)
-    factor = jnp.linalg.cholesky(information + jnp.diag(diagonal), symmetrize_input=False), True
+    divide = solver_for(information + jnp.diag(diagonal))
     ascent = jnp.concatenate([amplitudes * (at.height - 1), amplitudes * at.slope])
-    velocity = cho_solve(factor, ascent)
+    velocity = divide(ascent)
     per_amplitude = live / jnp.where(live, amplitudes, 1.0)
 
     def bending(rows: Problem, log_marginal: Array) -> Array:
@@ -83,7 +83,7 @@ def _step(problem: Problem, now: Iterate) -> tuple[Iterate, Array]:
         )
         return jacobian(rows, log_marginal) @ (rows.shares * along)
 
-    acceleration = cho_solve(factor, -sum_over_rows(bending, problem, slots, now.log_marginal) / 2)
+    acceleration = divide(-sum_over_rows(bending, problem, slots, now.log_marginal) / 2)
     size, correction = metric @ velocity**2, metric @ acceleration**2
     move = velocity + acceleration * jnp.sqrt(jnp.minimum(size / (4 * correction + 1e-300), 1.0))
     weights = (amplitudes + move[:slots] / 2) ** 2

@@ -1,0 +1,41 @@
+"""Positive definite solves that are safe to batch.
+
+On the CPU, JAX's batched LAPACK calls split their work over XLA's thread pool and then wait for
+it from inside that pool. As many such calls at once as there are cores wait for ever, so no kernel
+here may call `jnp.linalg` or `jax.scipy.linalg` under `vmap`.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax.custom_batching import sequential_vmap
+from jax.scipy.linalg import cho_solve
+
+from eb_jax.core.precision import Array
+
+_LARGEST_ELIMINATED = 32  # above this LAPACK wins even one matrix at a time
+
+
+def solver_for(matrix: Array) -> Callable[[Array], Array]:
+    """A function that solves `matrix @ x = b`. It gives NaN if the matrix is not positive definite."""
+    if len(matrix) <= _LARGEST_ELIMINATED:
+        whitener = inverse_cholesky(matrix)
+        return lambda b: ((whitener * b).sum(axis=1)[:, None] * whitener).sum(axis=0)
+    safely = sequential_vmap if jax.default_backend() == "cpu" else lambda function: function
+    factor = safely(lambda a: jnp.linalg.cholesky(a, symmetrize_input=False))(matrix)
+    return lambda b: safely(lambda lower, b: cho_solve((lower, True), b))(factor, b)
+
+
+def inverse_cholesky(matrix: Array) -> Array:
+    """The lower triangular W for which `W @ matrix @ W.T` is the identity; for small matrices."""
+    index = jnp.arange(len(matrix))
+
+    def eliminate(k: Array, work: Array) -> Array:
+        # The inverse factor grows in the columns that elimination has emptied.
+        multiples = jnp.where(index > k, work[:, k] / work[k, k], 0.0)[:, None]
+        return jnp.where((index == k) & (index[:, None] > k), -multiples, work - multiples * work[k])
+
+    work = jax.lax.fori_loop(0, len(matrix), eliminate, matrix)
+    unit = jnp.where(index < index[:, None], work, index == index[:, None])
+    return unit * jax.lax.rsqrt(jnp.diagonal(work))[:, None]
