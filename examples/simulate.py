@@ -33,7 +33,7 @@ def history(path: Path, rng: np.random.Generator, items: int = 300, months: int 
     sales = (orders + rng.poisson(orders * rng.gamma(0.6, 1.0, (items, 1)))).astype(str)
     launch = np.where(rng.random(items) < 0.1, rng.integers(1, months - 3, items), 0)
     sales[np.arange(months) < launch[:, None]] = ""
-    labels = (np.datetime64("2024-01") + np.arange(months)).astype(str)
+    labels = (np.datetime64("2024-01") + np.arange(months).astype("m8[M]")).astype(str)
     rows = ([f"H{i + 1:04}", price, *sales[i]] for i, price in enumerate(prices(rng, items)))
     save(path, ["item", "price", *labels], rows)
 
@@ -42,14 +42,14 @@ def sales_log(path: Path, rng: np.random.Generator, items: int = 80, lines: int 
     """A year of invoice lines, with a few discounts and returns."""
     popularity = rng.gamma(1.2, size=items)
     item = rng.choice(items, lines, p=popularity / popularity.sum())
-    day = np.datetime64("2025-01-01") + rng.integers(0, 365, lines)
+    day = np.datetime64("2025-01-01") + rng.integers(0, 365, lines).astype("m8[D]")
     quantity = rng.geometric(0.65, lines)
     price = np.array(prices(rng, items), float)[item] * rng.choice([1, 0.9], lines, p=[0.9, 0.1])
     rows = [
         (str(day[i]), f"{item[i] + 1:05}", quantity[i], f"{price[i]:.2f}") for i in range(lines)
     ]
     for i in rng.choice(np.flatnonzero(day < np.datetime64("2025-12-01")), 12, replace=False):
-        rows.append((str(day[i] + 9), rows[i][1], -quantity[i], rows[i][3]))
+        rows.append((str(day[i] + np.timedelta64(9, "D")), rows[i][1], -quantity[i], rows[i][3]))
     save(path, ["date", "item", "quantity", "price"], sorted(rows))
 
 

@@ -28,7 +28,7 @@ def write_log(path: Path, lines: int, items: int) -> None:
     )
     rng.shuffle(item)
     start = np.datetime64("2024-01-01", "ms")
-    when = start + 1000 * np.sort(rng.integers(0, 728 * 86_400, lines))
+    when = start + np.sort(rng.integers(0, 728 * 86_400, lines)).astype("m8[s]")
     with path.open("wb") as file:
         for first in range(0, lines, BATCH):
             rows = slice(first, first + BATCH)

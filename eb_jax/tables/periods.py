@@ -10,6 +10,7 @@ from eb_jax.tables.dates import Dates
 from eb_jax.tables.options import Period
 from eb_jax.tables.wording import listed
 
+DAY = np.timedelta64(1, "D")
 MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 DAYS_IN: dict[Period, int] = {"day": 1, "week": 7, "month": 30, "quarter": 91, "year": 365}
 # A first or last period is incomplete when the file misses more than this share of it.
@@ -69,7 +70,7 @@ def dated_timeline(dates: Dates, wanted: Period | None, step: Period | None) -> 
     periods = len(edges) - 1
     labels = [_label(day, unit) for day in edges[:-1]]
     if unit == step == "week":  # keep the file's own day of the week
-        labels = [str(days.min() + 7 * week) for week in range(periods)]
+        labels = [str(days.min() + 7 * week * DAY) for week in range(periods)]
     if unit == step:
         return Timeline(unit, labels, number - number.min(), slice(0, periods))
     if step is None:
@@ -92,7 +93,7 @@ def regular_step(dates: Dates) -> Period | None:
         return dates.unit
     months = days.astype("datetime64[M]")
     day_of_month = days - months
-    month_ends = ((days + 1).astype("datetime64[M]") != months).all()
+    month_ends = ((days + DAY).astype("datetime64[M]") != months).all()
     if month_ends or (day_of_month == day_of_month[0]).all():
         apart = np.gcd.reduce(np.diff(months).astype(int))
         return "year" if apart % 12 == 0 else "quarter" if apart % 3 == 0 else "month"
@@ -134,9 +135,9 @@ def _short_edges(days: np.ndarray, edges: np.ndarray) -> tuple[bool, bool]:
     """
     weekdays = np.bincount((days.astype(int) + 3) % 7, minlength=7) > 0
     open_days = weekdays if len(days) >= 10 else np.ones(7, bool)
-    quiet = np.busday_count(days[:-1] + 1, days[1:], open_days)
+    quiet = np.busday_count(days[:-1] + DAY, days[1:], open_days)
     usual = np.quantile(quiet, 0.95) if len(quiet) else 0
-    missing = np.busday_count([edges[0], days[-1] + 1], [days[0], edges[-1]], open_days)
+    missing = np.busday_count([edges[0], days[-1] + DAY], [days[0], edges[-1]], open_days)
     length = np.busday_count(edges[[0, -2]], edges[[1, -1]], open_days)
     first, last = missing > np.maximum(usual, MISSING_SHARE * length)
     return bool(first), bool(last)

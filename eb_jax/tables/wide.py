@@ -74,8 +74,8 @@ def wide_timeline(table: Table, headings: dict[int, Heading]) -> Timeline:
     except DateError as error:
         raise InputError(f"{table.name}: the column {quoted(error.text)} {error.problem}") from None
     refuse_repeats(dates.days, names)
-    steps = np.diff(np.sort(dates.days))
-    if len(steps) > 2 and steps.max() > max(np.timedelta64(366), 10 * np.sort(steps)[-2]):
+    steps = np.diff(np.sort(dates.days)).astype(int)
+    if len(steps) > 2 and steps.max() > max(366, 10 * np.sort(steps)[-2]):
         before, after = np.argsort(dates.days)[steps.argmax() :][:2]
         raise InputError(
             f"{table.name} has no period between the columns {quoted(names[before])} and "

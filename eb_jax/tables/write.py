@@ -52,11 +52,12 @@ def write_table(table: pl.DataFrame, path: Path) -> None:
 
 def write_csv(table: pl.DataFrame, file: IO[bytes], separator: str = ",") -> None:
     """Text that a spreadsheet would evaluate gets a leading apostrophe."""
-    text = pl.col(pl.String)
+    text, number = pl.col(pl.String), pl.col(pl.Float64)
     runs = text.str.contains(FORMULA) & ~text.str.contains(SIGNED_NUMBER)
     safe = table.with_columns(
         pl.when(runs).then("'" + text).otherwise(text).name.keep(),
-        pl.col(pl.Float64).round(9) + 0.0,  # adding 0 turns -0.0 into 0.0
+        # Tiny numbers, such as p-values, keep their digits. Adding 0 turns -0.0 into 0.0.
+        pl.when(number.abs() < 1e-4).then(number).otherwise(number.round(9)) + 0.0,
     )
     # In slices through Python, so that a closed pipe or a full disk is an ordinary OSError.
     for start in range(0, max(safe.height, 1), 100_000):

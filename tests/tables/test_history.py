@@ -20,7 +20,7 @@ PRICE = {"--revenue": "price"}
 
 def log(*lines, start="2025-01-01", end="2025-03-31", weekdays="1111111"):
     """The lines, among one sale a day of an item Z, which sets the days the log covers."""
-    days = np.arange(np.datetime64(start), np.datetime64(end) + 1)
+    days = np.arange(np.datetime64(start), np.datetime64(end) + np.timedelta64(1, "D"))
     daily = [f"Z,{day},1,1" for day in days[np.is_busday(days, weekdays)]]
     return "\n".join(["item,date,quantity,price", *lines, *daily])
 

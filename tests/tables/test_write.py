@@ -8,7 +8,7 @@ from eb_jax.core.errors import InputError
 from eb_jax.tables import write
 
 ITEMS = ["=1+1", "@SUM(A1)", "-2+3", "{=1+1}", "00123", "1E5", "-7", "http://a.example", 'a,"b"']
-PLAN = pl.DataFrame({"item": ITEMS, "quantity": range(len(ITEMS)), "profit": 0.1 + 0.2})
+PLAN = pl.DataFrame({"item": ITEMS, "quantity": range(len(ITEMS)), "profit": 0.1 + 0.2, "p": 1e-34})
 
 
 @pytest.mark.parametrize(("name", "separator"), [("plan.csv", ","), ("plan.TSV", "\t")])
@@ -16,7 +16,7 @@ def test_text_files_guard_formulas_and_nothing_else(tmp_path, name, separator):
     write.write_table(PLAN, tmp_path / name)
     rows = list(csv.DictReader((tmp_path / name).read_text().splitlines(), delimiter=separator))
     assert [row["item"] for row in rows] == ["'=1+1", "'@SUM(A1)", "'-2+3", *ITEMS[3:]]
-    assert rows[0]["profit"] == "0.3"
+    assert (rows[0]["profit"], rows[0]["p"]) == ("0.3", "1e-34")
 
 
 def test_a_workbook_holds_items_as_text(tmp_path):

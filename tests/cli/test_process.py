@@ -1,0 +1,140 @@
+"""The command as a real process: start-up, cache, terminal, pipes and signals."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+from eb_jax.cli import process, terminal
+
+COMMAND = [sys.executable, "-m", "eb_jax"]
+PLAN = [*COMMAND, "plan", "catalogue.csv", "--revenue", "2", "--cost", "1", "--method", "naive"]
+posix = pytest.mark.skipif(os.name != "posix", reason="uses signals and pseudo-terminals")
+
+
+@pytest.fixture(autouse=True)
+def environment(monkeypatch, tmp_path):
+    kept = {name: value for name, value in os.environ.items() if "_CACHE_" not in name}
+    monkeypatch.setattr(os, "environ", kept | {"XDG_CACHE_HOME": str(tmp_path / "cache")})
+    return os.environ
+
+
+def finished(command, **settings):
+    settings = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | settings
+    return subprocess.run(command, env=os.environ, text=True, timeout=300, **settings)
+
+
+def test_help_imports_nothing_heavy():
+    result = finished([sys.executable, "-X", "importtime", "-m", "eb_jax", "plan", "--help"])
+    imported = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
+    assert "--revenue" in result.stdout
+    assert "typer" in imported
+    assert not imported & {"jax", "numpy", "polars", "rich"}
+
+
+def test_kernels_are_cached_and_a_damaged_cache_is_not_noticed():
+    first = finished([*PLAN[:-1], "gamma"])
+    entries = list(Path("cache/eb-jax").iterdir())
+    assert first.returncode == 0
+    assert entries
+    for entry in entries:
+        entry.write_bytes(b"damaged")
+    second = finished([*PLAN[:-1], "gamma"])
+    assert second.stdout == first.stdout
+    assert "cache" not in second.stderr
+
+
+def test_the_users_own_cache_is_respected_and_an_unusable_one_is_skipped(environment):
+    Path("cache").write_text("a file, so no folder can be made in it")
+    process.cache_compilations()
+    assert "JAX_COMPILATION_CACHE_DIR" not in environment
+    environment["JAX_COMPILATION_CACHE_DIR"] = "mine"
+    process.cache_compilations()
+    assert environment["JAX_COMPILATION_CACHE_DIR"] == "mine"
+
+
+@posix
+def test_a_closed_pipe_ends_quietly():
+    reader, writer = os.pipe()
+    os.close(reader)
+    result = finished(PLAN, stdout=writer)
+    os.close(writer)
+    assert result.returncode == 141
+    assert result.stderr.splitlines()[-1].startswith("Stock ")
+
+
+@posix
+def test_a_terminal_gets_a_short_table():
+    screen, device = os.openpty()
+    result = finished(PLAN, stdout=device)
+    os.close(device)
+    shown = b""
+    with suppress(OSError), open(screen, "rb", buffering=0) as stream:
+        while chunk := stream.read(4096):
+            shown += chunk
+    assert shown.count(b"P0") == terminal.SHOWN_ROWS
+    assert "15 of 600 rows shown" in result.stderr
+
+
+def interrupted(command, ready):
+    running = subprocess.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        env=os.environ,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    with running:
+        ready(running)
+        running.send_signal(signal.SIGINT)
+        assert running.wait(120) == 130
+        return running.stderr.read()
+
+
+@posix
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_ctrl_c_ends_quietly_while_working():
+    rest = interrupted([*PLAN, "-o", "plan.csv"], lambda running: running.stderr.readline())
+    assert rest == ""
+    assert not Path("plan.csv").exists()
+
+
+@posix
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_ctrl_c_while_writing_leaves_the_old_file_and_no_draft():
+    def wait_for_draft(running):
+        while running.poll() is None and not list(Path().glob(".*partial*")):
+            time.sleep(0.02)
+
+    Path("catalogue.csv").write_text("sales\n" + "1\n2\n" * 100_000)
+    Path("plan.xlsx").write_text("old")
+    said = interrupted([*PLAN, "-o", "plan.xlsx"], wait_for_draft)
+    assert "Traceback" not in said
+    assert Path("plan.xlsx").read_text() == "old"
+    assert not list(Path().glob(".*partial*"))
+
+
+def test_only_long_steps_show_progress(monkeypatch, capsys):
+    with terminal.working("Quick"):
+        pass
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr(terminal, "LOGGED", (0.01, 0.01))
+    with terminal.working("Slow") as progress:
+        progress(2, 5)
+        for _ in range(1000):
+            if "Slow... 2 of 5" in (said := capsys.readouterr().err):
+                break
+            time.sleep(0.02)
+    assert "Slow... 2 of 5" in said
+
+
+def test_the_example_files_are_what_their_script_writes(examples, tmp_path):
+    (tmp_path / "again").mkdir()
+    finished([sys.executable, examples / "simulate.py", "again"], check=True)
+    for path in examples.glob("*.csv"):
+        assert Path("again", path.name).read_text() == path.read_text()
