@@ -3,7 +3,7 @@
 import base64
 import io
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import matplotlib.style
@@ -68,13 +68,19 @@ def demand_spread(mean: Array, stocked: Array, ax: Axes) -> None:
     finish(ax, "Expected demand, in units", "Items")
 
 
-def profit_so_far(profits: Mapping[str, Array], ax: Axes) -> None:
-    """Each method's running total of realised profit over the rounds of a back-test."""
-    for name, profit in profits.items():
-        ax.plot(np.r_[0, np.cumsum(profit)], "o-", markersize=4, label=name)
+def lead_so_far(names: Sequence[str], profits: Array, ax: Axes) -> None:
+    """The first method's running lead over each other; `profits` is (methods, rounds)."""
+    for name, profit in zip(names[1:], profits[1:], strict=True):
+        ax.plot(
+            np.r_[0, np.cumsum(profits[0] - profit)],
+            "o-",
+            markersize=4,
+            label=f"over {name.lower()}",
+        )
+    ax.axhline(0, color="0.4", linewidth=0.8)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.yaxis.set_major_formatter(lambda amount, _: f"{amount:,.12g}")
-    finish(ax, "Round", "Profit so far")
+    finish(ax, "Round", f"{names[0]}'s lead in profit")
 
 
 def _count_ticks(ax: Axes) -> None:

@@ -20,22 +20,22 @@ class Sales(NamedTuple):
     counts: Array
     exposure: Array
     horizon: Array
-    periods: int | None  # of a history
+    history: Array | None  # (items, periods)
 
     @classmethod
     def checked(cls, sales: ArrayLike, exposure: ArrayLike, horizon: ArrayLike, items: int) -> Self:
         """From totals, or from a table of items by periods."""
-        counts, periods = as_numbers("sales", sales), None
+        counts, history = as_numbers("sales", sales), None
         if counts.ndim not in (1, 2) or len(counts) != items:
             problem = f"sales must have one row for each of {items:,} items, not {counts.shape}"
             raise InputError(problem, argument="sales")
         if counts.ndim == 2:
-            periods, seen = counts.shape[1], ~np.isnan(counts)
+            history, seen = counts, ~np.isnan(counts)
             counts, exposure = counts.sum(axis=1, where=seen), seen.sum(axis=1)
         counts = as_counts("sales", counts)
         times = as_exposure(exposure, counts), as_amounts("horizon", horizon, counts.shape)
         return cls(
-            counts, np.broadcast_to(times[0], items), np.broadcast_to(times[1], items), periods
+            counts, np.broadcast_to(times[0], items), np.broadcast_to(times[1], items), history
         )
 
 

@@ -22,6 +22,7 @@ from eb_jax.report.findings import Naive, Sales, Totals, checked_prices, concent
 
 MAX_LISTED = 250_000
 _MAX_GROUPS_DRAWN = 12
+_RECENT_PERIODS = 24
 _RANGE = (0.05, 0.95)
 _METHOD_NAMES = {"history": "History model", "naive": "Naive", "empirical": "Own past quantiles"}
 
@@ -36,6 +37,7 @@ def write_report(
     terms: Mapping[str, Any],
     exposure: ArrayLike = 1.0,
     horizon: ArrayLike = 1.0,
+    period: str = "period",
     items: Sequence[Any] | None = None,
     notes: Sequence[str | None] | None = None,
     backtest: Any = None,
@@ -53,6 +55,7 @@ def write_report(
         terms: The prices and limits given to `newsvendor`. The naive plan gets them too.
         exposure: Of totals: one number or (items,).
         horizon: As given to `predict`.
+        period: The unit of exposure and horizon, such as "month".
         items: (items,) names; by default, positions.
         notes: (items,) text to show beside each item.
         backtest: From `backtest`.
@@ -77,6 +80,7 @@ def write_report(
     html = _render(
         title=title,
         remarks=remarks,
+        period=period,
         plan=plan,
         terms=terms,
         sales=past,
@@ -124,14 +128,13 @@ def _model(label: Any, fit: Any, positions: ArrayLike, sales: Sales) -> dict[str
 def _backtest(result: Any) -> dict[str, Any]:
     table = result.table()
     names = [_METHOD_NAMES.get(method, method) for method in result.methods]
-    profits = dict(zip(names, result.profit_by_origin, strict=True))
     return {
         "rows": [
             {column: values[row] for column, values in table.items()} | {"name": name}
             for row, name in enumerate(names)
         ],
         "rounds": len(result.origins),
-        "chart": charts.picture(charts.profit_so_far, profits),
+        "chart": charts.picture(charts.lead_so_far, names, result.profit_by_origin),
     }
 
 
@@ -161,11 +164,21 @@ def _table(
         numbers |= {"order": plan.order, "held": np.broadcast_to(on_hand, len(demand)).astype(int)}
     columns = {name: values[listed].tolist() for name, values in numbers.items()}
     columns["low"], columns["high"] = (demand[listed].quantile(q).tolist() for q in _RANGE)
+    if sales.history is not None:
+        columns["recent"] = _bar_heights(sales.history[listed, -_RECENT_PERIODS:])
     names = range(len(demand)) if items is None else items
     columns["item"] = _texts("items", names, listed, len(demand))
     if notes is not None and any(texts := _texts("notes", notes, listed, len(demand))):
         columns["note"] = texts
     return columns
+
+
+def _bar_heights(history: Array) -> list[str]:
+    """A digit for each period, with 9 for the item's best, or a dash if it was not observed."""
+    sold = np.nan_to_num(history)
+    heights = np.ceil(9 * sold / np.maximum(sold.max(axis=1, keepdims=True), 1))
+    letters = np.where(np.isnan(history), ord("-"), ord("0") + heights).astype(np.uint8, order="C")
+    return letters.view(f"S{history.shape[1]}").ravel().astype(str).tolist()
 
 
 def _rounded(values: Array) -> Array:
@@ -200,7 +213,7 @@ def _render(**contents: Any) -> str:
 
 
 def _amount(value: float, sign: str = "") -> str:
-    places = 0 if abs(value) >= 1000 or value == 0 else 2
+    places = 0 if abs(value) >= 100 or value == 0 else 2
     return _typeset(value, sign, f",.{places}f")
 
 

@@ -91,7 +91,7 @@ def test_the_figures_are_those_of_scipy(path):
     law = stats.nbinom(2 + counts, 1.7 / 2.7)
     ours, naive = profits(law), profits(stats.poisson(counts))
     best, achieved = ours.max(axis=0).sum(), ours[naive.argmax(axis=0), np.arange(300)].sum()
-    assert f"Expected profit {best:,.2f} {achieved:,.2f} +{best - achieved:,.2f}" in words(path)
+    assert f"Expected profit {best:,.0f} {achieved:,.0f} +{best - achieved:,.0f}" in words(path)
     assert f"promise a profit of {naive.max(axis=0).sum():,.0f}" in words(path)
     listed = table(path)
     assert listed["quantity"] == ours.argmax(axis=0).tolist()
@@ -102,7 +102,7 @@ def test_the_figures_are_those_of_scipy(path):
 def test_limits_are_reported_and_bind_the_naive_plan(path):
     plan = write(path, simulated(300), TERMS | {"budget": 1200.0, "min_service": 0.1})
     assert "The stock costs 1,200 of the 1,200 allowed" in words(path)
-    assert f"10.0% chance of not running out. That gives up {plan.service_cost:.2f}" in words(path)
+    assert f"10.0% chance of not running out. That gives up {plan.service_cost:.0f}" in words(path)
     write(path, simulated(300), TERMS | {"budget": 900.0})
     assert 6 * sum(table(path)["naive"]) == 900
     write(path, np.array([40, 30]), TERMS | {"budget": 300.0, "min_service": 0.5})
@@ -200,3 +200,23 @@ def test_a_narrow_screen_needs_no_sideways_scrolling(path, visit):
     tab = visit(path, width=340)
     assert tab.evaluate("document.documentElement.scrollWidth") <= 340
     assert tab.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 4
+
+
+def test_a_history_with_its_back_test(path, visit):
+    rng = np.random.default_rng(1)
+    sales = rng.poisson(rng.gamma(1, 2, (40, 1)), (40, 12)).astype(float)
+    sales[0] = [np.nan] * 8 + [0, 1, 90, 45]
+    sales[1] = np.nan
+    fit = eb.fit_history(sales)
+    plan = eb.newsvendor(demand := fit.predict(horizon=2), **TERMS)
+    backtest = eb.backtest(sales, holdout=3, methods=("naive", "empirical"), **TERMS)
+    options = {"terms": TERMS, "horizon": 2, "period": "month", "backtest": backtest}
+    eb.write_report(path, plan, demand, fit, sales, **options)
+    assert "40 items, from 12 months of sales. Stock is to last 2 months." in words(path)
+    assert f"Naive made {backtest.table()['profit'][0]:,.0f}." in words(path)
+    assert table(path)["recent"][:2] == ["--------0195", "-" * 12]
+    assert table(path)["sold"][:2] == [136, 0]
+    assert table(path)["naive"][0] == stats.poisson.ppf(0.4, 2 * 136 / 4)
+    tab = visit(path, width=340)
+    assert tab.locator("#list td.recent span").count() == 20 * 12
+    assert tab.evaluate("document.documentElement.scrollWidth") <= 340

@@ -1,5 +1,5 @@
 "use strict";
-// Only one page of rows is ever in the document, and text enters it only through textContent.
+// Only one page of rows is ever in the document, and names enter it only as text nodes.
 const PAGE = 20;
 const element = (id) => document.getElementById(id);
 const data = JSON.parse(element("data").textContent);
@@ -10,6 +10,16 @@ const whole = formatter(places(0));
 const amount = formatter(places(2));
 const percent = formatter({ style: "percent", ...places(1) });
 
+function bars(heights) {
+  const chart = document.createDocumentFragment();
+  for (const digit of heights) {
+    const bar = chart.appendChild(document.createElement("span"));
+    bar.style.height = digit === "-" ? "0" : `${2 * digit || 1}px`;
+    bar.classList.toggle("none", digit === "0");
+  }
+  return chart;
+}
+
 const columns = [
   ["item", "Item", String],
   ["quantity", "Stock", whole],
@@ -17,6 +27,7 @@ const columns = [
   ["order", "Order", whole],
   ["profit", "Expected profit", (value) => amount(value).replace("-", "\u2212")],
   ["sold", "Sold", whole],
+  ["recent", "Recent sales", bars],
   ["expected", "Expected demand", amount],
   ["high", "Likely range", (high, row) => `${whole(data.low[row])}\u2013${whole(high)}`],
   ["service", "Service level", percent],
@@ -70,7 +81,7 @@ function show(first) {
   for (const row of rows) {
     const line = body.insertRow();
     for (const [key, , format] of columns) {
-      Object.assign(line.insertCell(), { className: key, textContent: format(data[key][row], row) });
+      Object.assign(line.insertCell(), { className: key }).append(format(data[key][row], row));
     }
   }
   element("status").textContent = rows.length
@@ -82,9 +93,12 @@ function show(first) {
 
 for (const [key, name] of columns) {
   const heading = Object.assign(document.createElement("th"), { className: key, scope: "col" });
-  const button = Object.assign(document.createElement("button"), { textContent: name });
-  heading.addEventListener("click", () => sortBy(key));
-  heading.append(button);
+  if (key === "recent") {
+    heading.append(name);
+  } else {
+    heading.append(Object.assign(document.createElement("button"), { textContent: name }));
+    heading.addEventListener("click", () => sortBy(key));
+  }
   element("list").tHead.rows[0].append(heading);
 }
 for (const [, name] of filters) element("filter").add(new Option(name));
