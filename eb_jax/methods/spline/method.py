@@ -87,7 +87,7 @@ class Spline(Method):
         )
 
     def _advice(self, failed: Fit) -> str:
-        return 'the counts do not settle every knot; use fewer with Spline(knots=2), or "smooth"'
+        return "knots about 1 apart can leave no maximum; use fewer, as in Spline(knots=2)"
 
 
 def _solve_by_size(problems: tuple[Array, Array, Array], reach: int) -> Any:

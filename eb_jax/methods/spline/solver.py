@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.linalg import solve_triangular
 from jax.scipy.special import logsumexp
 
+from eb_jax.core.linalg import inverse_cholesky
 from eb_jax.core.precision import Array
 from eb_jax.methods.jaxopt_solvers import ProjectedGradient
 from eb_jax.methods.spline.basis import features, tail_start
@@ -75,8 +75,7 @@ def _solve(knots: Array, observed: Array, mean_count: Array, cells: int) -> Solu
         spread -= (spread @ chances)[:, None]
         diagonal = jnp.where(is_slope, chances[-1] * excess * (1 + excess), _RIDGE)
         hessian = (spread * chances) @ spread.T + jnp.diag(diagonal)
-        factor = jnp.linalg.cholesky(hessian + 1e-14 * jnp.diag(jnp.diag(hessian)))
-        whiten = solve_triangular(factor, jnp.eye(observed.size), lower=True)
+        whiten = inverse_cholesky(hessian + 1e-14 * jnp.diag(jnp.diag(hessian)))
 
         local = _Local(log_chances, whiten @ centred, coefficients[-1], whiten[:, -1])
         polyhedron = whiten @ curvature, floor - coefficients @ curvature
