@@ -10,6 +10,7 @@ from jax.scipy.special import gammaln
 
 from eb_jax.core.precision import Array
 
+MAX_KERNEL_COUNT = 100_000  # where the rounding error of `log_kernel` reaches 1e-10
 _HALF_LOG_TWO_PI = 0.9189385332046728
 
 
@@ -44,6 +45,18 @@ def log_peak(count: Array, dispersion: Array | None = None) -> Array:
         peak += _stirling_error(dispersion / growth) - _stirling_error(dispersion)
         peak -= jnp.log(growth) / 2
     return jnp.where(sold, peak, 0.0)
+
+
+def log_kernel(count: Array, mean: Array, dispersion: Array | None = None) -> Array:
+    """The log-probability up to a term in the count alone, for counts up to MAX_KERNEL_COUNT.
+
+    It is linear in the count, so a table of means by counts takes no logarithm per cell.
+    """
+    log_mean = jnp.log(jnp.maximum(mean, 1e-300))
+    if dispersion is None:
+        return count * log_mean - mean
+    log_growth = jnp.log1p(dispersion * mean)
+    return count * (log_mean - log_growth) - log_growth / dispersion
 
 
 def _log(value: Array, less_one: Array) -> Array:

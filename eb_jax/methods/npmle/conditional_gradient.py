@@ -12,10 +12,16 @@ import jax
 import jax.numpy as jnp
 
 from eb_jax.core.batching import take
-from eb_jax.core.likelihood import log_peak
 from eb_jax.core.precision import Array
 from eb_jax.methods.npmle.newton import FIRST_DAMPING, Iterate
-from eb_jax.methods.npmle.objective import ZERO_ROOT, Problem, Support, gradient_at, log_marginals
+from eb_jax.methods.npmle.objective import (
+    ZERO_ROOT,
+    Problem,
+    Support,
+    gradient_at,
+    log_constants,
+    log_marginals,
+)
 from eb_jax.methods.npmle.peaks import Peaks, find_peaks, rank
 
 _PATIENCE = 4  # rounds in a row that want a slot and find none, before more slots are asked for
@@ -75,8 +81,7 @@ def solve(
         return jax.tree.map(lambda whole, part: whole.at[chosen].set(part), states, updated)
 
     final = jax.lax.while_loop(lambda states: ~states.done.all(), advance, states)
-    dispersion = None if problems.dispersion is None else problems.dispersion[:, None]
-    peak = jnp.sum(problems.shares * log_peak(problems.counts, dispersion), axis=1)
+    peak = jnp.sum(problems.shares * jax.vmap(log_constants)(problems), axis=1)
     needs_slots = (final.crowded >= _PATIENCE) & (final.gap > limits.tolerance)
     return Solution(
         final.support, final.gap, peak + final.mean_log_ratio, final.rounds, needs_slots
@@ -94,7 +99,7 @@ def _round(problem: Problem, state: State, limits: Limits, inner: str) -> State:
     start = Iterate(support, log_marginals(problem, support), state.damping)
     inner_solve = importlib.import_module(f"eb_jax.methods.npmle.{inner}").solve
     solved = inner_solve(problem, start, target / 4)
-    support, widths = _tidy(problem, solved, radius)
+    support, widths = _tidy(problem, solved, radius, target)
     log_marginal = log_marginals(problem, support)
     gap, peaks = find_peaks(problem, log_marginal, support.roots.size)
     grown, crowded = _add_atoms(support, peaks, radius * widths, target / 2, limits.atoms)
@@ -116,15 +121,21 @@ def _em_step(problem: Problem, support: Support) -> Support:
     return Support(jnp.maximum(roots, ZERO_ROOT), weights / weights.sum())
 
 
-def _tidy(problem: Problem, solved: Iterate, radius: Array) -> tuple[Support, Array]:
+def _tidy(problem: Problem, solved: Iterate, radius: Array, target: Array) -> tuple[Support, Array]:
     """Drop dying atoms, merge twins and sort, leaving free slots last; also each atom's width."""
     roots, weights = solved.support
     at = gradient_at(problem, solved.log_marginal, roots)
-    negligible = 1e-3 * jnp.where(problem.shares > 0, problem.shares, 1.0).min()
-    live = (weights > 0) & ((weights > negligible) | (at.height > 1))
+    influence = weights * at.second_moment  # what dropping an atom would do to the gradient
+    live = influence > jnp.clip((1 - at.height) / 2, target / 1000, 1e-3)
     widths = jnp.where(live, jax.lax.rsqrt(at.precision), 0.0)
-    rates = roots**2
-    rates = jnp.where((rates * at.precision < negligible * radius) & (at.slope < 0), 0.0, rates)
+    # Newton's method approaches the rate 0 without ever arriving.
+    sinking = (
+        (roots < radius * widths)
+        & (-at.slope * roots < target / 10)
+        & (at.slope < at.curvature * roots / 2)
+        & (at.curvature < 0)
+    )
+    rates = jnp.where(sinking, 0.0, roots**2)
 
     place = rank(jnp.where(live, roots, jnp.inf))
     follows = place[:, None] == place + 1
@@ -146,7 +157,7 @@ def _add_atoms(
     """Put peaks in free slots, highest first; also whether one was wanted and none was free."""
     roots, weights = support
     # The inner solve will move an atom to a peak beside it, unless the atom is pinned at 0.
-    movable = (weights > 0) & (roots > ZERO_ROOT)
+    movable = (weights > 0) & (roots > 2 * ZERO_ROOT)
     covered = (movable & (jnp.abs(peaks.roots[:, None] - roots) < radii)).any(axis=1)
     wanted = (peaks.excess > threshold) & ~covered
     in_use, most = jnp.sum(weights > 0), jnp.minimum(most, roots.size)

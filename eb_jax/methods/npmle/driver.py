@@ -7,6 +7,7 @@ import numpy as np
 
 from eb_jax.core.batching import bucket, map_chunks, merge, pad, take, widen
 from eb_jax.core.histogram import Histogram, coarsen
+from eb_jax.core.likelihood import MAX_KERNEL_COUNT
 from eb_jax.core.precision import Array, is_traced, namespace
 from eb_jax.methods.npmle.conditional_gradient import Limits, Solution, solve
 from eb_jax.methods.npmle.objective import ZERO_ROOT, Problem, Support
@@ -48,7 +49,7 @@ def maximise(data: Histogram, settings: Settings, dispersion: Array | None = Non
     else:
         solution = _solve_by_size(problems, settings)
     roots, weights = solution.support
-    rates = xp.where(roots > ZERO_ROOT, roots**2 / unit, 0.0)
+    rates = xp.where(roots > 2 * ZERO_ROOT, roots**2 / unit, 0.0)
     return Mixing(rates, weights, solution.gap, items * solution.mean_log_likelihood)
 
 
@@ -67,7 +68,7 @@ def _solve_by_size(problems: Problem, settings: Settings) -> Solution:
 
 
 def _slots_for(atoms: int) -> int:
-    return 8 if atoms <= 8 else bucket(atoms, 32)
+    return bucket(atoms, 8)
 
 
 def _solve_with_room(problems: Problem, starts: Support, settings: Settings) -> Solution:
@@ -106,10 +107,17 @@ def _run(problems: Problem, starts: Support, settings: Settings) -> Solution:
     # Only Newton's steps take equal time; jaxopt's nested loops would wait for the slowest lane.
     lanes = max(1, widen(2**12) // (rows * slots)) if settings.inner == "newton" else 1
     lanes = min(lanes, instances) if instances == 1 or is_traced(problems) else lanes
+    if not is_traced(problems) and _is_plain(problems):
+        problems = problems._replace(exposure=None)
     limits = Limits(*(float(x) for x in (*settings[:2], settings.max_atoms or slots)))
     kernel = functools.partial(solve, limits=limits, inner=settings.inner, lanes=lanes)
     width = 1 if instances == 1 or rows > _COARSE_ROWS else 16 * lanes
     return map_chunks(kernel, problems, starts, np.arange(instances), width=width)
+
+
+def _is_plain(problems: Problem) -> bool:
+    one_exposure = ((problems.exposure == 1) | (problems.shares == 0)).all()
+    return one_exposure and problems.counts.max() <= MAX_KERNEL_COUNT
 
 
 class _Cells(NamedTuple):

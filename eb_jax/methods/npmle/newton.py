@@ -93,7 +93,8 @@ def _step(problem: Problem, now: Iterate) -> tuple[Iterate, Array]:
     raised = log_marginals(problem, trial)
     gain = problem.shares @ (raised - now.log_marginal)
     promised = (ascent @ velocity + now.damping * size) / 2
-    rounding = 1e-15 * (problem.shares @ (2 + jnp.sqrt(problem.counts) - now.log_marginal))
+    scale = problem.counts if problem.exposure is None else jnp.sqrt(problem.counts)
+    rounding = 1e-15 * (problem.shares @ (2 + scale + jnp.abs(now.log_marginal)))
     helps = gain > -rounding
     relaxed = jnp.where(gain > promised / 2 - rounding, now.damping / 4, now.damping)
     accepted = Iterate(trial, raised, jnp.maximum(relaxed, 1e-14))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import jax
 import jax.numpy as jnp
 
-from eb_jax.core.likelihood import log_ratio
+from eb_jax.core.likelihood import log_kernel, log_peak, log_ratio
 from eb_jax.core.precision import Array
 
 T = TypeVar("T")
@@ -25,9 +25,14 @@ class Problem(NamedTuple):
     """Histogram rows with their shares of the items. The largest exposure is 1."""
 
     counts: Array
-    exposure: Array
+    exposure: Array | None  # None: 1 for every row, and no count above MAX_KERNEL_COUNT
     shares: Array
     dispersion: Array | None  # of every component: None for atoms, else gammas of one shape
+
+    @property
+    def times(self) -> Array:
+        """The exposure, as something to multiply by."""
+        return 1.0 if self.exposure is None else self.exposure
 
 
 class Support(NamedTuple):
@@ -74,25 +79,32 @@ def _blocks_in_use(problem: Problem, block: int) -> Array:
 
 
 def _cut(problem: Problem, per_row: tuple[Array, ...], start: Array, size: int) -> list[Any]:
-    x, t, p, *rest = (
-        jax.lax.dynamic_slice_in_dim(a, start, size) for a in (*problem[:3], *per_row)
-    )
-    return [Problem(x, t, p, problem.dispersion), *rest]
+    def cut(array: Array) -> Array:
+        return jax.lax.dynamic_slice_in_dim(array, start, size) if array.ndim else array
+
+    return jax.tree.map(cut, [problem, *per_row])
 
 
-def _log_kernel(problem: Problem, roots: Array) -> Array:
-    return log_ratio(problem.counts, roots[:, None] ** 2 * problem.exposure, problem.dispersion)
+def _log_likelihoods(problem: Problem, roots: Array) -> Array:
+    """(roots, rows), each less its row's `log_constants`."""
+    log_chance = log_kernel if problem.exposure is None else log_ratio
+    return log_chance(problem.counts, roots[:, None] ** 2 * problem.times, problem.dispersion)
+
+
+def log_constants(problem: Problem) -> Array:
+    """The part of each row's log-likelihood that no prior changes."""
+    counts, dispersion = problem.counts, problem.dispersion
+    at_peak = log_kernel(counts, counts, dispersion) if problem.exposure is None else 0.0
+    return log_peak(counts, dispersion) - at_peak
 
 
 def log_marginals(problem: Problem, support: Support) -> Array:
-    """Every row's log-likelihood under the mixture, less its `log_peak`."""
+    """Every row's log-likelihood under the mixture, less its `log_constants`."""
 
     def of_rows(rows: Problem) -> Array:
-        log_kernel = jnp.where(
-            support.weights[:, None] > 0, _log_kernel(rows, support.roots), -1e300
-        )
-        top = log_kernel.max(axis=0)
-        return top + jnp.log((support.weights[:, None] * jnp.exp(log_kernel - top)).sum(axis=0))
+        log_joint = jnp.log(support.weights)[:, None] + _log_likelihoods(rows, support.roots)
+        top = log_joint.max(axis=0)
+        return top + jnp.log(jnp.exp(log_joint - top).sum(axis=0))
 
     block = _block_size(problem, support.roots.size)
     if block == problem.counts.size:
@@ -109,12 +121,12 @@ def log_marginals(problem: Problem, support: Support) -> Array:
 
 def ratios(problem: Problem, log_marginal: Array, roots: Array) -> Array:
     """The likelihood at each root over the mixture's: (roots, rows)."""
-    return jnp.exp(jnp.minimum(_log_kernel(problem, roots) - log_marginal, _LARGEST_LOG_RATIO))
+    return jnp.exp(jnp.minimum(_log_likelihoods(problem, roots) - log_marginal, _LARGEST_LOG_RATIO))
 
 
 def scores(problem: Problem, roots: Array) -> tuple[Array, Array, Array]:
     """Each likelihood's first and second derivatives over itself, and its Fisher information."""
-    x, t, inverse = problem.counts, problem.exposure, 1 / roots[:, None]
+    x, t, inverse = problem.counts, problem.times, 1 / roots[:, None]
     mean = roots[:, None] ** 2 * t
     damping, growth = 1.0, 1.0
     if problem.dispersion is not None:
