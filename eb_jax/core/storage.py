@@ -29,12 +29,15 @@ _NUMBER_KINDS = "biuf"
 
 # The only classes that a file can name. A class may move; its name here must never change.
 KINDS = {
+    "bayes_fit": "methods.bayes.fits.BayesFit",
     "discrete_prior": "distributions.priors.DiscretePrior",
     "fit": "methods.result.Fit",
     "full_spline_fit": "methods.spline.fits.FullSplineFit",
     "gamma_mixture": "distributions.priors.GammaMixture",
     "history_fit": "history.model.HistoryFit",
+    "history_kinds": "history.kinds.Kinds",
     "history_outlook": "history.outlook.Outlook",
+    "histogram": "core.histogram.Histogram",
     "naive_fit": "methods.naive.NaiveFit",
     "spline_fit": "methods.spline.fits.SplineFit",
 }

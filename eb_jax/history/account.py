@@ -4,6 +4,7 @@ import numpy as np
 
 from eb_jax.core.precision import Array
 from eb_jax.history.filtering import follow
+from eb_jax.history.kinds import constrain
 from eb_jax.history.outlook import Outlook, total_demand
 
 _CHECKED_PERIODS = 6
@@ -18,7 +19,7 @@ def frequencies(free: Array, sales: Array) -> tuple[Array, Array]:
         rows = sales[~np.isnan(sales[:, period])]
         units = rows[:, period].clip(max=_CHECKED_UNITS).astype(int)
         observed += np.bincount(units, minlength=len(observed))
-        law = total_demand(follow(free, rows[:, :period])[0], np.ones(()), np.ones(()))
+        law = total_demand(follow(free, rows[:, :period])[0], constrain(free), np.ones(()))
         # In NumPy, because compiling `law.pmf` would take longer than a whole fit.
         spread = np.maximum(law.dispersions, 1e-12)
         mass = law.weights * np.exp(-np.log1p(spread * law.means) / spread)

@@ -58,9 +58,9 @@ def _step(kinds: Kinds, seen: Evidence, sales: Array) -> tuple[Evidence, Array]:
     units = jnp.where(sold, sales, 0)
     ahead = _outlook(kinds, seen)
     dispersion = ahead.lumpiness + ahead.rate_doubt
-    if_active = ahead.chance * jnp.exp(_log_pmf(units, ahead.rate, dispersion))
-    unexplained = _UNEXPLAINED / ((units + 1) * (units + 2))
-    by_kind = if_active + jnp.where(sold, unexplained, 1 - ahead.chance)
+    # Probabilities are carried times `units + 1`, or their gradients would overflow float32.
+    if_active = (units + 1) * ahead.chance * jnp.exp(_log_pmf(units, ahead.rate, dispersion))
+    by_kind = if_active + jnp.where(sold, _UNEXPLAINED / (units + 2), 1 - ahead.chance)
     active = jnp.where(sold, 1, jnp.where(observed, if_active / by_kind, 0))
     joint = seen.weight * jnp.where(observed, by_kind, 1)
     total = sum(joint)
@@ -75,7 +75,7 @@ def _step(kinds: Kinds, seen: Evidence, sales: Array) -> tuple[Evidence, Array]:
         periods=(seen.periods * kept + observed) * kinds.memory,
         log_lumpiness=(seen.log_lumpiness + kinds.adaptation * active * surprise) * kinds.memory,
         launched=jnp.where(sold, 1, seen.launched),
-    ), jnp.where(observed, jnp.log(total), 0)
+    ), jnp.where(observed, jnp.log(total / (units + 1)), 0)
 
 
 def _log_pmf(count: Array, mean: Array, dispersion: Array) -> Array:

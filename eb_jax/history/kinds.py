@@ -79,31 +79,68 @@ def constrain(free: Array) -> Kinds:
     )
 
 
-def first_guess(sales: Array) -> Array:
+def first_guess(sales: Array, restlessness: float) -> Array:
     """Unconstrained settings (settings, learned kinds): the start and the hyperprior's centre.
 
-    Kinds spread over the catalogue's sizes of sale, and are steady and restless by turns.
+    With no `restlessness`, this is close to the paper's model with a mixture of gammas as prior.
     """
+    restless = _restless(sales)
+    steady = _steady(sales)
+    steady[1:, -1] = restless[1:, -2]  # one rare kind stays restless, for the odd item out
+    return steady + restlessness * (restless - steady)
+
+
+def _restless(sales: Array) -> Array:
+    """Kinds spread over the catalogue's sizes of sale, with short and long memories by turns."""
     selling = (sales > 0).sum(axis=1)
     sizes = np.nansum(sales, axis=1)[selling > 0] / selling[selling > 0]
-    levels = (np.arange(LEARNED_KINDS) + 0.5) / LEARNED_KINDS
-    steady = np.arange(LEARNED_KINDS) % 2 == 1
-    guess = Kinds(
-        share=1.0,
-        rate=np.quantile(sizes if sizes.size else 1.0, levels, method="inverted_cdf") - 0.5,
-        rate_strength=1.0,
-        chance=0.6,
-        chance_strength=3.0,
-        batching=0.2,
-        burstiness=np.where(steady, 0.07, 0.27),
-        adaptation=0.05,
-        memory=np.where(steady, 0.95, 0.75),
-        patience=0.5,
-        switching=0.02,
+    calm = np.arange(LEARNED_KINDS) % 2 == 0
+    return _unconstrain(
+        Kinds(
+            share=1.0,
+            rate=_spread(sizes if sizes.size else np.ones(1), LEARNED_KINDS) - 0.5,
+            rate_strength=1.0,
+            chance=0.6,
+            chance_strength=3.0,
+            batching=0.2,
+            burstiness=np.where(calm, 0.07, 0.27),
+            adaptation=0.05,
+            memory=np.where(calm, 0.95, 0.75),
+            patience=0.5,
+            switching=0.02,
+        )
     )
+
+
+def _steady(sales: Array) -> Array:
+    """Poisson kinds that never forget, spread over the catalogue's rates."""
+    rates = (np.nansum(sales, axis=1) + 0.3) / np.sum(~np.isnan(sales), axis=1)
+    rates = np.append(_spread(rates, LEARNED_KINDS - 1), 1.0)
+    return _unconstrain(
+        Kinds(
+            share=np.append(np.ones(LEARNED_KINDS - 1), 0.003),
+            rate=rates,
+            rate_strength=3 / rates,
+            chance=0.999,
+            chance_strength=1e4,
+            batching=1e-3,
+            burstiness=1e-3 / (1 + rates),
+            adaptation=0.005,
+            memory=0.9999,
+            patience=0.999,
+            switching=1e-5,
+        )
+    )
+
+
+def _spread(values: Array, count: int) -> Array:
+    return np.quantile(values, (np.arange(count) + 0.5) / count, method="inverted_cdf")
+
+
+def _unconstrain(kinds: Kinds) -> Array:
     return np.array(
         [
             np.broadcast_to(logit(value) if name in _FRACTIONS else np.log(value), LEARNED_KINDS)
-            for name, value in guess._asdict().items()
+            for name, value in kinds._asdict().items()
         ]
     )

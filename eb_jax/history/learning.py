@@ -40,24 +40,24 @@ def sample_items(sales: Array) -> Array:
     return sales[rows]
 
 
-def importance(observed: Array) -> Array:
+def importance(observed: Array, restlessness: float) -> Array:
     """How much the prediction of each cell counts, given where an (items, periods) table has data.
 
-    Catalogues change, so recent periods count most: as recent as still leaves enough to learn
+    In a restless catalogue recent periods count most: as recent as still leaves enough to learn
     from. Each item's first period always counts a little, for the sake of new items.
     """
     cells = observed.sum(axis=0)
-    age = np.maximum(np.flatnonzero(cells)[-1] - np.arange(len(cells)), 0)
+    age = restlessness * np.maximum(np.flatnonzero(cells)[-1] - np.arange(len(cells)), 0)
     recency = 0.5 ** (age / (_SHORTEST_HALF_LIFE * 1.1 ** np.arange(100)[:, None]))
     too_little = np.sum(recency[:-1] @ cells < _ENOUGH_CELLS)
     first = observed.cumsum(axis=1) == 1
     return observed * np.maximum(recency[too_little], _FIRST_PERIOD_WEIGHT * first)
 
 
-def learn(sales: Array, max_iterations: int) -> tuple[Array, bool]:
+def learn(sales: Array, restlessness: float, max_iterations: int) -> tuple[Array, bool]:
     """The most probable unconstrained settings, and whether the search for them settled."""
-    centre = first_guess(sales)
-    weights = importance(~np.isnan(sales))
+    centre = first_guess(sales, restlessness)
+    weights = importance(~np.isnan(sales), restlessness)
     parts = jax.device_put(
         [(by_period(sales[block]), by_period(weights[block], 0)) for block in blocks(len(sales))]
     )

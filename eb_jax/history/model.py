@@ -11,10 +11,11 @@ from eb_jax.core.storage import Saved
 from eb_jax.distributions.demand import Demand
 from eb_jax.history import account
 from eb_jax.history.filtering import follow
-from eb_jax.history.kinds import constrain
+from eb_jax.history.kinds import Kinds, constrain
 from eb_jax.history.learning import learn, sample_items
 from eb_jax.history.outlook import Outlook, total_demand
 from eb_jax.history.panel import as_panel, without_one_offs
+from eb_jax.history.restlessness import restlessness
 
 
 class HistoryFit(Saved, kw_only=True):
@@ -34,8 +35,8 @@ class HistoryFit(Saved, kw_only=True):
     observed_frequencies: Array
     expected_frequencies: Array
     _periods: Array
-    _memory: Array
-    _switching: Array
+    _restlessness: Array
+    _kinds: Kinds
     _outlook: Outlook
 
     @float64
@@ -53,7 +54,7 @@ class HistoryFit(Saved, kw_only=True):
         items = len(self._outlook.weight)
         horizon = as_amounts("horizon", horizon, (items,))
         return Demand(
-            total_demand(self._outlook, self._memory, horizon[..., None]), np.arange(items)
+            total_demand(self._outlook, self._kinds, horizon[..., None]), np.arange(items)
         )
 
     def behaviours(self) -> dict[str, Array]:
@@ -62,7 +63,7 @@ class HistoryFit(Saved, kw_only=True):
         >>> list(fit_history([[0, 1, 0, 0], [4, 6, 5, 7]]).behaviours())
         ['share_of_items', 'units_per_period', 'chance_of_a_sale', 'variance_over_mean', ...]
         """
-        return account.behaviours(self._outlook, self._memory)
+        return account.behaviours(self._outlook, self._kinds.memory)
 
     def summary(self) -> str:
         """A readable account of what was learned.
@@ -75,8 +76,11 @@ class HistoryFit(Saved, kw_only=True):
         lines = [
             f"Kinds of item in a history of {items:,} items x {periods:,} periods:",
             *account.describe(self.behaviours(), periods),
-            f"Each period, an item has a {self._switching:.1%} chance to draw its kind afresh.",
         ]
+        if self._restlessness == 0:
+            lines.append("The catalogue shows no clear sign of lumps or drift beyond chance.")
+        if (switching := self._kinds.switching) >= 0.001:
+            lines.append(f"Each period, {switching:.1%} of items draw their kind afresh.")
         if len(self.one_offs):
             lines.append(f"Freak orders cut down, at most one an item: {len(self.one_offs):,}.")
         if not self.converged:
@@ -109,7 +113,8 @@ def fit_history(sales: ArrayLike, *, max_iterations: int = 300) -> HistoryFit:
     require_positive("max_iterations", max_iterations, whole=True)
     table, one_offs = without_one_offs(as_panel(sales))
     sample = sample_items(table)
-    free, converged = learn(sample, max_iterations)
+    unrest = restlessness(sample)
+    free, converged = learn(sample, unrest, max_iterations)
     if not converged:
         warnings.warn(
             f"the history model had not settled after {max_iterations} steps; raise max_iterations",
@@ -117,7 +122,6 @@ def fit_history(sales: ArrayLike, *, max_iterations: int = 300) -> HistoryFit:
             stacklevel=3,
         )
     outlook, log_likelihood = follow(free, table)
-    kinds = constrain(free.astype(float))
     observed, expected = account.frequencies(free, sample)
     return HistoryFit(
         converged=np.bool_(converged),
@@ -126,7 +130,7 @@ def fit_history(sales: ArrayLike, *, max_iterations: int = 300) -> HistoryFit:
         observed_frequencies=observed,
         expected_frequencies=expected,
         _periods=np.int64(table.shape[1]),
-        _memory=kinds.memory,
-        _switching=kinds.switching,
+        _restlessness=np.float64(unrest),
+        _kinds=constrain(free.astype(float)),
         _outlook=outlook,
     )

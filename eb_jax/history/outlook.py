@@ -7,6 +7,7 @@ from scipy.special import betaln
 
 from eb_jax.core.precision import Array
 from eb_jax.distributions.mixture import Mixture
+from eb_jax.history.kinds import Kinds
 
 
 class Outlook(NamedTuple):
@@ -29,28 +30,26 @@ class Outlook(NamedTuple):
     lumpiness: Array
 
 
-def total_demand(outlook: Outlook, memory: Array, horizon: Array) -> Mixture:
+def total_demand(outlook: Outlook, kinds: Kinds, horizon: Array) -> Mixture:
     """Demand over a horizon of shape (items, 1) or (): a point at 0, then one part for each kind.
 
     The number of active periods is beta-binomial. Given that there is one, the total is taken to
-    be negative binomial, with the exact mean and variance. For one period this is the model itself.
+    be negative binomial, with the mean and variance that follow.
+    For one period this is the model itself.
     """
     weight, chance, chance_doubt, rate, rate_doubt, lumpiness = (
         part.astype(float) for part in outlook
     )
     periods = np.maximum(horizon, 1.0)
-    # Forgetting implies a random walk, which adds this much doubt about the average ahead.
-    drift = 1 + (1 - memory) * (periods - 1) * (2 - 1 / periods) / 6
-    strength = (1 / chance_doubt - 1) / drift
-    active, idle = chance * strength, (1 - chance) * strength
     if np.all(periods == 1):
-        any_active = chance
+        any_active, count, dispersions = chance, periods, lumpiness + rate_doubt
     else:
-        any_active = -np.expm1(betaln(active, idle + periods) - betaln(active, idle))
-        any_active = np.clip(any_active, chance, np.minimum(periods * chance, 1.0))
-    count = periods * chance / any_active
-    count_square = count * (1 + (periods - 1) * (active + 1) / (strength + 1))
-    dispersions = lumpiness / count + count_square / count**2 * (1 + rate_doubt * drift) - 1
+        on_prior = kinds.chance_strength * chance_doubt / (1 - chance_doubt)
+        correlation = chance_doubt * _persistence(kinds.memory, on_prior, periods)
+        any_active, count, count_spread = _active_periods(chance, correlation, periods)
+        on_prior = kinds.rate_strength * rate_doubt / (1 / rate + lumpiness)
+        shared = rate_doubt * _persistence(kinds.memory, on_prior, periods)
+        dispersions = (lumpiness + rate_doubt - shared) / count + count_spread * (1 + shared) - 1
     weights = weight / weight.sum(axis=1, keepdims=True) * any_active
     none = np.zeros((len(weights), 1))
     return Mixture(
@@ -58,3 +57,27 @@ def total_demand(outlook: Outlook, memory: Array, horizon: Array) -> Mixture:
         np.hstack([none, count * rate * (horizon / periods)]),
         np.hstack([none, np.maximum(dispersions, 0.0)]),
     )
+
+
+def _persistence(memory: Array, on_prior: Array, periods: Array) -> Array:
+    """The covariance of two of the periods ahead, on average, over the doubt about the next one.
+
+    It is 1 where nothing is forgotten. Forgetting implies that a surprise moves later periods by
+    `gain`, which raises it, and that the move fades toward the kind's prior, which lowers it.
+    """
+    periods, on_prior = np.maximum(periods, 2.0), np.minimum(on_prior, 1.0)
+    gain = (1 - memory) * (1 - on_prior)
+    fade = np.clip((1 - memory) * on_prior, 1e-7, 1 - 1e-7)
+    lasting = periods * fade + np.expm1(periods * np.log1p(-fade))
+    lasting *= 2 / (fade**2 * periods * (periods - 1))  # the mean of (1 - fade) ** (lag - 1)
+    return memory * lasting * (1 + gain * lasting * (2 * periods - 1) / 6)
+
+
+def _active_periods(chance: Array, correlation: Array, periods: Array) -> tuple[Array, ...]:
+    """For a beta-binomial N: P[N > 0], and given that, E[N] and E[N^2] / E[N]^2."""
+    correlation = np.clip(correlation, 1e-6, 0.99)
+    active, idle = chance * (1 / correlation - 1), (1 - chance) * (1 / correlation - 1)
+    some = -np.expm1(betaln(active, idle + periods) - betaln(active, idle))
+    some = np.clip(some, chance, np.minimum(periods * chance, 1.0))
+    count = periods * chance / some
+    return some, count, (1 + (periods - 1) * (chance + correlation * (1 - chance))) / count
