@@ -29,7 +29,8 @@ def tails(n: Array, mean: Array, dispersion: Array) -> tuple[Array, Array, Array
     dispersion = jnp.maximum(dispersion, _POISSON_DISPERSION)
     shape, p = 1 / dispersion, 1 / (1 + dispersion * mean)
     q, distance = dispersion * mean * p, (mean - n) * p
-    lower = distance + q - p > 0  # the side on which the fraction converges
+    # The side on which the fraction converges, kept clear of its pole at a distance of -1.
+    lower = distance > (p - q) / 2
     asymptotic = jnp.minimum(n, shape) > _ASYMPTOTIC_SIZE
     fraction = _continued_fraction(
         a=jnp.where(lower, shape, n),
