@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from eb_jax.distributions.rates import Rates as Rates
     from eb_jax.history.model import HistoryFit as HistoryFit
     from eb_jax.history.model import fit_history as fit_history
+    from eb_jax.methods.bayes import Bayes as Bayes
     from eb_jax.methods.fitting import fit as fit
     from eb_jax.methods.fitting import fit_many as fit_many
     from eb_jax.methods.npmle import NPMLE as NPMLE
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
     from eb_jax.studies.sweep import sweep as sweep
 
 _HOMES = {
+    "Bayes": "methods.bayes",
     "Backtest": "studies.backtest",
     "ConvergenceWarning": "core.errors",
     "Demand": "distributions.demand",

@@ -12,6 +12,7 @@ METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "naive": ("naive", "Naive", {}),
     "npmle": ("npmle", "NPMLE", {}),
     "gamma": ("gamma", "Gamma", {}),
+    "bayes": ("bayes", "Bayes", {}),
     "spline_plugin": ("spline", "Spline", {}),
     "spline_full": ("spline", "Spline", {"full": True}),
 }

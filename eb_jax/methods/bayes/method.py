@@ -1,0 +1,138 @@
+"""The settings of hierarchical Bayes, and its fit to a batch of histograms."""
+
+import dataclasses
+import functools
+import numbers
+from typing import Any
+
+import numpy as np
+
+from eb_jax.core.batching import bucket, map_chunks, merge, pad, widen
+from eb_jax.core.checks import require_positive
+from eb_jax.core.errors import InputError
+from eb_jax.core.histogram import Histogram
+from eb_jax.core.precision import Array, is_traced
+from eb_jax.distributions.priors import GammaMixture
+from eb_jax.methods.bayes.condense import NODES, condense
+from eb_jax.methods.bayes.families import FAMILIES
+from eb_jax.methods.bayes.fits import BayesFit, averaged_log_likelihood, averaged_prior
+from eb_jax.methods.protocol import Method
+from eb_jax.methods.result import Fit
+
+_MAX_R_HAT = 1.01
+_MIN_ESS = 400
+_FEWEST_DRAWS = 16
+
+
+@dataclasses.dataclass(frozen=True)
+class Bayes(Method):
+    """Full Bayes: rates come from a parametric family whose mean and spread are uncertain too.
+
+    Args:
+        family: "gamma", "lognormal" or "weibull".
+        inference: "nuts" samples the posterior; "svi" fits a normal approximation to it.
+        seed: The same seed and data give the same draws, alone or in any batch.
+        draws: For each of four chains.
+        target_accept: NUTS only. Closer to 1 means smaller steps and fewer divergences.
+
+    >>> import eb_jax as eb
+    >>> fit = eb.fit([0, 1, 2, 3, 7], weights=[40, 25, 15, 10, 5], method=eb.Bayes("gamma"))
+    >>> bool(fit.converged), fit.predict([0, 7]).mean().round()
+    (True, array([1., 4.]))
+    """
+
+    family: str = "gamma"
+    inference: str = "nuts"
+    seed: int = 0
+    draws: int = 1000
+    target_accept: float = 0.9
+
+    def __post_init__(self) -> None:
+        require_positive("draws", self.draws, whole=True)
+        require_positive("target_accept", self.target_accept)
+        seed_ok = isinstance(self.seed, numbers.Integral) and 0 <= self.seed < 2**63
+        for name, good, rule in (
+            ("family", self.family in list(FAMILIES), f"one of {', '.join(FAMILIES)}"),
+            ("inference", self.inference in ("nuts", "svi"), "nuts or svi"),
+            ("seed", seed_ok, "a whole number from 0 to 2**63 - 1"),
+            ("draws", self.draws >= _FEWEST_DRAWS, f"at least {_FEWEST_DRAWS}"),
+            ("target_accept", self.target_accept < 1, "below 1"),
+        ):
+            if not good:
+                found = getattr(self, name)
+                raise InputError(f"{name} must be {rule}, but found {found!r}", argument=name)
+
+    def _fit_batch(self, data: Histogram) -> Fit:
+        if is_traced(data):
+            raise InputError(
+                "bayes cannot be fitted under jit or vmap; fit_many fits a batch of it, and "
+                'method="gamma" and method="smooth" can be traced'
+            )
+        draws, statistics = self._sample(data)
+        parts = averaged_prior(self.family, draws)
+        shapes = 1 / parts.dispersions
+        return BayesFit(
+            family=self.family,
+            prior=GammaMixture.unchecked(
+                shapes=shapes, rates=shapes / parts.means, weights=parts.weights
+            ),
+            log_likelihood=averaged_log_likelihood(self.family, draws, data),
+            draws=draws,
+            statistics=statistics,
+            data=data,
+            **self._diagnose(draws, statistics),
+        )
+
+    def _sample(self, data: Histogram) -> Any:
+        """An instance's own rows pick its kernel: NUTS would magnify any change in rounding."""
+        from eb_jax.methods.bayes.inference import sample  # NumPyro is slow to import
+
+        kernel = functools.partial(
+            sample,
+            seed=np.int64(self.seed),
+            target_accept=np.float64(self.target_accept),
+            family=self.family,
+            inference=self.inference,
+            draws=int(self.draws),
+        )
+        sold, time = ((data.weights * column).sum(axis=1) for column in data[:2])
+        log_pooled_rate = np.log((sold + 0.5) / time)
+        short = [condense(Histogram(*instance)) for instance in zip(*data, strict=True)]
+        sizes = np.array([bucket(instance.counts.size, 2 * NODES) for instance in short])
+        groups, results = [np.flatnonzero(sizes == size) for size in np.unique(sizes)], []
+        for group in groups:
+            padded = np.array([_padded(short[at], sizes[at]) for at in group]).swapaxes(0, 1)
+            # On a CPU four chains already fill the vector units, and cores take an instance each.
+            chunks = map_chunks(kernel, Histogram(*padded), log_pooled_rate[group], width=widen(1))
+            results.append(chunks)
+        return merge(results, groups)
+
+    def _diagnose(self, draws: Array, statistics: dict[str, Array]) -> dict[str, Any]:
+        from eb_jax.methods.bayes.diagnostics import importance_ess, r_hat_and_ess
+
+        if self.inference == "svi":
+            ess = importance_ess(statistics["log_weight"])
+            return {"ess": ess, "converged": ess >= _MIN_ESS}
+        r_hat, ess = r_hat_and_ess(draws)
+        divergences = statistics["diverging"].sum(axis=(1, 2))
+        converged = (divergences == 0) & (r_hat <= _MAX_R_HAT) & (ess >= _MIN_ESS)
+        return {"r_hat": r_hat, "ess": ess, "divergences": divergences, "converged": converged}
+
+    def _advice(self, failed: Fit) -> str:
+        assert isinstance(failed, BayesFit)
+        faults, more = [], f"raise draws from {self.draws}"
+        if failed.divergences is not None and failed.divergences.any():
+            higher = f"raise target_accept from {self.target_accept}"
+            faults.append(f"{failed.divergences.sum()} transitions diverged, so {higher}")
+        if failed.r_hat is not None and not failed.r_hat.max() <= _MAX_R_HAT:
+            faults.append(f"R-hat is {failed.r_hat.max():.3f}, over {_MAX_R_HAT}, so {more}")
+        if not failed.ess.min() >= _MIN_ESS:
+            more += ' or use inference="nuts"' * (self.inference == "svi")
+            faults.append(f"ESS is {failed.ess.min():.0f}, under {_MIN_ESS}, so {more}")
+        return "; ".join(faults)
+
+
+def _padded(instance: Histogram, rows: int) -> list[Array]:
+    """Padding repeats a real row, so that its log-likelihood is finite, and gives it no weight."""
+    counts, exposure, weights = instance
+    return [pad(counts, rows, mode="edge"), pad(exposure, rows, mode="edge"), pad(weights, rows)]
