@@ -53,7 +53,7 @@ def p_values(case: Case, runs: int, resamples: int) -> np.ndarray:
 def main(argv: list[str]) -> None:
     parser = argparse.ArgumentParser("python -m experiments null_calibration", description=__doc__)
     parser.add_argument("--runs", type=int, default=1000)
-    parser.add_argument("--resamples", type=int, default=59, help="the level is exact at 20k - 1")
+    parser.add_argument("--resamples", type=int, default=999, help="19 is enough, and quick")
     parser.add_argument("--only", choices=CASES, nargs="+", help="these cases")
     options = parser.parse_args(argv)
     error = np.sqrt(0.05 * 0.95 / options.runs)

@@ -11,6 +11,7 @@ from eb_jax.core.histogram import Histogram, group_by_size
 from eb_jax.core.precision import Array
 from eb_jax.methods.fitting import fit
 from eb_jax.methods.npmle import NPMLE
+from eb_jax.studies.grouping.few_atoms import limited_log_likelihood
 from eb_jax.studies.grouping.samples import Cells, Rounding, Sample, Tally
 
 _PAPER_ATOMS = 5
@@ -50,9 +51,11 @@ def _log_likelihoods(summaries: list[Histogram], atoms: int | None) -> tuple[Arr
     different = dict(zip(keys, summaries, strict=True))
     totals, converged = np.empty(len(different)), np.empty(len(different), bool)
     for positions, batch in group_by_size(list(different.values())):
-        fits = NPMLE(max_atoms=atoms)._fit_batch(batch)
+        fits = NPMLE()._fit_batch(batch)
         shortfall = fits.gap * batch.weights.sum(axis=1)  # at most, in total log-likelihood
-        totals[positions] = fits.log_likelihood
+        totals[positions] = (
+            limited_log_likelihood(batch, fits, atoms) if atoms else fits.log_likelihood
+        )
         converged[positions] = fits.converged | (shortfall <= _HARMLESS_SHORTFALL)
     position = {key: at for at, key in enumerate(different)}
     order = [position[key] for key in keys]

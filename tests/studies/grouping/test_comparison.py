@@ -27,21 +27,23 @@ def best_of_five_atoms(counts):
         log_chances = reference.log_poisson(values[:, None], parameters[:5] ** 2 + 1e-12)
         return -repeats @ special.logsumexp(log_chances + special.log_softmax(parameters[5:]), 1)
 
-    rng = np.random.default_rng(0)
-    starts = [np.r_[np.sqrt(rng.choice(values, 5) + 0.1), np.zeros(5)] for _ in range(4)]
+    rng, even = np.random.default_rng(0), np.linspace(0.3, 0.9 * np.sqrt(values[-1]), 5)
+    starts = [np.r_[even + rng.normal(0, 0.4, 5), np.zeros(5)] for _ in range(4)]
     return -min(optimize.minimize(loss, start).fun for start in starts)
 
 
-# Where five atoms are too few, both searches are local and may stop at different peaks.
 @pytest.mark.parametrize(
-    ("scales", "sizes", "slack"), [((2, 2.4), (200, 600), 0.02), ((12, 12, 13), (900,) * 3, 0.5)]
+    ("rates", "sizes"),
+    [(np.linspace(0.1, 5, 50), (200, 600)), ([0.2, 5, 15, 32, 55, 70], (300, 300, 300))],
+    ids=["five atoms are plenty", "five atoms are too few"],
 )
-def test_the_papers_statistic_matches_a_general_optimiser(scales, sizes, slack):
-    counts, groups, _ = simulate(scales, sizes)
+def test_the_papers_statistic_matches_a_general_optimiser(rates, sizes):
+    rng = np.random.default_rng(0)
+    counts, groups = rng.poisson(rng.choice(rates, sum(sizes))), np.arange(len(sizes)).repeat(sizes)
     apart = sum(best_of_five_atoms(counts[groups == group]) for group in range(len(sizes)))
     expected, freedom = 2 * (apart - best_of_five_atoms(counts)), 9 * (len(sizes) - 1)
     test = eb.compare_groups(counts, groups, resamples=1)
-    assert test.statistic == pytest.approx(expected, abs=slack)
+    assert test.statistic == pytest.approx(expected, abs=0.02)
     assert test.degrees_of_freedom == freedom
     assert test.chi_square_p_value == pytest.approx(stats.chi2.sf(test.statistic, freedom))
 
@@ -140,10 +142,7 @@ def test_heavy_tails_and_a_huge_count(factor):
 
 
 def test_a_failed_fit_is_reported(monkeypatch):
-    def cramped(max_atoms):
-        return eb.NPMLE(max_atoms=1)
-
-    monkeypatch.setattr(likelihood_ratio, "NPMLE", cramped)
+    monkeypatch.setattr(likelihood_ratio, "NPMLE", lambda: eb.NPMLE(max_atoms=1))
     with pytest.warns(eb.ConvergenceWarning, match="approximate"):
         assert not eb.compare_groups(*simulate((2, 2), (100, 100)), resamples=19).converged
 
