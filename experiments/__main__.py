@@ -10,6 +10,8 @@ EXPERIMENTS = {
     "bench": "speed and memory, beside other solvers",
     "budget_bench": "budgeted plans beside a MILP solver, and on a million items",
     "log_bench": "a transaction log of ten million lines, from file to plan",
+    "history": "the history model on public panels: accuracy, profit and calibration",
+    "history_bench": "time and memory of the history model, up to a million items",
     "choice": "every method's gap to the oracle, over many priors",
 }
 

@@ -113,9 +113,11 @@ def _restless(sales: Array) -> Array:
 
 
 def _steady(sales: Array) -> Array:
-    """Poisson kinds that never forget, spread over the catalogue's rates."""
-    rates = (np.nansum(sales, axis=1) + 0.3) / np.sum(~np.isnan(sales), axis=1)
-    rates = np.append(_spread(rates, LEARNED_KINDS - 1), 1.0)
+    """Poisson kinds that never forget: one for the slowest items and the rest spread out."""
+    rates = (np.nansum(sales, axis=1) + 0.02) / np.sum(~np.isnan(sales), axis=1)
+    selling = rates[(sales > 0).any(axis=1)]
+    others = _spread(selling if selling.size else rates, LEARNED_KINDS - 2)
+    rates = np.r_[np.quantile(rates, 0.05), others, 1.0]
     return _unconstrain(
         Kinds(
             share=np.append(np.ones(LEARNED_KINDS - 1), 0.003),

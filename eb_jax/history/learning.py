@@ -18,7 +18,7 @@ _SHORTEST_HALF_LIFE = 3.0
 _FIRST_PERIOD_WEIGHT = 0.1
 _PRIOR_SPREAD = 1.5  # of every unconstrained setting, about its first guess
 _LONGEST_STEP = 1.5
-_TOLERANCE = 1e-4  # gain in log-likelihood per cell, over the last `_PATIENCE` steps
+_TOLERANCES = 0.1, 1.5  # gain in log-likelihood over `_PATIENCE` steps: small tables, and large
 _PATIENCE = 3
 _SECANTS = 6
 
@@ -80,7 +80,7 @@ def learn(sales: Array, restlessness: float, max_iterations: int) -> tuple[Array
         height,
         np.zeros(centre.size),
         damping=weights.sum() / 200,
-        tolerance=_TOLERANCE * max(weights.sum(), _ENOUGH_CELLS / 10),
+        tolerance=np.clip(weights.sum() / _ENOUGH_CELLS, *_TOLERANCES),
         max_iterations=max_iterations,
     )
     return settings(offset), converged
