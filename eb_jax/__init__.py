@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from eb_jax.methods.oracle import Oracle as Oracle
     from eb_jax.methods.protocol import Method as Method
     from eb_jax.methods.result import Fit as Fit
+    from eb_jax.methods.smooth import Smooth as Smooth
     from eb_jax.methods.spline import Spline as Spline
     from eb_jax.report import plots as plots
     from eb_jax.report.page import write_report as write_report
@@ -63,6 +64,7 @@ _HOMES = {
     "Oracle": "methods.oracle",
     "Plan": "decisions.newsvendor",
     "Rates": "distributions.rates",
+    "Smooth": "methods.smooth",
     "Spline": "methods.spline",
     "backtest": "studies.backtest",
     "compare_groups": "studies.grouping.comparison",

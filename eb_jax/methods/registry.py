@@ -8,7 +8,8 @@ from eb_jax.methods.protocol import Method
 
 # name: (module, class, settings)
 METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
-    "auto": ("gamma", "Gamma", {}),
+    "auto": ("smooth", "Smooth", {}),
+    "smooth": ("smooth", "Smooth", {}),
     "naive": ("naive", "Naive", {}),
     "npmle": ("npmle", "NPMLE", {}),
     "gamma": ("gamma", "Gamma", {}),

@@ -1,13 +1,16 @@
 """The nonparametric maximum likelihood estimate of the prior: the paper's g-modelling."""
 
 import dataclasses
+import math
 from typing import Literal
 
+from eb_jax.core.batching import take
 from eb_jax.core.checks import require_positive
 from eb_jax.core.errors import InputError
 from eb_jax.core.histogram import Histogram
 from eb_jax.distributions.priors import DiscretePrior
-from eb_jax.methods.npmle.driver import Settings, maximise
+from eb_jax.methods.npmle.conditional_gradient import Limits
+from eb_jax.methods.npmle.driver import maximise
 from eb_jax.methods.protocol import Method
 from eb_jax.methods.result import Fit
 
@@ -44,7 +47,8 @@ class NPMLE(Method):
             raise InputError(problem, argument="inner")
 
     def _fit_batch(self, data: Histogram) -> Fit:
-        found = maximise(data, Settings(self.tol, self.max_iterations, self.inner, self.max_atoms))
+        limits = Limits(self.tol, self.max_iterations, self.max_atoms or math.inf)
+        found = take(maximise(data, limits, inner=self.inner), (slice(None), 0))
         return Fit(
             prior=DiscretePrior.unchecked(atoms=found.rates, weights=found.weights),
             log_likelihood=found.log_likelihood,

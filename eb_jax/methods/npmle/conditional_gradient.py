@@ -24,11 +24,9 @@ from eb_jax.methods.npmle.objective import (
 )
 from eb_jax.methods.npmle.peaks import Peaks, find_peaks, rank
 
-_PATIENCE = 4  # rounds in a row that want a slot and find none, before more slots are asked for
-
 
 class Limits(NamedTuple):
-    """When to stop. These are arrays, so changing one compiles nothing."""
+    """When each instance stops. These are arrays, so changing one compiles nothing."""
 
     tolerance: Array
     rounds: Array
@@ -41,9 +39,9 @@ class State(NamedTuple):
     support: Support
     damping: Array
     gap: Array
-    mean_log_ratio: Array  # the mean log-likelihood, less the mean `log_peak`
+    mean_log_ratio: Array  # the mean log-likelihood, less the mean of `log_constants`
     rounds: Array
-    crowded: Array  # rounds in a row with no slot for a new atom
+    crowded: Array  # a new atom is wanted, there is no slot for it, and progress has stopped
     done: Array
 
 
@@ -54,41 +52,39 @@ class Solution(NamedTuple):
     gap: Array
     mean_log_likelihood: Array
     rounds: Array
-    needs_slots: Array
+    crowded: Array
 
 
 @functools.partial(jax.jit, static_argnames=("inner", "lanes"))
 def solve(
-    problems: Problem, starts: Support, ids: Array, limits: Limits, *, inner: str, lanes: int
+    problems: Problem, limits: Limits, starts: Support, ids: Array, *, inner: str, lanes: int
 ) -> Solution:
     """Solve a batch, `lanes` instances at a time. An instance that repeats an id is skipped.
 
     Instances need from one to a dozen rounds. Under a plain `vmap` all would wait for the slowest,
     so after every round the lanes are refilled from those still unfinished.
     """
-    one_round = functools.partial(_round, limits=limits, inner=inner)
-    zero = jnp.zeros(ids.size)
-    repeated = jnp.diff(ids, prepend=-1) == 0
-    states = State(starts, zero + FIRST_DAMPING, zero, zero, zero, zero, repeated)
+    one_round = functools.partial(_round, inner=inner)
 
     def advance(states: State) -> State:
-        if lanes == 1:
-            chosen = jnp.argmin(states.done)
-            updated = one_round(take(problems, chosen), take(states, chosen))
-        else:
-            (chosen,) = jnp.nonzero(~states.done, size=lanes, fill_value=jnp.argmin(states.done))
-            updated = jax.vmap(one_round)(take(problems, chosen), take(states, chosen))
+        chosen = jnp.argmin(states.done)
+        if lanes > 1:
+            (chosen,) = jnp.nonzero(~states.done, size=lanes, fill_value=chosen)
+        run = jax.vmap(one_round) if lanes > 1 else one_round
+        updated = run(*take((problems, limits, states), chosen))
         return jax.tree.map(lambda whole, part: whole.at[chosen].set(part), states, updated)
 
+    zero, repeated = jnp.zeros(ids.size), jnp.diff(ids, prepend=-1) == 0
+    states = State(starts, zero + FIRST_DAMPING, zero, zero - jnp.inf, zero, zero > 0, repeated)
     final = jax.lax.while_loop(lambda states: ~states.done.all(), advance, states)
-    peak = jnp.sum(problems.shares * jax.vmap(log_constants)(problems), axis=1)
-    needs_slots = (final.crowded >= _PATIENCE) & (final.gap > limits.tolerance)
+    constant = jnp.sum(problems.shares * jax.vmap(log_constants)(problems), axis=1)
+    crowded = final.crowded & (final.gap > limits.tolerance)
     return Solution(
-        final.support, final.gap, peak + final.mean_log_ratio, final.rounds, needs_slots
+        final.support, final.gap, constant + final.mean_log_ratio, final.rounds, crowded
     )
 
 
-def _round(problem: Problem, state: State, limits: Limits, inner: str) -> State:
+def _round(problem: Problem, limits: Limits, state: State, inner: str) -> State:
     # Stop a little inside the tolerance, so that a check with rounding error of its own agrees.
     margin = 5e-15 * problem.counts.max()
     target = jnp.maximum(0.9 * limits.tolerance - margin, 0.1 * limits.tolerance)
@@ -104,11 +100,12 @@ def _round(problem: Problem, state: State, limits: Limits, inner: str) -> State:
     gap, peaks = find_peaks(problem, log_marginal, support.roots.size)
     grown, crowded = _add_atoms(support, peaks, radius * widths, target / 2, limits.atoms)
 
-    rounds, crowded = state.rounds + 1, (state.crowded + 1) * crowded
-    done = ~(gap > target) | (rounds >= limits.rounds) | (crowded >= _PATIENCE)
+    rounds, height = state.rounds + 1, problem.shares @ log_marginal
+    crowded &= height - state.mean_log_ratio < target / 100
+    done = ~(gap > target) | (rounds >= limits.rounds) | crowded
     support = jax.tree.map(lambda kept, new: jnp.where(done, kept, new), support, grown)
     damping = jnp.clip(solved.damping, 1e-10, 1.0)
-    return State(support, damping, gap, problem.shares @ log_marginal, rounds, crowded, done)
+    return State(support, damping, gap, height, rounds, crowded, done)
 
 
 def _em_step(problem: Problem, support: Support) -> Support:

@@ -1,159 +1,143 @@
-"""Choose starting atoms and array sizes for the solver, and give it more room when it asks."""
+"""Choose array sizes for the solver, and give it more room when it asks."""
 
 import functools
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from eb_jax.core.batching import bucket, map_chunks, merge, pad, take, widen
 from eb_jax.core.histogram import Histogram, coarsen
 from eb_jax.core.likelihood import MAX_KERNEL_COUNT
 from eb_jax.core.precision import Array, is_traced, namespace
+from eb_jax.distributions.priors import DiscretePrior
 from eb_jax.methods.npmle.conditional_gradient import Limits, Solution, solve
 from eb_jax.methods.npmle.objective import ZERO_ROOT, Problem, Support
+from eb_jax.methods.npmle.start import Cells
 
-_START_SPACING = 1.6  # in widths
+COARSE_ROWS = 2**12
+_FEWEST_SLOTS = 8
 _TRACED_SLOTS = 64  # under a caller's jit, the data cannot be looked at to choose
-_COARSE_ROWS = 2**12
 
 
 class Mixing(NamedTuple):
-    """Fitted mixing distributions; `rates` and `weights` are (instances, slots)."""
+    """Fitted mixtures: (instances, variants), with a last axis of slots for the first two."""
 
     rates: Array
     weights: Array
     gap: Array
     log_likelihood: Array
+    crowded: Array  # stopped at the best mixture of `limits.atoms` components
 
 
-class Settings(NamedTuple):
-    """How to solve. `max_atoms` is None for as many as the data need."""
+def maximise(
+    data: Histogram,
+    limits: Limits,
+    dispersion: Array | None = None,
+    inner: str = "newton",
+    start: DiscretePrior | None = None,
+) -> Mixing:
+    """Each instance's most likely mixture of atoms, or of gammas with the given dispersion.
 
-    tol: float
-    max_iterations: int
-    inner: str = "newton"
-    max_atoms: int | None = None
-
-
-def maximise(data: Histogram, settings: Settings, dispersion: Array | None = None) -> Mixing:
-    """Each instance's most likely mixture of atoms, or of gammas with the given dispersion."""
+    `dispersion` is (instances, variants), to fit each instance in several ways at once, and
+    `limits` broadcast against it. `start`, a batch of priors, replaces the evenly spread start.
+    """
     xp = namespace(data)
-    unit, items = data.exposure.max(axis=1, keepdims=True), data.weights.sum(axis=1)
-    problems = Problem(data.counts, data.exposure / unit, data.weights / items[:, None], dispersion)
+    shape = (len(data.counts), 1) if dispersion is None else dispersion.shape
+    unit, items = data.exposure.max(axis=1, keepdims=True), data.weights.sum(axis=1, keepdims=True)
+    columns = (data.counts, data.exposure / unit, data.weights / items)
+    counts, exposure, shares = (xp.repeat(column, shape[1], axis=0) for column in columns)
+    problems = Problem(counts, exposure, shares, None if dispersion is None else dispersion.ravel())
+    limits = Limits(*((limit + np.zeros(shape)).ravel() for limit in limits))
+    solver = _Solver(inner, variants=shape[1])
     if is_traced(data):
-        slots = settings.max_atoms or min(_TRACED_SLOTS, data.counts.shape[1] + 4)
-        solution = _run(problems, _Cells.of(problems).support(slots, slots - slots // 8), settings)
-    elif data.counts.shape[1] > 4 * _COARSE_ROWS:
-        each = [_solve_large(take(problems, [i]), settings) for i in range(len(items))]
-        solution = merge(each, np.arange(len(items))[:, None])
+        solution = solver.traced(problems, limits)
+    elif start is not None:
+        support = Support(np.maximum(np.sqrt(start.atoms * unit), ZERO_ROOT), start.weights)
+        solution = solver.with_room(problems, limits, _resized(support, start.atoms.shape[1]))
+    elif counts.shape[1] > 4 * COARSE_ROWS:
+        each = np.arange(len(counts))[:, None]
+        solution = merge([solver.in_stages(*take((problems, limits), i)) for i in each], each)
     else:
-        solution = _solve_by_size(problems, settings)
+        solution = solver.by_size(problems, limits)
+    solution = jax.tree.map(lambda part: part.reshape(shape + part.shape[1:]), solution)
     roots, weights = solution.support
-    rates = xp.where(roots > 2 * ZERO_ROOT, roots**2 / unit, 0.0)
-    return Mixing(rates, weights, solution.gap, items * solution.mean_log_likelihood)
+    rates = xp.where(roots > 2 * ZERO_ROOT, roots**2 / unit[:, None], 0.0)
+    total = items * solution.mean_log_likelihood
+    return Mixing(rates, weights, solution.gap, total, solution.crowded)
 
 
-def _solve_by_size(problems: Problem, settings: Settings) -> Solution:
-    cells = _Cells.of(problems)
-    needed = np.minimum(cells.position[:, -1].astype(int) + 2, settings.max_atoms or np.inf)
-    sizes, which = np.unique(needed, return_inverse=True)
-    slots = np.array([_slots_for(size) for size in sizes])[which]
-    groups = [np.flatnonzero(slots == size) for size in np.unique(slots)]
-    solutions = []
-    for group in groups:
-        size = slots[group[0]]
-        start = take(cells, group).support(size, settings.max_atoms or size)
-        solutions.append(_solve_with_room(take(problems, group), start, settings))
-    return merge(solutions, groups)
+class _Solver(NamedTuple):
+    inner: str
+    variants: int
 
+    def traced(self, problems: Problem, limits: Limits) -> Solution:
+        stated = int(np.where(np.isfinite(limits.atoms), limits.atoms, _TRACED_SLOTS).max())
+        slots = min(stated, problems.counts.shape[1] + 4)
+        starts = Cells.of(problems).support(slots, np.minimum(limits.atoms, slots - slots // 8))
+        return self._run(problems, limits, starts)
 
-def _slots_for(atoms: int) -> int:
-    return bucket(atoms, 8)
+    def by_size(self, problems: Problem, limits: Limits) -> Solution:
+        """An instance's variants share a size, so that one fit compiles one kernel."""
+        cells = Cells.of(problems)
+        needed = np.minimum(cells.count() + 1, limits.atoms).reshape(-1, self.variants).max(axis=1)
+        doublings = np.ceil(np.log2(np.maximum(needed / _FEWEST_SLOTS, 1))).astype(int)
+        slots = np.repeat(_FEWEST_SLOTS << doublings, self.variants)
+        if slots.min() == slots.max():
+            return self.with_room(problems, limits, cells.support(slots[0], limits.atoms))
+        groups = [np.flatnonzero(slots == size) for size in np.unique(slots)]
+        return merge([self.by_size(*take((problems, limits), group)) for group in groups], groups)
 
-
-def _solve_with_room(problems: Problem, starts: Support, settings: Settings) -> Solution:
-    solution = _run(problems, starts, settings)
-    slots = starts.roots.shape[1]
-    cramped = solution.needs_slots & (slots < (settings.max_atoms or problems.counts.shape[1] + 4))
-    if not cramped.any():
+    def in_stages(self, problem: Problem, limits: Limits) -> Solution:
+        """Do most of the work on coarser copies of one instance; only the last pass certifies."""
+        data, rows = Histogram(*problem[:3]), np.count_nonzero(problem.shares)
+        sizes = [COARSE_ROWS] + [16 * COARSE_ROWS] * int(rows > 64 * COARSE_ROWS)
+        tighter = limits._replace(tolerance=limits.tolerance / 4)
+        stages = [
+            (Problem._make((*coarsen(data, size), problem.dispersion)), tighter) for size in sizes
+        ]
+        solution = self._replace(variants=1).by_size(*stages[0])
+        for stage in (*stages[1:], (problem, limits)):
+            atoms = np.count_nonzero(solution.support.weights)
+            solution = self.with_room(*stage, _resized(solution.support, atoms + 1))
         return solution
-    roots, weights = take(solution.support, cramped)
-    slots = _slots_for(slots + 1)
-    roomier = Support(pad(roots, slots, mode="edge"), pad(weights, slots))
-    again = _solve_with_room(take(problems, cramped), roomier, settings)
-    positions = [np.flatnonzero(~cramped), np.flatnonzero(cramped)]
-    return merge([take(solution, ~cramped), again], positions)
+
+    def with_room(self, problems: Problem, limits: Limits, starts: Support) -> Solution:
+        solution, slots = self._run(problems, limits, starts), starts.roots.shape[1]
+        # No optimum has more atoms than rows.
+        cramped = solution.crowded & (
+            slots < np.minimum(limits.atoms, 2 * problems.counts.shape[1])
+        )
+        if not cramped.any():
+            return solution
+        roomier = _resized(solution.support, slots + 1)
+        again = self.with_room(*take((problems, limits, roomier), cramped))
+        positions = [np.flatnonzero(~cramped), np.flatnonzero(cramped)]
+        return merge([take(solution, ~cramped), again], positions)
+
+    def _run(self, problems: Problem, limits: Limits, starts: Support) -> Solution:
+        (instances, rows), slots = problems.counts.shape, starts.roots.shape[1]
+        lanes = max(1, widen(2**12) // (rows * slots))
+        # Only Newton's steps take equal time; jaxopt's nested loops would wait for the slowest lane.
+        if instances <= self.variants or self.inner != "newton":
+            lanes = 1
+        if is_traced(problems):
+            lanes = min(lanes, instances)
+        elif _is_plain(problems):
+            problems = problems._replace(exposure=None)
+        kernel = functools.partial(solve, inner=self.inner, lanes=lanes)
+        width = self.variants if lanes == 1 else 16 * lanes
+        return map_chunks(kernel, problems, limits, starts, np.arange(instances), width=width)
 
 
-def _solve_large(problem: Problem, settings: Settings) -> Solution:
-    """Do most of the work on coarser copies of one instance; only the last pass certifies."""
-    stages, rows = [problem], problem.counts.shape[1]
-    for limit in (rows // 16, _COARSE_ROWS):
-        if _COARSE_ROWS <= limit < stages[-1].counts.shape[1] // 2:
-            stages.append(Problem(*coarsen(Histogram(*problem[:3]), limit), problem.dispersion))  # type: ignore[call-arg]
-    tighter = settings._replace(tol=settings.tol / 4)
-    solution = _solve_by_size(stages.pop(), tighter)
-    while stages:
-        slots = _slots_for(np.count_nonzero(solution.support.weights) + 1)
-        roots, weights = (part[:, :slots] for part in solution.support)
-        start = Support(pad(roots, slots, mode="edge"), pad(weights, slots))
-        stage = stages.pop()
-        solution = _solve_with_room(stage, start, tighter if stages else settings)
-    return solution
-
-
-def _run(problems: Problem, starts: Support, settings: Settings) -> Solution:
-    (instances, rows), slots = problems.counts.shape, starts.roots.shape[1]
-    # Only Newton's steps take equal time; jaxopt's nested loops would wait for the slowest lane.
-    lanes = max(1, widen(2**12) // (rows * slots)) if settings.inner == "newton" else 1
-    lanes = min(lanes, instances) if instances == 1 or is_traced(problems) else lanes
-    if not is_traced(problems) and _is_plain(problems):
-        problems = problems._replace(exposure=None)
-    limits = Limits(*(float(x) for x in (*settings[:2], settings.max_atoms or slots)))
-    kernel = functools.partial(solve, limits=limits, inner=settings.inner, lanes=lanes)
-    width = 1 if instances == 1 or rows > _COARSE_ROWS else 16 * lanes
-    return map_chunks(kernel, problems, starts, np.arange(instances), width=width)
+def _resized(support: Support, atoms: int) -> Support:
+    """With room for this many atoms. The solver leaves its free slots last."""
+    slots = bucket(atoms, _FEWEST_SLOTS)
+    return Support(
+        pad(support.roots[:, :slots], slots, mode="edge"), pad(support.weights[:, :slots], slots)
+    )
 
 
 def _is_plain(problems: Problem) -> bool:
     one_exposure = ((problems.exposure == 1) | (problems.shares == 0)).all()
     return one_exposure and problems.counts.max() <= MAX_KERNEL_COUNT
-
-
-class _Cells(NamedTuple):
-    """Rows in order of their own rates, with how many starting atoms' worth lie before each."""
-
-    position: Array
-    rates: Array
-    shares: Array
-
-    @classmethod
-    def of(cls, problems: Problem) -> "_Cells":
-        xp = namespace(problems)
-        used = problems.shares > 0
-        exposure = xp.where(used, problems.exposure, 1.0)
-        rates = problems.counts / exposure
-        rates = xp.where(used, rates, rates.max(axis=1, keepdims=True))
-        order = np.arange(len(rates))[:, None], xp.argsort(rates, axis=1, stable=True)
-        rates, exposure, shares = rates[order], exposure[order], problems.shares[order]
-        variance = 1 / exposure
-        if problems.dispersion is not None:
-            variance = variance + problems.dispersion[:, None] * rates
-        spacing = _START_SPACING / 2 * xp.sqrt(xp.minimum(variance[:, 1:], variance[:, :-1]))
-        steps = xp.minimum(xp.diff(xp.sqrt(rates), axis=1) / spacing, 1.0)
-        position = xp.concatenate([xp.zeros((len(rates), 1)), xp.cumsum(steps, axis=1)], axis=1)
-        return cls(position, rates, shares)
-
-    def support(self, slots: int, atoms: int) -> Support:
-        """One atom for each cell, at the mean of its rows; cells widen to make at most `atoms`."""
-        xp = namespace(self)
-        instances = len(self.rates)
-        widening = xp.maximum(self.position[:, -1:] / (min(atoms, slots) - 1e-3), 1.0)
-        cell = (self.position / widening).astype(int) + slots * np.arange(instances)[:, None]
-        length = {"minlength" if xp is np else "length": instances * slots}
-        weights, totals = (
-            xp.bincount(cell.ravel(), part.ravel(), **length).reshape(instances, slots)
-            for part in (self.shares, self.shares * self.rates)
-        )
-        roots = xp.sqrt(totals / xp.where(weights > 0, weights, 1.0))
-        return Support(xp.maximum(roots, 0.3), weights)

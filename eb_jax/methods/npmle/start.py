@@ -1,0 +1,56 @@
+"""Starting atoms: about one for every width and a half that the items' own rates cover."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from eb_jax.core.precision import Array, namespace
+from eb_jax.methods.npmle.objective import Problem, Support
+
+_SPACING = 1.6  # in widths
+_LOWEST_ROOT = 0.3  # an atom that starts at 0 cannot leave it
+
+
+class Cells(NamedTuple):
+    """Rows in order of their own rates, with how many starting atoms' worth lie before each."""
+
+    position: Array
+    rates: Array
+    shares: Array
+
+    @classmethod
+    def of(cls, problems: Problem) -> Self:
+        xp = namespace(problems)
+        used = problems.shares > 0
+        exposure = xp.where(used, problems.exposure, 1.0)
+        rates = problems.counts / exposure
+        rates = xp.where(used, rates, rates.max(axis=1, keepdims=True))
+        order = np.arange(len(rates))[:, None], xp.argsort(rates, axis=1, stable=True)
+        rates, exposure, shares = rates[order], exposure[order], problems.shares[order]
+        variance = 1 / exposure
+        if problems.dispersion is not None:
+            variance = variance + problems.dispersion[:, None] * rates
+        spacing = _SPACING / 2 * xp.sqrt(xp.minimum(variance[:, 1:], variance[:, :-1]))
+        steps = xp.minimum(xp.diff(xp.sqrt(rates), axis=1) / spacing, 1.0)
+        position = xp.concatenate([xp.zeros((len(rates), 1)), xp.cumsum(steps, axis=1)], axis=1)
+        return cls(position, rates, shares)
+
+    def count(self) -> Array:
+        """How many cells each instance has."""
+        return self.position[:, -1].astype(int) + 1
+
+    def support(self, slots: int, atoms: Array) -> Support:
+        """One atom for each cell, at the mean of its rows; cells widen to make at most `atoms`."""
+        xp = namespace(self)
+        instances = len(self.rates)
+        widening = xp.maximum(
+            self.position[:, -1:] / (xp.minimum(atoms, slots)[:, None] - 1e-3), 1.0
+        )
+        cell = (self.position / widening).astype(int) + slots * np.arange(instances)[:, None]
+        length = {"minlength" if xp is np else "length": instances * slots}
+        weights, totals = (
+            xp.bincount(cell.ravel(), part.ravel(), **length).reshape(instances, slots)
+            for part in (self.shares, self.shares * self.rates)
+        )
+        roots = xp.sqrt(totals / xp.where(weights > 0, weights, 1.0))
+        return Support(xp.maximum(roots, _LOWEST_ROOT), weights)
