@@ -1,0 +1,45 @@
+# Needs only Python 3.11 to 3.13, pip and make. Everything is installed into $(VENV).
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+UV := $(BIN)/python -m uv
+# Without bytecode, importing jax takes several seconds each time.
+INSTALL := $(UV) pip install --quiet --compile-bytecode --python $(BIN)/python
+LOCK := $(UV) pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
+PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+.PHONY: demo test test-slow lint bench lock
+
+demo: $(VENV)/run.stamp
+	$(BIN)/eb-jax plan examples/catalogue.csv --revenue price --cost '0.6*price' --fixed-cost 2
+
+test: $(VENV)/dev.stamp
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/dev.stamp
+	$(PYTEST) -m slow
+
+lint: $(VENV)/dev.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# statsforecast holds pandas back, so the benchmarks get an environment of their own.
+bench:
+	$(MAKE) VENV=.venv-bench .venv-bench/bench.stamp
+	.venv-bench/bin/python -m experiments bench
+
+lock: $(VENV)/uv.stamp
+	$(LOCK) pyproject.toml -o requirements/run.txt
+	$(LOCK) pyproject.toml --group dev -c requirements/run.txt -o requirements/dev.txt
+	$(LOCK) pyproject.toml --group bench -o requirements/bench.txt
+
+$(VENV)/uv.stamp:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	touch $@
+
+$(VENV)/%.stamp: requirements/%.txt pyproject.toml $(VENV)/uv.stamp
+	$(INSTALL) -r $< -e .
+	touch $@
