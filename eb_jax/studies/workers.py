@@ -2,7 +2,7 @@
 
 import itertools
 import queue
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any, TypeVar
 
@@ -22,7 +22,7 @@ def seats() -> list[Any]:
     return devices * 2 if len(devices) == 1 else list(devices)
 
 
-def on_devices(work: Callable[[U], T], tasks: Sequence[U]) -> Iterator[T]:
+def on_devices(work: Callable[[U], T], tasks: Sequence[U]) -> Generator[T, None, None]:
     """Run each task in float64 on the next free local device; yields results as they finish."""
     free: queue.SimpleQueue[Any] = queue.SimpleQueue()
     for device in seats():

@@ -25,9 +25,9 @@ class Sample(NamedTuple):
     exposure: Array
     group: Array
 
-    def where(self, items: Array) -> Self:
+    def where(self, items: Array) -> "Sample":
         """Some of the items."""
-        return self._make(column[items] for column in self)
+        return Sample(*(column[items] for column in self))
 
 
 def labelled_sample(
