@@ -64,6 +64,7 @@ def naming(items: "pl.Series", given: Mapping[str, str]) -> Iterator[None]:
         problem = re.sub(
             r"\b(fixed_cost|order_budget|min_service|on_hand)\b", lambda m: FLAGS[m[0]], problem
         )
+        problem = re.sub(r'method="(\w+)"', r"--method \1", problem)
         if flag := FLAGS.get(error.argument or ""):
             subject = f"{flag} {given[flag]!r}" if flag in given else flag
             first, _, rest = problem.partition(" ")

@@ -162,6 +162,7 @@ class Planning:
                 terms=self.terms,
                 exposure=sales.exposure,
                 horizon=self.horizon,
+                period="period" if sales.history is None else sales.history.unit,
                 items=sales.items.to_list(),
                 notes=self.notes.tolist(),
                 backtest=backtest,

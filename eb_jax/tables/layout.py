@@ -139,7 +139,7 @@ def _demand_column(sample: Table, taken: set[int | None], dated: bool) -> int:
     whole = [c for c in free if holds_numbers(sample, c, whole=True)]
     if len(named) > 1:  # beside a quantity, "sales" with decimals is money
         named = [c for c in named if c in whole] or named
-    others = (names.NOT_DEMAND, r".*(id|no|code|number|year)")
+    others = (names.NOT_DEMAND, r".*(id|no|code|number|year|group|category)")
     found = named or [c for c in whole if not names.has_role(sample.header[c], *others)]
     if len(found) == 1:
         return found[0]

@@ -181,6 +181,10 @@ def test_the_librarys_errors_name_the_item_code(refused):
     assert re.search("--demand must be at most .* for item 'B-7'", message)
 
 
+def test_advice_names_flags_not_python_arguments(refused):
+    assert "--method smooth" in refused(f"plan history.csv {PRICES} --method spline_plugin")
+
+
 def test_text_from_a_file_cannot_command_the_terminal(run):
     result = run("plan - --revenue 2 --cost 1 --method naive", "sku\x1b[2J,sales\n=1+1,2\n")
     assert "\x1b" not in result.stderr
