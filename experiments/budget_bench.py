@@ -47,12 +47,14 @@ def problems(items: int, seed: int) -> Iterator[tuple[str, Problem]]:
     yield "large fixed costs", Problem(means, price, cost * price, large)
     yield "equal returns", Problem(means, price, 0.4 * price, 0.3 * price * means)
     yield "three kinds", Problem(rng.choice([9.0, 14.0, 23.0], items), ones, 0.37 * ones, 4 * ones)
+    wild = rng.lognormal(0, 3, items)
+    yield "a few giants", Problem(means, wild, 0.5 * wild, 0.3 * wild * means)
     fast = rng.lognormal(3, 1.2, items)
     yield "fast movers", Problem(fast, price, cost * price, 0.5 * (1 - cost) * price * fast)
 
 
-def milp_optimum(problem: Problem, budget: float, seconds: float = 20.0) -> tuple[float, float]:
-    """The best profit that HiGHS finds, choosing one quantity an item, and its bound."""
+def milp_optimum(problem: Problem, budget: float) -> float:
+    """The best profit that HiGHS finds in 20 seconds, choosing one quantity an item."""
     profits = [problem.profits(item) for item in range(problem.means.size)]
     units = [np.flatnonzero(row[: row.argmax() + 1] > 0) for row in profits]
     owner = np.repeat(np.arange(len(units)), [row.size for row in units])
@@ -66,9 +68,9 @@ def milp_optimum(problem: Problem, budget: float, seconds: float = 20.0) -> tupl
             optimize.LinearConstraint(one_each, ub=1),
             optimize.LinearConstraint(problem.cost[owner] * np.concatenate(units), ub=budget),
         ],
-        options={"mip_rel_gap": 1e-5, "time_limit": seconds, "presolve": False},
+        options={"mip_rel_gap": 1e-5, "time_limit": 20, "presolve": False},
     )
-    return -result.fun, -result.mip_dual_bound
+    return -result.fun
 
 
 def against_milp(seeds: int) -> None:
@@ -81,7 +83,7 @@ def against_milp(seeds: int) -> None:
             started = time.perf_counter()
             plan = problem.plan(budget=budget)
             middle = time.perf_counter()
-            best, _ = milp_optimum(problem, budget)
+            best = milp_optimum(problem, budget)
             times = [middle - started, time.perf_counter() - middle]
             profit = plan.expected_profit.sum()
             gaps = [100 * (1 - profit / best), 100 * (1 - profit / plan.upper_bound)]
@@ -116,7 +118,7 @@ def at_scale(items: int) -> None:
 def main(argv: list[str]) -> None:
     parser = argparse.ArgumentParser(prog="python -m experiments budget_bench", description=__doc__)
     parser.add_argument("--only", choices=["milp", "scale"])
-    parser.add_argument("--seeds", type=int, default=2)
+    parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--items", type=int, default=1_000_000)
     options = parser.parse_args(argv)
     if options.only != "scale":

@@ -4,6 +4,8 @@ A price on money (a Lagrange multiplier) settles almost every item and bounds th
 Where that leaves a gap, `exchanges` searches the items that the price left in doubt.
 """
 
+import itertools
+
 import numpy as np
 
 from eb_jax.decisions.exchanges import Exchanges
@@ -11,7 +13,7 @@ from eb_jax.decisions.purchases import Basket, Purchases
 
 _EXACT = 1e-7  # gaps below this share of the profit are not searched at all
 _GOOD = 1e-4  # and below this one, not searched again more widely
-_SEARCH_WIDTHS = (256, 1024, 4096)
+_SEARCH_WIDTHS = (256, 2048)
 _MAX_PRICE_STEPS = 200
 _MAX_TOP_UPS = 8
 _SAMPLE = 8192
@@ -34,11 +36,12 @@ def allocate(purchases: Purchases, money: float, baseline: float) -> tuple[Baske
 
     if not within(_EXACT):
         exchanges = Exchanges(purchases, start, price, money)
-        for width in _SEARCH_WIDTHS:
+        for width, lumps_first in itertools.product(_SEARCH_WIDTHS, (True, False)):
             tolerance = _EXACT * abs(baseline + best.gains.sum())
-            best, ceiling = exchanges.search(best, width, tolerance)
+            best, ceiling = exchanges.search(best, width, lumps_first, tolerance)
             bound = min(bound, ceiling)
-            best = _top_up(purchases, best, money, bound - tolerance)
+            if not within(_EXACT):
+                best = _top_up(purchases, _rebalance(purchases, best, money), money, bound)
             if within(_GOOD):
                 break
     return best, bound
@@ -95,6 +98,25 @@ def _blend(purchases: Purchases, lean: Basket, rich: Basket, money: float) -> Ba
     """Move items from the lean basket to the rich one while the money lasts: all are ties."""
     extra = purchases.cost * (rich.units - lean.units)
     return rich.where(np.cumsum(extra) <= money - purchases.cost @ lean.units, lean)
+
+
+def _rebalance(purchases: Purchases, basket: Basket, money: float) -> Basket:
+    """The same items in better amounts: with their first units paid for, the rest is concave."""
+    items = np.flatnonzero((basket.units > 0) & (purchases.most > 1))
+    first, chosen = purchases.basket(items, np.ones(items.size)), purchases.take(items)
+    rest = chosen._replace(
+        start=chosen.start + 1,
+        start_profit=chosen.start_profit + first.gains,
+        most=chosen.most - 1,
+        most_gain=chosen.most_gain - first.gains,
+    )
+    left = money - purchases.cost @ basket.units + rest.cost @ (basket.units[items] - 1)
+    if not 0 < left < rest.cost @ rest.most:
+        return basket
+    more = _top_up(rest, _blend(rest, *_find_price(rest, left)[1:], left), left, np.inf)
+    better = Basket(basket.units.copy(), basket.gains.copy())
+    better.put(items, Basket(more.units + 1, more.gains + first.gains))
+    return better if better.gains.sum() > basket.gains.sum() else basket
 
 
 def _top_up(purchases: Purchases, basket: Basket, money: float, enough: float) -> Basket:

@@ -106,10 +106,18 @@ def test_hard_problems_against_a_table(name, problem, monkeypatch):
 def test_500_items_against_milp(name, share):
     problem = dict(problems(500, seed=2))[name]
     budget = share * problem.cost @ problem.plan().quantity
-    best, _ = milp_optimum(problem, budget)
+    best = milp_optimum(problem, budget)
     plan = problem.plan(budget=budget)
     assert plan.expected_profit.sum() >= best * (1 - 1e-3)
     assert plan.upper_bound >= best * (1 - 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_giants_among_small_items_are_certified(seed):
+    problem = dict(problems(500, seed))["a few giants"]
+    for share in (0.05, 0.45, 0.6):
+        plan = problem.plan(budget=share * problem.cost @ problem.plan().quantity)
+        assert plan.expected_profit.sum() >= plan.upper_bound * (1 - 1e-3)
 
 
 def test_many_copies_of_one_item_do_not_hide_another():
@@ -122,6 +130,17 @@ def test_many_copies_of_one_item_do_not_hide_another():
     for budget in (3, 15.5, 30):
         profit = problem.plan(budget=budget).expected_profit.sum()
         assert profit == pytest.approx(best[int(2 * budget)] / 2)
+
+
+def test_near_copies_of_a_large_item_leave_room_for_small_ones():
+    rng = np.random.default_rng(0)
+    means, price = np.repeat([400.0, 20.0], 150), rng.lognormal(0, 0.01, 300)
+    problem = Problem(means, price, 0.5 * price, 0.15 * price * means)
+    # Money for one large item and a half: the half is better spent on small items.
+    best_large = Problem(*(column[[price[:150].argmax()]] for column in problem)).plan(budget=195)
+    small = Problem(*(column[150:] for column in problem)).plan(budget=280 - best_large.spend)
+    split = best_large.expected_profit.sum() + small.expected_profit.sum()
+    assert problem.plan(budget=280).expected_profit.sum() >= split * (1 - 1e-4)
 
 
 def test_an_item_with_vast_demand_takes_what_is_left():
