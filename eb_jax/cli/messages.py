@@ -30,7 +30,7 @@ def reported() -> Iterator[list[str]]:
     shown: list[str] = []
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        if (text := f"Warning: {message}") not in shown:
+        if (text := f"Warning: {_with_flags(str(message))}") not in shown:
             shown.append(text)
             say(text)
 
@@ -60,11 +60,7 @@ def naming(items: "pl.Series", given: Mapping[str, str]) -> Iterator[None]:
     except InputError as error:
         if error.argument is None and error.item is None:
             raise
-        problem = re.sub(r", or a settings object such as \w+\(\),", ",", error.problem)
-        problem = re.sub(
-            r"\b(fixed_cost|order_budget|min_service|on_hand)\b", lambda m: FLAGS[m[0]], problem
-        )
-        problem = re.sub(r'method="(\w+)"', r"--method \1", problem)
+        problem = _with_flags(error.problem)
         if flag := FLAGS.get(error.argument or ""):
             subject = f"{flag} {given[flag]!r}" if flag in given else flag
             first, _, rest = problem.partition(" ")
@@ -74,3 +70,10 @@ def naming(items: "pl.Series", given: Mapping[str, str]) -> Iterator[None]:
         if error.item is not None:
             problem += f" for item {items[error.item]!r}"
         raise InputError(problem.rstrip(".") + ".") from None
+
+
+def _with_flags(text: str) -> str:
+    """Flags in place of Python's arguments, and no array positions."""
+    text = re.sub(r", or a settings object such as \w+\(\)| \(first: item \d+\)", "", text)
+    text = re.sub(r'method="(\w+)"', r"--method \1", text)
+    return re.sub(r"\b(fixed_cost|order_budget|min_service|on_hand)\b", lambda m: FLAGS[m[0]], text)
