@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from eb_jax.core.batching import bucket, in_parallel, widen
-from eb_jax.core.likelihood import log_ratio
 from eb_jax.core.precision import Array
+from eb_jax.history.fast_likelihood import log_pmf
 from eb_jax.history.kinds import Kinds, constrain
 from eb_jax.history.outlook import Outlook
 
@@ -59,7 +59,7 @@ def _step(kinds: Kinds, seen: Evidence, sales: Array) -> tuple[Evidence, Array]:
     ahead = _outlook(kinds, seen)
     dispersion = ahead.lumpiness + ahead.rate_doubt
     # Probabilities are carried times `units + 1`, or their gradients would overflow float32.
-    if_active = (units + 1) * ahead.chance * jnp.exp(_log_pmf(units, ahead.rate, dispersion))
+    if_active = (units + 1) * ahead.chance * jnp.exp(log_pmf(units, ahead.rate, dispersion))
     by_kind = if_active + jnp.where(sold, _UNEXPLAINED / (units + 2), 1 - ahead.chance)
     active = jnp.where(sold, 1, jnp.where(observed, if_active / by_kind, 0))
     joint = seen.weight * jnp.where(observed, by_kind, 1)
@@ -76,20 +76,6 @@ def _step(kinds: Kinds, seen: Evidence, sales: Array) -> tuple[Evidence, Array]:
         log_lumpiness=(seen.log_lumpiness + kinds.adaptation * active * surprise) * kinds.memory,
         launched=jnp.where(sold, 1, seen.launched),
     ), jnp.where(observed, jnp.log(total / (units + 1)), 0)
-
-
-def _log_pmf(count: Array, mean: Array, dispersion: Array) -> Array:
-    """`core.likelihood.log_pmf` to within 1e-3, without the log-gammas that would dominate."""
-
-    def stirling_error(z: Array) -> Array:
-        """For z >= 1, by Stieltjes's continued fraction."""
-        return (1 / 12) / (z + (1 / 30) / (z + 0.2 / z))
-
-    units, shape = jnp.maximum(count, 1), 1 / dispersion
-    at_shape = stirling_error(shape + 1) + (shape + 0.5) * jnp.log1p(dispersion) - 1
-    peak = stirling_error(shape + units) - at_shape - stirling_error(units)
-    peak -= jnp.log(2 * jnp.pi * units * (1 + dispersion * units)) / 2
-    return jnp.where(count > 0, peak, 0) + log_ratio(count, mean, dispersion)
 
 
 def by_period(table: Array, fill: float = np.nan) -> Array:

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from eb_jax.core.checks import as_amounts, require_positive
+from eb_jax.core.checks import as_amounts, require, require_positive
 from eb_jax.core.errors import ConvergenceWarning
 from eb_jax.core.precision import Array, ArrayLike, float64
 from eb_jax.core.storage import Saved
@@ -16,6 +16,9 @@ from eb_jax.history.learning import learn, sample_items
 from eb_jax.history.outlook import Outlook, total_demand
 from eb_jax.history.panel import as_panel, without_one_offs
 from eb_jax.history.restlessness import restlessness
+from eb_jax.history.wander import learn_wander
+
+_LONGEST_HORIZON = 100_000
 
 
 class HistoryFit(Saved, kw_only=True):
@@ -36,6 +39,7 @@ class HistoryFit(Saved, kw_only=True):
     expected_frequencies: Array
     _periods: Array
     _restlessness: Array
+    _wander: Array
     _kinds: Kinds
     _outlook: Outlook
 
@@ -53,9 +57,9 @@ class HistoryFit(Saved, kw_only=True):
         """
         items = len(self._outlook.weight)
         horizon = as_amounts("horizon", horizon, (items,))
-        return Demand(
-            total_demand(self._outlook, self._kinds, horizon[..., None]), np.arange(items)
-        )
+        require("horizon", horizon, horizon <= _LONGEST_HORIZON, f"be at most {_LONGEST_HORIZON:,}")
+        law = total_demand(self._outlook, self._kinds, horizon[..., None], self._wander)
+        return Demand(law, np.arange(items))
 
     def behaviours(self) -> dict[str, Array]:
         """The kinds of item that were found, as columns with one row for each kind.
@@ -131,6 +135,7 @@ def fit_history(sales: ArrayLike, *, max_iterations: int = 300) -> HistoryFit:
         expected_frequencies=expected,
         _periods=np.int64(table.shape[1]),
         _restlessness=np.float64(unrest),
+        _wander=np.float64(unrest and unrest * learn_wander(free, sample)),
         _kinds=constrain(free.astype(float)),
         _outlook=outlook,
     )

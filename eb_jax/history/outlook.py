@@ -30,12 +30,13 @@ class Outlook(NamedTuple):
     lumpiness: Array
 
 
-def total_demand(outlook: Outlook, kinds: Kinds, horizon: Array) -> Mixture:
+def total_demand(outlook: Outlook, kinds: Kinds, horizon: Array, wander: float = 0.0) -> Mixture:
     """Demand over a horizon of shape (items, 1) or (): a point at 0, then one part for each kind.
 
     The number of active periods is beta-binomial. Given that there is one, the total is taken to
     be negative binomial, with the mean and variance that follow.
-    For one period this is the model itself.
+    For one period this is the model itself. Each further period adds `wander` to the relative
+    variance of the rate.
     """
     weight, chance, chance_doubt, rate, rate_doubt, lumpiness = (
         part.astype(float) for part in outlook
@@ -49,7 +50,8 @@ def total_demand(outlook: Outlook, kinds: Kinds, horizon: Array) -> Mixture:
         any_active, count, count_spread = _active_periods(chance, correlation, periods)
         on_prior = kinds.rate_strength * rate_doubt / (1 / rate + lumpiness)
         shared = rate_doubt * _persistence(kinds.memory, on_prior, periods)
-        dispersions = (lumpiness + rate_doubt - shared) / count + count_spread * (1 + shared) - 1
+        between = count_spread * (1 + shared + wander * (periods - 1)) - 1
+        dispersions = (lumpiness + rate_doubt - shared) / count + between
     weights = weight / weight.sum(axis=1, keepdims=True) * any_active
     none = np.zeros((len(weights), 1))
     return Mixture(

@@ -112,10 +112,10 @@ def backtest(
         progress: Called with the fits done and the fits in all.
 
     >>> import eb_jax as eb
-    >>> sales = [[6, 5, 0, 0, 0, 0], [1, 1, 4, 5, 4, 6], [3, 2, 3, 3, 2, 3]]
+    >>> sales = [[9, 8, 0, 0, 0, 0, 0, 0], [0, 0, 0, 1, 8, 9, 8, 9], [3, 2, 3, 3, 2, 3, 3, 2]]
     >>> result = eb.backtest(sales, holdout=2, methods=["history", "naive"])
-    >>> result.origins, result.table()["profit"].round(1)
-    (array([4, 5]), array([4.6, 4.2]))
+    >>> result.origins, np.sign(result.table()["profit_difference"])
+    (array([6, 7]), array([ 0., -1.]))
     """
     table = as_panel(sales)
     prices = Prices.checked(revenue, cost, fixed_cost, table.shape[:1])

@@ -1,0 +1,151 @@
+import numpy as np
+import pytest
+
+import eb_jax as eb
+from experiments.history import accuracy, constant_rates, panels
+from experiments.reference import study_priors
+
+NAN = np.nan
+# name: (24 periods, the range in which next period's median should fall)
+AWKWARD = {
+    "all zero": ([0] * 24, (0, 0)),
+    "one sale": ([0] * 10 + [1] + [0] * 13, (0, 0)),
+    "no zeros": ([50] * 24, (45, 55)),
+    "discontinued": ([8] * 8 + [0] * 16, (0, 0)),
+    "one huge order": ([0] * 12 + [74_000] + [0] * 11, (0, 0)),
+    "a huge order among small ones": ([2, 1, 3] * 4 + [74_000] + [2] * 11, (1, 6)),
+    "giant": ([10**10] * 24, (0.98e10, 1.02e10)),
+    "late launch": ([NAN] * 20 + [9, 12, 10, 11], (6, 13)),
+    "never observed": ([NAN] * 24, (0, 3)),
+}
+
+
+@pytest.mark.parametrize("catalogue", ["drifting", "constant"])
+def test_awkward_items_get_sensible_answers_and_spoil_no_others(drifting, catalogue):
+    rng = np.random.default_rng(1)
+    constant = rng.poisson(rng.gamma(1, 1, (600, 1)), (600, 24))
+    ordinary = drifting[:, :24] if catalogue == "drifting" else constant
+    fit = eb.fit_history(np.vstack([ordinary, *(row for row, _ in AWKWARD.values())]))
+    demand = fit.predict()
+    for median, (name, (_, (low, high))) in zip(
+        demand.quantile(0.5)[600:], AWKWARD.items(), strict=True
+    ):
+        assert low <= median <= high, name
+    assert np.isfinite(eb.newsvendor(fit.predict(6), 1.0, 0.1).expected_profit).all()
+    alone = eb.fit_history(ordinary).predict().mean()
+    assert np.abs(demand.mean()[:600] - alone).sum() < 0.04 * alone.sum()
+    assert fit.one_offs.tolist() == [604, 605]
+
+
+@pytest.mark.parametrize(
+    ("sales", "low", "high"),
+    [
+        ([[0]], 0, 0.5),
+        ([[5]], 3, 7),
+        (np.zeros((50, 12)), 0, 0.01),
+        (np.full((50, 12), 3), 2.9, 3.1),
+        (np.full((20, 3), 10**9), 0.98e9, 1.02e9),
+        ([[4, 4, NAN, NAN]] * 20, 3.5, 4.5),
+    ],
+)
+def test_tiny_and_uniform_tables(sales, low, high):
+    fit = eb.fit_history(sales)
+    assert fit.converged
+    assert np.all((low <= fit.predict().mean()) & (fit.predict().mean() <= high))
+    assert "nan" not in fit.summary()
+
+
+def test_it_learns_that_old_sales_fade_only_where_they_do(drifting):
+    probes = [[4] * 12 + [1] * 12, [1] * 12 + [4] * 12]
+    falling, rising = eb.fit_history(np.vstack([drifting[:, :24], probes])).predict().mean()[-2:]
+    assert rising > 2 * falling
+    rng = np.random.default_rng(0)
+    steady = eb.fit_history(rng.poisson(rng.gamma(2, 1, (600, 1)), (600, 24)))
+    assert steady.behaviours()["half_life"][0] > 100
+    assert "no clear sign of lumps or drift" in steady.summary()
+
+
+def test_it_learns_each_items_lumpiness(drifting_fit):
+    demand = drifting_fit.predict()
+    similar = (demand.mean() > 2) & (demand.mean() < 5)
+    none = demand.cdf(0)
+    assert none[300:][similar[300:]].mean() > 3 * none[:300][similar[:300]].mean()
+
+
+@pytest.mark.parametrize("horizon", [1, 3, 6])
+def test_promised_service_is_achieved(drifting, drifting_fit, horizon):
+    demand, actual = drifting_fit.predict(horizon), drifting[:, 24 : 24 + horizon].sum(axis=1)
+    for target in (0.5, 0.9):
+        stock = demand.quantile(target)
+        assert np.mean(actual <= stock) == pytest.approx(demand.cdf(stock).mean(), abs=0.055)
+
+
+def test_a_new_item_is_predicted_like_the_catalogue():
+    rng = np.random.default_rng(0)
+    sales = rng.poisson(rng.gamma(2, 1.5, (600, 1)), (600, 12))
+    new = eb.fit_history(np.vstack([sales, [NAN] * 12])).predict()[-1:]
+    assert new.mean() == pytest.approx(3, rel=0.1)
+    assert new.cdf(0) == pytest.approx(0.16, abs=0.03)
+
+
+def test_each_item_may_have_its_own_horizon(drifting_fit):
+    horizons = np.resize([0, 0.5, 1, 3, 52], 600)
+    demand = drifting_fit.predict(horizons)
+    np.testing.assert_allclose(demand.mean(), horizons * drifting_fit.predict().mean())
+    for horizon in horizons[:5]:
+        same = horizons == horizon
+        np.testing.assert_allclose(demand.cdf(2)[same], drifting_fit.predict(horizon).cdf(2)[same])
+    assert not demand.quantile(0.99)[::5].any()
+
+
+@pytest.mark.parametrize("horizon", [-1, NAN, [1, 2], 1e300])
+def test_bad_horizons_are_refused(drifting_fit, horizon):
+    with pytest.raises(eb.InputError, match="horizon"):
+        drifting_fit.predict(horizon)
+
+
+def test_the_account_agrees_with_the_predictions(drifting, drifting_fit):
+    table = drifting_fit.behaviours()
+    assert table["share_of_items"].sum() == pytest.approx(1, abs=0.005)
+    mean = table["share_of_items"] @ table["units_per_period"]
+    assert mean == pytest.approx(drifting_fit.predict().mean().mean(), rel=0.02)
+    assert "in lumps" in drifting_fit.summary()
+    assert drifting_fit.observed_frequencies[0] == pytest.approx(np.mean(drifting[:, 18:24] == 0))
+    assert drifting_fit.expected_frequencies[0] == pytest.approx(
+        drifting_fit.observed_frequencies[0], abs=0.03
+    )
+
+
+def test_a_fit_that_ran_out_of_steps_says_so(drifting):
+    with pytest.warns(eb.ConvergenceWarning, match="raise max_iterations") as caught:
+        fit = eb.fit_history(drifting, max_iterations=2)
+    assert not fit.converged
+    assert caught[0].filename == __file__
+    assert "did not converge" in fit.summary()
+
+
+def test_refitting_and_loading_give_identical_predictions(drifting, drifting_fit, tmp_path):
+    drifting_fit.save(tmp_path / "fit")
+    for other in (eb.load(tmp_path / "fit"), eb.fit_history(drifting[:, :24])):
+        np.testing.assert_array_equal(other.predict(3).cdf(4), drifting_fit.predict(3).cdf(4))
+        assert other.summary() == drifting_fit.summary()
+
+
+def test_other_numbers_of_items_and_periods_compile_nothing(drifting, drifting_fit, compilations):
+    eb.fit_history(drifting[:37, :5])
+    eb.fit_history(drifting[:301])
+    assert compilations == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("prior", ["weibull 3", "two points", "half dead"])
+def test_constant_rates_cost_under_one_percent_of_smooths_profit(prior):
+    assert constant_rates.advantage(study_priors()[prior], 2000, 24, 1, seed=1) > -0.01
+
+
+@pytest.mark.slow
+def test_it_beats_empirical_quantiles_before_the_final_periods(data_dir):
+    for panel in panels.load_panels(earlier=True):
+        for levels in accuracy.QUANTILES.values():
+            loss = accuracy.losses(panel, levels)
+            assert loss["history"] < 1.005 * loss["empirical quantiles"], (panel.name, levels)
