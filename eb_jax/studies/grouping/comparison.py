@@ -73,7 +73,7 @@ def compare_groups(
         groups: (items,) labels of any kind. Items labelled None, NaN or "" are left out.
         exposure: One number or (items,); it may differ between groups.
         resamples: The most to draw; the smallest p-value is 1 / (resamples + 1). Drawing stops
-            early once the p-value is sure to be above 5%.
+            early once the p-value is sure to be above 2%.
         seed: Fixes the resamples.
         progress: Called with (resamples done, total).
 
@@ -96,7 +96,7 @@ def compare_groups(
             argument="groups",
         )
     sample = sample._replace(group=group)
-    calibrated = calibrate(sample, rng, resamples, max(resamples // 20 + 1, 20), progress)
+    calibrated = calibrate(sample, rng, resamples, max(resamples // 50, 20), progress)
     if not calibrated.converged:
         warn_unconverged()
     exact = Cells.of(sample.counts, sample.exposure).tally(group)

@@ -15,8 +15,8 @@ from eb_jax.studies.grouping.few_atoms import limited_log_likelihood
 from eb_jax.studies.grouping.samples import Cells, Rounding, Sample, Tally
 
 _PAPER_ATOMS = 5
-_RESAMPLES_PER_BATCH = 64
-_HARMLESS_SHORTFALL = 0.05
+_RESAMPLES_PER_BATCH = 32
+_SHORTFALL = 0.1  # the certified bound on a fit's total log-likelihood; the true one is far less
 _TIE = 1e-3  # statistics this close differ only by the solver's tolerance
 # Labels are permuted within exposures if that moves this share of what a free shuffle would move.
 _ENOUGH_MIXING = 0.7
@@ -49,14 +49,14 @@ def _log_likelihoods(summaries: list[Histogram], atoms: int | None) -> tuple[Arr
     """Fit each distinct histogram once (permutations all share the pooled one), and do not warn."""
     keys = [b"".join(column.tobytes() for column in summary) for summary in summaries]
     different = dict(zip(keys, summaries, strict=True))
+    method = NPMLE(tol=np.clip(_SHORTFALL / summaries[0].weights.sum(), 1e-6, 1e-4))
     totals, converged = np.empty(len(different)), np.empty(len(different), bool)
     for positions, batch in group_by_size(list(different.values())):
-        fits = NPMLE()._fit_batch(batch)
-        shortfall = fits.gap * batch.weights.sum(axis=1)  # at most, in total log-likelihood
+        fits = method._fit_batch(batch)
         totals[positions] = (
             limited_log_likelihood(batch, fits, atoms) if atoms else fits.log_likelihood
         )
-        converged[positions] = fits.converged | (shortfall <= _HARMLESS_SHORTFALL)
+        converged[positions] = fits.converged
     position = {key: at for at, key in enumerate(different)}
     order = [position[key] for key in keys]
     return totals[order], converged[order]

@@ -142,7 +142,7 @@ def test_heavy_tails_and_a_huge_count(factor):
 
 
 def test_a_failed_fit_is_reported(monkeypatch):
-    monkeypatch.setattr(likelihood_ratio, "NPMLE", lambda: eb.NPMLE(max_atoms=1))
+    monkeypatch.setattr(likelihood_ratio, "NPMLE", lambda tol: eb.NPMLE(max_atoms=1))
     with pytest.warns(eb.ConvergenceWarning, match="approximate"):
         assert not eb.compare_groups(*simulate((2, 2), (100, 100)), resamples=19).converged
 
