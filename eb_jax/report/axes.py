@@ -28,7 +28,7 @@ def finish(ax: Axes, across: str, up: str) -> Axes:
 
 def label_bands(ax: Axes, labels: Sequence[str]) -> None:
     """Label the positions 0, 1, 2, ..., on a slant if the labels would touch."""
-    if max(map(len, labels)) * len(labels) > 40:
+    if max(map(len, labels)) * len(labels) > 35:
         ax.set_xticks(range(len(labels)), labels, rotation=45, ha="right", rotation_mode="anchor")
     else:
         ax.set_xticks(range(len(labels)), labels)

@@ -14,8 +14,9 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 
 from eb_jax.core.precision import Array
-from eb_jax.report.axes import OBSERVED, finish, label_bands
-from eb_jax.report.frequencies import band_labels, band_of, band_starts
+from eb_jax.distributions.priors import Prior
+from eb_jax.report.axes import OBSERVED, finish, label_bands, percent
+from eb_jax.report.frequencies import band_labels, band_of, band_starts, share_below, upper_rate
 
 _STYLE = {
     "axes.prop_cycle": cycler(color=["#1f5fa8", "#d9822b", "#3f9463", "#8a5fb0", "#6b7280"]),
@@ -66,6 +67,15 @@ def demand_spread(mean: Array, stocked: Array, ax: Axes) -> None:
     label_bands(ax, [f"< {names[0]}", *between, f"{names[-1]}+"])
     _count_ticks(ax)
     finish(ax, "Expected demand, in units", "Items")
+
+
+def rate_spread(prior: Prior, ax: Axes) -> None:
+    """A prior as a histogram, in which an atom or a narrow gamma does not dwarf the rest."""
+    edges = MaxNLocator(20, steps=[1, 2, 5]).tick_values(0, upper_rate(prior))
+    shares = np.diff(np.r_[0, share_below(prior, edges[1:] * (1 - 1e-12))])
+    ax.bar(edges[:-1], shares, edges[1], align="edge", edgecolor="white")
+    ax.yaxis.set_major_formatter(percent)
+    finish(ax, "Demand rate, in units a period", "Share of items")
 
 
 def lead_so_far(names: Sequence[str], profits: Array, ax: Axes) -> None:

@@ -3,10 +3,12 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from eb_jax.core.checks import as_counts, as_exposure
 from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array, ArrayLike
+from eb_jax.distributions.priors import DiscretePrior, Prior
 from eb_jax.methods.result import Fit
 
 _MOST_BANDS = 12
@@ -100,3 +102,19 @@ def of_history(fit: Any) -> Frequencies:
     """Shares of the periods of all items, each predicted from the periods before it."""
     observed, expected = fit.observed_frequencies, fit.expected_frequencies
     return Frequencies(np.arange(len(observed)), np.asarray(observed), np.asarray(expected))
+
+
+def share_below(spread: Prior, rates: Array) -> Array:
+    """The share of items whose rate is at most each of `rates`."""
+    parts, rates = spread.components(), rates[:, None]
+    if isinstance(spread, DiscretePrior):
+        return (parts.means <= rates) @ parts.weights
+    shapes = 1 / parts.dispersions
+    return special.gammainc(shapes, rates * shapes / parts.means) @ parts.weights
+
+
+def upper_rate(spread: Prior) -> float:
+    """A little past all but a hundredth of the items, so that one outlier hides nothing."""
+    rates = np.geomspace(1e-4, 100, 200) * (spread.mean() or 1.0)
+    enough = rates[np.argmax(np.r_[share_below(spread, rates[:-1]) >= 0.99, True])]
+    return 1.2 * max(enough, np.median(rates) if spread.mean() else 1.0)

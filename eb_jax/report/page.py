@@ -121,7 +121,7 @@ def _model(label: Any, fit: Any, positions: ArrayLike, sales: Sales) -> dict[str
         "method": fit.method,
         "misplaced": shares.misplaced(),
         "by_chance": np.sqrt(2 / np.pi * variances).sum() / 2,
-        "prior_chart": None if fit.prior is None else charts.picture(plots.prior, fit),
+        "prior_chart": None if fit.prior is None else charts.picture(charts.rate_spread, fit.prior),
     }
 
 

@@ -42,10 +42,10 @@ def prior(
     """
     spread = _prior_of(fit)
     parts, ax = spread.components(), prepare(ax)
-    top = _upper_rate(spread)
+    top = frequencies.upper_rate(spread)
     rates = np.linspace(0, top, _POINTS + 1)
     if cumulative:
-        ax.plot(rates, _share_below(spread, rates), label=label)
+        ax.plot(rates, frequencies.share_below(spread, rates), label=label)
     elif isinstance(spread, DiscretePrior) and parts.means.size <= _MOST_STEMS:
         shown = parts.means <= top
         (heads,) = ax.plot(parts.means[shown], parts.weights[shown], "o", label=label)
@@ -53,7 +53,7 @@ def prior(
     else:
         # The mean density of each step is finite even where a gamma's is not.
         rates = rates[::6] if isinstance(spread, DiscretePrior) else rates
-        density = np.diff(np.r_[0, _share_below(spread, rates[1:])]) / rates[1]
+        density = np.diff(np.r_[0, frequencies.share_below(spread, rates[1:])]) / rates[1]
         ax.plot(rates[1:] - rates[1] / 2, density, label=label)
     ax.update_datalim([(0, 0), (top, 0)])
     ax.autoscale_view()
@@ -243,21 +243,6 @@ def _prior_of(source: Any) -> Prior:
     if source.prior is None:
         raise InputError(f"the method {source.method} has no prior to draw", argument="fit")
     return source.prior
-
-
-def _share_below(spread: Prior, rates: Array) -> Array:
-    parts, rates = spread.components(), rates[:, None]
-    if isinstance(spread, DiscretePrior):
-        return (parts.means <= rates) @ parts.weights
-    shapes = 1 / parts.dispersions
-    return special.gammainc(shapes, rates * shapes / parts.means) @ parts.weights
-
-
-def _upper_rate(spread: Prior) -> float:
-    """A little past all but a hundredth of the items, so that one outlier hides nothing."""
-    rates = np.geomspace(1e-4, 100, 200) * (spread.mean() or 1.0)
-    enough = rates[np.argmax(np.r_[_share_below(spread, rates[:-1]) >= 0.99, True])]
-    return 1.2 * max(enough, np.median(rates) if spread.mean() else 1.0)
 
 
 def _one_item(demand: Demand, item: int) -> Demand:
