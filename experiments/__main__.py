@@ -8,6 +8,7 @@ EXPERIMENTS = {
     "paper": "the paper's figures and tables",
     "null_calibration": "how often compare_groups rejects groups that do not differ",
     "bench": "speed and memory, beside other solvers",
+    "bayes_bench": "the time that full Bayes takes, from 500 items to 50,000",
     "budget_bench": "budgeted plans beside a MILP solver, and on a million items",
     "log_bench": "a transaction log of ten million lines, from file to plan",
     "history": "the history model on public panels: accuracy, profit and calibration",

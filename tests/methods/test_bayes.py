@@ -131,6 +131,19 @@ def test_finds_one_common_rate_under_exposures_of_every_size():
     np.testing.assert_allclose(demand.mean(), 0.01, rtol=0.15)
 
 
+@slow
+def test_by_default_only_catalogues_that_diverge_are_sampled_again(monkeypatch):
+    catalogues = [COUNTS, [0] * 20, COUNTS[:30], [1] + [0] * 1000]
+    with pytest.warns(eb.ConvergenceWarning):
+        rough = eb.fit_many(catalogues, method=eb.Bayes(target_accept=0.6))
+    careful = eb.fit_many(catalogues, method=eb.Bayes(target_accept=0.99))
+    diverged = rough.divergences > 0
+    assert 0 < diverged.sum() < len(catalogues)
+    monkeypatch.setattr("eb_jax.methods.bayes.method._USUAL_ACCEPTANCE", 0.6)
+    expected = np.where(diverged[:, None, None, None], careful.draws, rough.draws)
+    np.testing.assert_array_equal(eb.fit_many(catalogues, method="bayes").draws, expected)
+
+
 def test_divergences_are_reported():
     with pytest.warns(eb.ConvergenceWarning, match="diverged, so raise target_accept"):
         fit = eb.fit(COUNTS, method=eb.Bayes(target_accept=0.01))

@@ -56,6 +56,20 @@ def test_marginal_matches_quadrature(family):
     np.testing.assert_allclose(found, expected, rtol=0, atol=2e-7)
 
 
+@pytest.mark.parametrize("family", ["lognormal", "weibull"])
+def test_a_tiny_chance_of_a_sale_is_accurate_relative_to_itself(family):
+    spreads, noise = np.array([0.01, 0.5, 3.0, 10.0]), np.linspace(-40, 20, 60_001)[:, None]
+    density, shift = {
+        "lognormal": (stats.norm.pdf(noise), spreads**2 / 2),
+        "weibull": (stats.gumbel_l.pdf(noise), special.gammaln(1 + spreads)),
+    }[family]
+    sale = -np.expm1(-1e-7 * np.exp(spreads * noise - shift))
+    points = np.log([np.full(4, 1e-7), spreads]).T
+    found = -np.expm1(call(FAMILIES[family].log_marginal, points, np.zeros(4), np.ones(4)))
+    np.testing.assert_allclose(found, np.trapezoid(density * sale, noise, axis=0), rtol=1e-4)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_posterior_mean_averages_robbins_formula_over_the_points(family):
     points = np.array([[2.0, 0.4], [3.0, 1.5], [2.5, 0.8]])

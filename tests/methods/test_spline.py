@@ -139,6 +139,7 @@ def test_an_instance_ignores_its_neighbours(compilations):
     assert not compilations
 
 
+@pytest.mark.slow
 def test_runs_under_jit_and_vmap():
     def means(counts, exposure):
         return eb.fit(counts, exposure, "spline_plugin").predict(counts).mean()

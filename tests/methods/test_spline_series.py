@@ -119,6 +119,13 @@ def test_decisions_equal_brute_force(fit, cost):
     np.testing.assert_allclose(plan.expected_profit, profits.max(axis=1), atol=1e-10)
 
 
+def test_predicts_the_same_after_saving_and_loading(fit, tmp_path):
+    fit.save(tmp_path / "fit.ebfit")
+    loaded, counts = eb.load(tmp_path / "fit.ebfit"), np.arange(30)
+    np.testing.assert_array_equal(loaded.predict(counts).cdf(3), fit.predict(counts).cdf(3))
+
+
+@pytest.mark.slow
 def test_batches_and_jit_agree_with_single_fits():
     method = eb.Spline([2, 5, 12], full=True)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.special import gammaln, logsumexp
+from jax.scipy.special import gammaln
 
 from eb_jax.core.likelihood import log_pmf
 from eb_jax.core.precision import Array
@@ -20,6 +20,7 @@ _NEWTON_STEPS = 5
 _DEPTH = 20.0  # integrals run until the integrand has fallen by this, in logs
 _SMALLEST_EXPOSURE = 1e-200  # stands in for 0, which has no log
 _LARGEST_LOG_RATE = 230.0
+_LOG_RARE_COUNT = -4.0
 
 
 class Family(ABC):
@@ -60,12 +61,12 @@ class _Span(NamedTuple):
     left: Array
     shoulder: Array
     right: Array
+    scale: Array  # the width of the shoulder
 
     def nodes(self, size: int) -> tuple[Array, Array]:
         """Trapezoid nodes and their spacing, on a new last axis, dense around the shoulder."""
-        left, shoulder, right = (part[..., None] for part in self)
-        scale = (right - shoulder) / 2
-        first, last = jnp.arcsinh((left - shoulder) / scale), jnp.arcsinh(2.0)
+        left, shoulder, right, scale = (part[..., None] for part in self)
+        first, last = (jnp.arcsinh((end - shoulder) / scale) for end in (left, right))
         growth = jnp.exp(first + (last - first) * jnp.linspace(0, 1, size))
         spacing = scale * (growth + 1 / growth) / 2 * (last - first) / (size - 1)
         return shoulder + scale * (growth - 1 / growth) / 2, spacing
@@ -92,21 +93,30 @@ class _Integrated(Family):
         """How far left and right of `mode` the log-density falls `depth` below its tangent."""
 
     def log_marginal(self, point: Array, count: Array, exposure: Array) -> Array:
+        # Where nearly every item sells nothing, an error in P[0] is multiplied by their number.
+        # Integrating the chance of a sale instead makes that error relative to the few that sell.
+        rare = (count == 0) & (self._location(point) + jnp.log(exposure) < _LOG_RARE_COUNT)
         # The integral does not depend on where its nodes are, so neither does its gradient.
-        span = self._span(jax.lax.stop_gradient(point), count, exposure)
+        span = self._span(jax.lax.stop_gradient(point), count + rare, exposure, or_more=rare)
         log_rates, spacing = span.nodes(_LIKELIHOOD_NODES)
-        anchor = span.shoulder[..., None]
-        expected = exposure[..., None] * jnp.exp(anchor)
-        poisson = count[..., None] * (log_rates - anchor) - expected * jnp.expm1(log_rates - anchor)
-        log_terms = poisson + self._log_prior(point, log_rates)
-        return log_pmf(count, expected[..., 0]) + logsumexp(log_terms, axis=-1, b=spacing)
+        expected, step = exposure * jnp.exp(span.shoulder), log_rates - span.shoulder[..., None]
+        poisson = count[..., None] * step - expected[..., None] * jnp.expm1(step)
+        any_sale = -jnp.expm1(-expected[..., None] * jnp.exp(step))
+        log_terms = jnp.where(rare[..., None], 0.0, poisson) + self._log_prior(point, log_rates)
+        spacing *= jnp.where(rare[..., None], any_sale, 1.0)
+        top = jax.lax.stop_gradient(log_terms.max(axis=-1))
+        total = jnp.sum(spacing * jnp.exp(log_terms - top[..., None]), axis=-1)
+        none = jnp.log1p(-total * jnp.exp(jnp.where(rare, top, -jnp.inf)))
+        some = log_pmf(count, expected) + top + jnp.log(jnp.where(rare, 1.0, total))
+        return jnp.where(rare, none, some)
 
     def posterior(self, points: Array, count: Array, exposure: Array) -> Mixture:
         span = self._span(points, count, exposure)
         # The mean lives further right than the mass: as far as the mass of one more sale.
         right = jnp.minimum(self._span(points, count + 1, exposure).right.max(), _LARGEST_LOG_RATE)
         shoulder = jnp.median(span.shoulder)
-        log_rates, spacing = _Span(span.left.min(), shoulder, right).nodes(_POSTERIOR_NODES)
+        common = _Span(span.left.min(), shoulder, right, jnp.median(span.scale))
+        log_rates, spacing = common.nodes(_POSTERIOR_NODES)
         rates = jnp.exp(jnp.maximum(log_rates, -_LARGEST_LOG_RATE))
         poisson = count * (log_rates - shoulder) - exposure * (rates - jnp.exp(shoulder))
         log_terms = poisson + self._log_prior(points, log_rates) + jnp.log(spacing)
@@ -119,7 +129,8 @@ class _Integrated(Family):
         noise = (log_rates - self._location(point)[..., None]) * jnp.exp(-log_spread)
         return self._log_density(noise) - log_spread
 
-    def _span(self, point: Array, count: Array, exposure: Array) -> _Span:
+    def _span(self, point: Array, count: Array, exposure: Array, or_more: Array = False) -> _Span:
+        """Of the log rate given the count; with `or_more`, given at least that count."""
         location, spread = self._location(point), jnp.exp(point[..., 1])
         offset = location + jnp.log(jnp.maximum(exposure, _SMALLEST_EXPOSURE))
         mode = self._mode(offset, spread, count)
@@ -132,7 +143,8 @@ class _Integrated(Family):
             return [jnp.minimum(spread * prior, poisson) for prior, poisson in bounds]
 
         (left, right), (_, shoulder) = reach(_DEPTH), reach(1.0)
-        return _Span(centre - left, centre + shoulder, centre + right)
+        end = jnp.where(or_more, spread * self._reach(mode, _DEPTH)[1], right)
+        return _Span(centre - left, centre + shoulder, centre + end, (right - shoulder) / 2)
 
 
 def _exponential_reach(depth: Array) -> tuple[Array, Array]:

@@ -98,10 +98,11 @@ def _survey(
 
     blank = jnp.zeros(_POINTS)
     outputs = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate, blank))
+    start: tuple[Any, ...] = (0, centre - radius, centre + radius, 0, blank, *outputs)
     *_, grid, heights, details = jax.lax.while_loop(
         lambda state: (state[0] < _MAX_ZOOMS) & (state[3] <= _POINTS // 2),
         zoom,
-        (0, centre - radius, centre + radius, 0, blank, *outputs),
+        start,
     )
     shares, spacing = jax.nn.softmax(heights), grid[1] - grid[0]
     mean = jnp.sum(shares * grid)

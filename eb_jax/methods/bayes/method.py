@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from eb_jax.core.batching import bucket, map_chunks, merge, pad, widen
+from eb_jax.core.batching import bucket, map_chunks, merge, pad, take, widen
 from eb_jax.core.checks import require_positive
 from eb_jax.core.errors import InputError
 from eb_jax.core.histogram import Histogram
@@ -22,6 +22,8 @@ from eb_jax.methods.result import Fit
 _MAX_R_HAT = 1.01
 _MIN_ESS = 400
 _FEWEST_DRAWS = 16
+_USUAL_ACCEPTANCE = 0.9
+_CAREFUL_ACCEPTANCE = 0.99
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,7 +35,8 @@ class Bayes(Method):
         inference: "nuts" samples the posterior; "svi" fits a normal approximation to it.
         seed: The same seed and data give the same draws, alone or in any batch.
         draws: For each of four chains.
-        target_accept: NUTS only. Closer to 1 means smaller steps and fewer divergences.
+        target_accept: NUTS only. Closer to 1 means smaller steps and fewer divergences. By
+            default 0.9, and a catalogue that diverges is sampled again at 0.99.
 
     >>> import eb_jax as eb
     >>> fit = eb.fit([0, 1, 2, 3, 7], weights=[40, 25, 15, 10, 5], method=eb.Bayes("gamma"))
@@ -45,18 +48,19 @@ class Bayes(Method):
     inference: str = "nuts"
     seed: int = 0
     draws: int = 1000
-    target_accept: float = 0.9
+    target_accept: float | None = None
 
     def __post_init__(self) -> None:
         require_positive("draws", self.draws, whole=True)
-        require_positive("target_accept", self.target_accept)
+        if self.target_accept is not None:
+            require_positive("target_accept", self.target_accept)
         seed_ok = isinstance(self.seed, numbers.Integral) and 0 <= self.seed < 2**63
         for name, good, rule in (
             ("family", self.family in list(FAMILIES), f"one of {', '.join(FAMILIES)}"),
             ("inference", self.inference in ("nuts", "svi"), "nuts or svi"),
             ("seed", seed_ok, "a whole number from 0 to 2**63 - 1"),
             ("draws", self.draws >= _FEWEST_DRAWS, f"at least {_FEWEST_DRAWS}"),
-            ("target_accept", self.target_accept < 1, "below 1"),
+            ("target_accept", (self.target_accept or 0) < 1, "below 1"),
         ):
             if not good:
                 found = getattr(self, name)
@@ -68,7 +72,9 @@ class Bayes(Method):
                 "bayes cannot be fitted under jit or vmap; fit_many fits a batch of it, and "
                 'method="gamma" and method="smooth" can be traced'
             )
-        draws, statistics = self._sample(data)
+        draws, statistics = self._sample(data, self.target_accept or _USUAL_ACCEPTANCE)
+        if self.inference == "nuts" and self.target_accept is None:
+            draws, statistics = self._without_divergences(data, draws, statistics)
         parts = averaged_prior(self.family, draws)
         shapes = 1 / parts.dispersions
         return BayesFit(
@@ -83,14 +89,22 @@ class Bayes(Method):
             **self._diagnose(draws, statistics),
         )
 
-    def _sample(self, data: Histogram) -> Any:
+    def _without_divergences(self, data: Histogram, draws: Array, statistics: Any) -> Any:
+        diverged = statistics["diverging"].any(axis=(1, 2))
+        if not diverged.any():
+            return draws, statistics
+        again = tuple(self._sample(take(data, diverged), _CAREFUL_ACCEPTANCE))
+        kept = take((draws, statistics), ~diverged)
+        return merge([kept, again], [np.flatnonzero(~diverged), np.flatnonzero(diverged)])
+
+    def _sample(self, data: Histogram, target_accept: float) -> Any:
         """An instance's own rows pick its kernel: NUTS would magnify any change in rounding."""
         from eb_jax.methods.bayes.inference import sample  # NumPyro is slow to import
 
         kernel = functools.partial(
             sample,
             seed=np.int64(self.seed),
-            target_accept=np.float64(self.target_accept),
+            target_accept=np.float64(target_accept),
             family=self.family,
             inference=self.inference,
             draws=int(self.draws),
@@ -122,7 +136,7 @@ class Bayes(Method):
         assert isinstance(failed, BayesFit)
         faults, more = [], f"raise draws from {self.draws}"
         if failed.divergences is not None and failed.divergences.any():
-            higher = f"raise target_accept from {self.target_accept}"
+            higher = f"raise target_accept from {self.target_accept or _CAREFUL_ACCEPTANCE}"
             faults.append(f"{failed.divergences.sum()} transitions diverged, so {higher}")
         if failed.r_hat is not None and not failed.r_hat.max() <= _MAX_R_HAT:
             faults.append(f"R-hat is {failed.r_hat.max():.3f}, over {_MAX_R_HAT}, so {more}")
