@@ -120,7 +120,7 @@ def _steady(sales: Array) -> Array:
     rates = np.r_[np.quantile(rates, 0.05), others, 1.0]
     return _unconstrain(
         Kinds(
-            share=np.append(np.ones(LEARNED_KINDS - 1), 0.003),
+            share=np.r_[0.1, np.ones(LEARNED_KINDS - 2), 0.003],
             rate=rates,
             rate_strength=3 / rates,
             chance=0.999,
