@@ -24,7 +24,7 @@ def _points(atoms: list[float], weights: list[float]) -> Prior:
 
 
 def other_priors() -> dict[str, Prior]:
-    """Shapes beyond the seven of `reference.study_priors`."""
+    """Further shapes that, with `reference.study_priors`, guided `Smooth`'s constants."""
     slow, fast = on_grid(stats.gamma(3, scale=0.3)), on_grid(stats.gamma(20, scale=0.4))
     return {
         "exponential": on_grid(stats.expon(scale=3)),
@@ -32,16 +32,18 @@ def other_priors() -> dict[str, Prior]:
         "two humps": _mix((slow, 0.6), (fast, 0.4)),
         "u-shaped": on_grid(stats.beta(0.5, 0.5, scale=9)),
         "three points": _points([0.2, 3, 10], [0.5, 0.3, 0.2]),
+        "four points": _points([0, 1.5, 7, 25], [0.4, 0.3, 0.2, 0.1]),
         "one point": _points([4], [1.0]),
     }
 
 
 def unseen_priors() -> dict[str, Prior]:
-    """Shapes that played no part in choosing `Smooth`'s ladder and penalty."""
+    """Shapes that played no part in choosing `Smooth`'s constants."""
     return {
         "log-uniform": on_grid(stats.loguniform(0.1, 30)),
         "triangular": on_grid(stats.triang(0.9, scale=7)),
-        "four points": _points([0, 1.5, 7, 25], [0.4, 0.3, 0.2, 0.1]),
+        "far points": _points([1, 12, 40], [0.6, 0.3, 0.1]),
+        "spike and slab": _mix((_points([5], [1.0]), 0.5), (on_grid(stats.expon(scale=2)), 0.5)),
         "heavy lognormal": on_grid(stats.lognorm(1.5), top=300),
         "fast movers": on_grid(stats.weibull_min(2.5, scale=60), top=200),
     }

@@ -6,24 +6,30 @@ components as it needs. The prior is the average of all these fits, by Akaike-st
 """
 
 import dataclasses
+from typing import TypeVar
 
+import jax
 import numpy as np
 
-from eb_jax.core.batching import merge, take
+from eb_jax.core.batching import merge, pad, take
 from eb_jax.core.checks import require_positive
 from eb_jax.core.histogram import Histogram, coarsen
 from eb_jax.core.precision import Array, is_traced, namespace
-from eb_jax.distributions.priors import GammaMixture
+from eb_jax.distributions.priors import DiscretePrior, GammaMixture
 from eb_jax.methods.gamma import SMALLEST_EXPECTED_COUNT, Gamma
 from eb_jax.methods.npmle.conditional_gradient import Limits
 from eb_jax.methods.npmle.driver import COARSE_ROWS, Mixing, maximise
+from eb_jax.methods.npmle.start import merge_closest
 from eb_jax.methods.protocol import Method, log_likelihood
 from eb_jax.methods.result import Fit
 
+T = TypeVar("T")
+
 _BROAD_SHAPES = np.array([1.0, 2.0, 4.0, 8.0, 16.0])
-# The last candidate is just two sharp components, slow movers and fast ones.
-_MOST_COMPONENTS = np.array([np.inf] * 7 + [2])
-_ONE_GAMMA_BONUS = 1.0  # it stands for every shape at once, so it starts with more weight
+# The candidates' weights before any data: the single gamma, which stands for every shape at once,
+# then the rungs, of which the last stands for every sharper one.
+_LOG_ODDS = np.log([6, 1, 1, 1, 1, 1, 1, 2])
+_PRUNING_ROUNDS = 2
 _NEGLIGIBLE_WEIGHT = 1e-5
 
 
@@ -54,50 +60,55 @@ class Smooth(Method):
         shapes = _ladder(sample)
         # Candidates are compared by their total log-likelihoods, each known to within half a unit.
         tolerance = xp.clip(0.5 / data.weights.sum(axis=1, keepdims=True), 1e-6, 1e-4)
-        limits = Limits(tolerance, self.max_iterations, _MOST_COMPONENTS)
+        limits = Limits(tolerance, self.max_iterations, np.inf)
         ladder, single = maximise(sample, limits, 1 / shapes), Gamma()._fit_batch(sample)
-        assert isinstance(single.prior, GammaMixture)
-        shares = self._shares(ladder, single.log_likelihood)
+        converged = single.converged & (ladder.gap <= tolerance).all(axis=1)
+        ladder = self._prune_sharpest(sample, ladder, limits, 1 / shapes[:, -1:])
 
-        lowest_rate = SMALLEST_EXPECTED_COUNT / data.exposure.max(axis=1)[:, None, None]
-        shapes = xp.broadcast_to(shapes[..., None], ladder.rates.shape)
-        rungs = (
-            shapes,
-            shapes / xp.maximum(ladder.rates, lowest_rate),
-            ladder.weights * shares[:, 1:, None],
-        )
-        first = (single.prior.shapes, single.prior.rates, shares[:, :1])
-        parts = (
-            xp.concatenate([a, b.reshape(len(a), -1)], 1) for a, b in zip(first, rungs, strict=True)
-        )
-        prior = _compact(*parts)
-        solved = (ladder.gap <= tolerance) | (ladder.crowded & np.isfinite(_MOST_COMPONENTS))
-        converged = single.converged & solved.all(axis=1)
-        return Fit(prior=prior, log_likelihood=log_likelihood(prior, data), converged=converged)
-
-    def _shares(self, ladder: Mixing, single_log_likelihood: Array) -> Array:
-        """Each candidate's weight in the average, the single gamma first: (instances, 9)."""
-        xp, live = namespace(ladder), ladder.weights > 0
-        parameters = live.sum(axis=2) - 1 + (live & (ladder.rates > 0)).sum(axis=2)
-        single = single_log_likelihood[:, None] - 2 * self.penalty + _ONE_GAMMA_BONUS
-        scores = xp.concatenate([single, ladder.log_likelihood - self.penalty * parameters], axis=1)
+        single_score = single.log_likelihood - 2 * self.penalty
+        scores = xp.column_stack([single_score, self._score(ladder)]) + _LOG_ODDS
         shares = xp.exp(scores - scores.max(axis=1, keepdims=True))
         shares = xp.where(shares < _NEGLIGIBLE_WEIGHT, 0.0, shares)
-        return shares / shares.sum(axis=1, keepdims=True)
+        assert isinstance(single.prior, GammaMixture)
+        rungs = _as_gammas(ladder.means, shapes, data)
+        prior = _average(single.prior, rungs, shares / shares.sum(axis=1, keepdims=True))
+        return Fit(prior=prior, log_likelihood=log_likelihood(prior, data), converged=converged)
+
+    def _score(self, fits: Mixing) -> Array:
+        live = fits.means.weights > 0
+        parameters = live.sum(axis=2) - 1 + (live & (fits.means.atoms > 0)).sum(axis=2)
+        return fits.log_likelihood - self.penalty * parameters
+
+    def _prune_sharpest(
+        self, data: Histogram, ladder: Mixing, limits: Limits, dispersion: Array
+    ) -> Mixing:
+        """Let the last rung drop one or two components, if they do not pay their penalty.
+
+        Like the NPMLE it overfits, and would lose to broad rungs even where rates are clustered.
+        """
+        xp, sharpest = namespace(ladder), take(ladder, np.s_[:, -1:])
+        once = merge_closest(sharpest.means)
+        starts = _side_by_side(once, merge_closest(once))
+        limits = limits._replace(rounds=_PRUNING_ROUNDS, atoms=(starts.weights > 0).sum(axis=2))
+        smaller = maximise(data, limits, xp.tile(dispersion, 2), start=starts)
+        choices = _side_by_side(sharpest, smaller)
+        best = take(
+            choices,
+            (np.arange(len(dispersion))[:, None], self._score(choices).argmax(axis=1)[:, None]),
+        )
+        return _side_by_side(take(ladder, np.s_[:, :-1]), best)
 
     def _advice(self, failed: Fit) -> str:
         return f"in Smooth(...), raise max_iterations (now {self.max_iterations})"
 
 
 def _ladder(data: Histogram) -> Array:
-    """(instances, 8) shapes, up to one whose spread is small beside a typical item's noise."""
+    """(instances, 7) shapes, up to one whose spread is small beside a typical item's noise."""
     xp = namespace(data)
     typical = (data.weights * data.counts).sum(axis=1) / data.weights.sum(axis=1)
     sharpest = xp.clip(50 * typical[:, None], 256, 1e7)
     broad = xp.broadcast_to(_BROAD_SHAPES, (len(sharpest), _BROAD_SHAPES.size))
-    return xp.concatenate(
-        [broad, xp.sqrt(_BROAD_SHAPES[-1] * sharpest), sharpest, sharpest], axis=1
-    )
+    return xp.concatenate([broad, xp.sqrt(_BROAD_SHAPES[-1] * sharpest), sharpest], axis=1)
 
 
 def _within_bounds(data: Histogram) -> Histogram:
@@ -108,9 +119,32 @@ def _within_bounds(data: Histogram) -> Histogram:
     return merge([coarsen(take(data, instance), 4 * COARSE_ROWS) for instance in each], each)
 
 
-def _compact(shapes: Array, rates: Array, weights: Array) -> GammaMixture:
-    """Move the components that have weight to the front, and drop the rest where shapes may."""
-    if not is_traced(weights):
-        order = np.argsort(weights == 0, axis=1, stable=True)[:, : (weights != 0).sum(axis=1).max()]
-        shapes, rates, weights = (np.take_along_axis(x, order, 1) for x in (shapes, rates, weights))
-    return GammaMixture.unchecked(shapes=shapes, rates=rates, weights=weights)
+def _side_by_side(first: T, second: T) -> T:
+    """Join two sets of variants, padding their slots to one length."""
+
+    def join(a: Array, b: Array) -> Array:
+        if a.ndim == 3:
+            a, b = (pad(part, max(a.shape[2], b.shape[2])) for part in (a, b))
+        return namespace(a, b).concatenate([a, b], axis=1)
+
+    return jax.tree.map(join, first, second)
+
+
+def _as_gammas(means: DiscretePrior, shapes: Array, data: Histogram) -> GammaMixture:
+    xp = namespace(means)
+    lowest = SMALLEST_EXPECTED_COUNT / data.exposure.max(axis=1)[:, None, None]
+    shapes = xp.broadcast_to(shapes[..., None], means.atoms.shape)
+    rates = shapes / xp.maximum(means.atoms, lowest)
+    return GammaMixture.unchecked(shapes=shapes, rates=rates, weights=means.weights)
+
+
+def _average(single: GammaMixture, rungs: GammaMixture, shares: Array) -> GammaMixture:
+    """All candidates as one mixture, without the components that have no weight."""
+    every = _side_by_side(take(single, np.s_[:, None]), rungs)
+    every = every.replace(weights=every.weights * shares[..., None])
+    prior = jax.tree.map(lambda part: part.reshape(len(shares), -1), every)
+    if is_traced(prior):
+        return prior
+    unused = prior.weights == 0
+    order = np.argsort(unused, axis=1, stable=True)[:, : (~unused).sum(axis=1).max()]
+    return take(prior, (np.arange(len(order))[:, None], order))

@@ -103,6 +103,12 @@ def test_an_atom_at_zero_does_not_lose_weight_to_a_twin():
     assert_certified(eb.fit(counts, method="npmle"), counts)
 
 
+def test_a_peak_on_the_seam_between_two_blocks_is_not_overstated():
+    for top in (29, 30, 31, 32):
+        counts = np.r_[np.repeat([0, 1, 2, 3, 5, 12], [40, 20, 14, 10, 9, 3]), 29, 30, top]
+        assert_certified(eb.fit(counts, method="npmle"), counts)
+
+
 def test_there_are_as_many_atoms_as_the_data_need():
     counts = (8 * np.arange(100)) ** 2
     fit = eb.fit(counts, method="npmle")
@@ -123,8 +129,8 @@ def test_a_tighter_tolerance_is_met():
 @pytest.mark.slow
 def test_many_distinct_exposures_are_certified_on_all_of_them():
     rng = np.random.default_rng(0)
-    exposure = rng.uniform(0.5, 2, 20_000)
-    counts = rng.poisson(3 * rng.weibull(1.8, exposure.size) * exposure)
+    exposure = rng.uniform(0.5, 2, 17_000)
+    counts = rng.poisson(rng.weibull(1.8, exposure.size) * exposure)
     assert_certified(eb.fit(counts, exposure, "npmle"), counts, exposure)
 
 

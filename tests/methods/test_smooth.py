@@ -21,7 +21,7 @@ def test_each_rung_is_the_best_mixture_of_its_shape(unequal):
     rng = np.random.default_rng(3)
     exposure = rng.uniform(0.3, 4, 32) if unequal else np.ones(32)
     counts = rng.poisson(rng.choice([0.3, 9], 32) * exposure)
-    shapes = np.geomspace(1, 256, 8)
+    shapes = np.geomspace(1, 256, 7)
     data = Histogram(counts[None].astype(float), exposure[None], np.ones((1, 32)))
     with jax.enable_x64(True):
         found = maximise(data, Limits(1e-6, 200, np.inf), 1 / shapes[None])
@@ -31,7 +31,7 @@ def test_each_rung_is_the_best_mixture_of_its_shape(unequal):
         def chances(means, shape=shape):
             return stats.nbinom.pmf(counts, shape, shape / (shape + means[:, None] * exposure))
 
-        marginal = found.weights[0, rung] @ chances(found.rates[0, rung])
+        marginal = found.means.weights[0, rung] @ chances(found.means.atoms[0, rung])
         gradient = (chances(np.linspace(0, 6, 2000) ** 2) / marginal).mean(axis=1)
         assert gradient.max() <= 1 + 1e-6
         assert found.log_likelihood[0, rung] == pytest.approx(np.log(marginal).sum())

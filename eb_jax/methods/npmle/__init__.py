@@ -8,7 +8,6 @@ from eb_jax.core.batching import take
 from eb_jax.core.checks import require_positive
 from eb_jax.core.errors import InputError
 from eb_jax.core.histogram import Histogram
-from eb_jax.distributions.priors import DiscretePrior
 from eb_jax.methods.npmle.conditional_gradient import Limits
 from eb_jax.methods.npmle.driver import maximise
 from eb_jax.methods.protocol import Method
@@ -50,7 +49,7 @@ class NPMLE(Method):
         limits = Limits(self.tol, self.max_iterations, self.max_atoms or math.inf)
         found = take(maximise(data, limits, inner=self.inner), (slice(None), 0))
         return Fit(
-            prior=DiscretePrior.unchecked(atoms=found.rates, weights=found.weights),
+            prior=found.means,
             log_likelihood=found.log_likelihood,
             converged=found.gap <= self.tol,
             gap=found.gap,

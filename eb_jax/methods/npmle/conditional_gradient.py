@@ -85,16 +85,15 @@ def solve(
 
 
 def _round(problem: Problem, limits: Limits, state: State, inner: str) -> State:
-    # Stop a little inside the tolerance, so that a check with rounding error of its own agrees.
-    margin = 5e-15 * problem.counts.max()
-    target = jnp.maximum(0.9 * limits.tolerance - margin, 0.1 * limits.tolerance)
+    # Stop well inside the tolerance, so that a check with rounding error of its own agrees.
+    target = limits.tolerance / 4
     # Atoms this close, in widths, count as one. It shrinks so that no true pair is merged for ever.
     radius = 0.1 * 0.8**state.rounds
 
     support = _em_step(problem, state.support)
     start = Iterate(support, log_marginals(problem, support), state.damping)
     inner_solve = importlib.import_module(f"eb_jax.methods.npmle.{inner}").solve
-    solved = inner_solve(problem, start, target / 4)
+    solved = inner_solve(problem, start, target / 2)
     support, widths = _tidy(problem, solved, radius, target)
     log_marginal = log_marginals(problem, support)
     gap, peaks = find_peaks(problem, log_marginal, support.roots.size)

@@ -1,7 +1,8 @@
 """Choose array sizes for the solver, and give it more room when it asks."""
 
 import functools
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -21,10 +22,9 @@ _TRACED_SLOTS = 64  # under a caller's jit, the data cannot be looked at to choo
 
 
 class Mixing(NamedTuple):
-    """Fitted mixtures: (instances, variants), with a last axis of slots for the first two."""
+    """Fitted mixtures, of shape (instances, variants)."""
 
-    rates: Array
-    weights: Array
+    means: DiscretePrior  # the atoms, or the means of the gammas
     gap: Array
     log_likelihood: Array
     crowded: Array  # stopped at the best mixture of `limits.atoms` components
@@ -40,7 +40,7 @@ def maximise(
     """Each instance's most likely mixture of atoms, or of gammas with the given dispersion.
 
     `dispersion` is (instances, variants), to fit each instance in several ways at once, and
-    `limits` broadcast against it. `start`, a batch of priors, replaces the evenly spread start.
+    `limits` broadcast against it. `start`, priors of that shape, replaces the even start.
     """
     xp = namespace(data)
     shape = (len(data.counts), 1) if dispersion is None else dispersion.shape
@@ -49,12 +49,13 @@ def maximise(
     counts, exposure, shares = (xp.repeat(column, shape[1], axis=0) for column in columns)
     problems = Problem(counts, exposure, shares, None if dispersion is None else dispersion.ravel())
     limits = Limits(*((limit + np.zeros(shape)).ravel() for limit in limits))
-    solver = _Solver(inner, variants=shape[1])
-    if is_traced(data):
+    solver = _Solver(inner, alone=shape[0] == 1, variants=shape[1])
+    if start is not None:
+        roots = xp.maximum(xp.sqrt(start.atoms * unit[:, None]), ZERO_ROOT)
+        starts = Support(*(part.reshape(len(counts), -1) for part in (roots, start.weights)))
+        solution = solver.restart(problems, limits, starts)
+    elif is_traced(data):
         solution = solver.traced(problems, limits)
-    elif start is not None:
-        support = Support(np.maximum(np.sqrt(start.atoms * unit), ZERO_ROOT), start.weights)
-        solution = solver.with_room(problems, limits, _resized(support, start.atoms.shape[1]))
     elif counts.shape[1] > 4 * COARSE_ROWS:
         each = np.arange(len(counts))[:, None]
         solution = merge([solver.in_stages(*take((problems, limits), i)) for i in each], each)
@@ -64,11 +65,14 @@ def maximise(
     roots, weights = solution.support
     rates = xp.where(roots > 2 * ZERO_ROOT, roots**2 / unit[:, None], 0.0)
     total = items * solution.mean_log_likelihood
-    return Mixing(rates, weights, solution.gap, total, solution.crowded)
+    return Mixing(
+        DiscretePrior.unchecked(atoms=rates, weights=weights), solution.gap, total, solution.crowded
+    )
 
 
 class _Solver(NamedTuple):
     inner: str
+    alone: bool  # one catalogue, which is not worth the longer compilation of several lanes
     variants: int
 
     def traced(self, problems: Problem, limits: Limits) -> Solution:
@@ -78,15 +82,25 @@ class _Solver(NamedTuple):
         return self._run(problems, limits, starts)
 
     def by_size(self, problems: Problem, limits: Limits) -> Solution:
-        """An instance's variants share a size, so that one fit compiles one kernel."""
         cells = Cells.of(problems)
-        needed = np.minimum(cells.count() + 1, limits.atoms).reshape(-1, self.variants).max(axis=1)
-        doublings = np.ceil(np.log2(np.maximum(needed / _FEWEST_SLOTS, 1))).astype(int)
-        slots = np.repeat(_FEWEST_SLOTS << doublings, self.variants)
+        slots = self._slots(np.minimum(cells.count() + 1, limits.atoms))
         if slots.min() == slots.max():
             return self.with_room(problems, limits, cells.support(slots[0], limits.atoms))
-        groups = [np.flatnonzero(slots == size) for size in np.unique(slots)]
-        return merge([self.by_size(*take((problems, limits), group)) for group in groups], groups)
+        return _in_groups(self.by_size, slots, problems, limits)
+
+    def restart(self, problems: Problem, limits: Limits, starts: Support) -> Solution:
+        if self.alone or is_traced(problems):  # the shape it came in is compiled already
+            return self._run(problems, limits, starts)
+        slots = self._slots(np.count_nonzero(starts.weights, axis=1))
+        if slots.min() == slots.max():
+            return self._run(problems, limits, _resized(starts, slots[0]))
+        return _in_groups(self.restart, slots, problems, limits, starts)
+
+    def _slots(self, atoms: Array) -> Array:
+        """An instance's variants share a size, so that one fit compiles one kernel."""
+        needed = atoms.reshape(-1, self.variants).max(axis=1)
+        doublings = np.ceil(np.log2(np.maximum(needed / _FEWEST_SLOTS, 1))).astype(int)
+        return np.repeat(_FEWEST_SLOTS << doublings, self.variants)
 
     def in_stages(self, problem: Problem, limits: Limits) -> Solution:
         """Do most of the work on coarser copies of one instance; only the last pass certifies."""
@@ -96,7 +110,7 @@ class _Solver(NamedTuple):
         stages = [
             (Problem._make((*coarsen(data, size), problem.dispersion)), tighter) for size in sizes
         ]
-        solution = self._replace(variants=1).by_size(*stages[0])
+        solution = self._replace(alone=True, variants=1).by_size(*stages[0])
         for stage in (*stages[1:], (problem, limits)):
             atoms = np.count_nonzero(solution.support.weights)
             solution = self.with_room(*stage, _resized(solution.support, atoms + 1))
@@ -111,23 +125,29 @@ class _Solver(NamedTuple):
         if not cramped.any():
             return solution
         roomier = _resized(solution.support, slots + 1)
-        again = self.with_room(*take((problems, limits, roomier), cramped))
+        # Stragglers are few, so they go one at a time.
+        again = self._replace(alone=True).with_room(*take((problems, limits, roomier), cramped))
         positions = [np.flatnonzero(~cramped), np.flatnonzero(cramped)]
         return merge([take(solution, ~cramped), again], positions)
 
     def _run(self, problems: Problem, limits: Limits, starts: Support) -> Solution:
         (instances, rows), slots = problems.counts.shape, starts.roots.shape[1]
         lanes = max(1, widen(2**12) // (rows * slots))
-        # Only Newton's steps take equal time; jaxopt's nested loops would wait for the slowest lane.
-        if instances <= self.variants or self.inner != "newton":
+        # Newton's steps take equal time, but jaxopt's nested loops would wait for the slowest lane.
+        if self.alone or self.inner != "newton":
             lanes = 1
         if is_traced(problems):
             lanes = min(lanes, instances)
         elif _is_plain(problems):
             problems = problems._replace(exposure=None)
         kernel = functools.partial(solve, inner=self.inner, lanes=lanes)
-        width = self.variants if lanes == 1 else 16 * lanes
+        width = 16 * lanes if lanes > 1 else 8 if rows <= COARSE_ROWS and self.variants > 1 else 1
         return map_chunks(kernel, problems, limits, starts, np.arange(instances), width=width)
+
+
+def _in_groups(solve_group: Callable[..., Solution], keys: Array, *arguments: Any) -> Solution:
+    groups = [np.flatnonzero(keys == key) for key in np.unique(keys)]
+    return merge([solve_group(*take(arguments, group)) for group in groups], groups)
 
 
 def _resized(support: Support, atoms: int) -> Support:

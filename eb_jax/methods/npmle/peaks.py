@@ -48,8 +48,9 @@ def find_peaks(problem: Problem, log_marginal: Array, most: int) -> tuple[Array,
     dispersion = 0.0 if problem.dispersion is None else problem.dispersion
     centres = jnp.sqrt(problem.counts / exposure)
     reach = _REACH / 2 * jnp.sqrt((1 + dispersion * problem.counts) / exposure)
-    # Every likelihood rises up to its centre and falls after it.
-    lowest, highest = jnp.where(used, centres, jnp.inf).min(), centres.max()
+    # Every likelihood rises up to its centre and falls after it. The margin keeps peaks off the ends.
+    lowest = jnp.maximum(jnp.where(used, centres - reach / 20, jnp.inf).min(), 0.0)
+    highest = jnp.where(used, centres + reach / 20, 0.0).max()
 
     def sweep_block(state: tuple[Array, Array, Array, Peaks]) -> tuple[Array, Array, Array, Peaks]:
         _, start, gap, best = state
@@ -60,7 +61,8 @@ def find_peaks(problem: Problem, log_marginal: Array, most: int) -> tuple[Array,
         step = jnp.where(last, (highest - start) / _CELLS, step)
         top, found = _block_peaks(problem, log_marginal, start, step)
         both = jax.tree.map(lambda a, b: jnp.concatenate([a, b]), best, found)
-        return last, start + step * _CELLS, jnp.maximum(gap, top), _highest(both, most)
+        # Blocks overlap, so that a peak at the end of one lies inside the next.
+        return last, start + step * (_CELLS - 0.5), jnp.maximum(gap, top), _highest(both, most)
 
     nothing = Peaks(jnp.full(most, -jnp.inf), jnp.ones(most), jnp.zeros(most))
     start = (False, lowest, jnp.zeros(()), nothing)
@@ -72,7 +74,7 @@ def _block_peaks(
 ) -> tuple[Array, Peaks]:
     points = jnp.maximum(start + step * jnp.arange(_CELLS + 1), ZERO_ROOT)
     on_points = gradient_at(problem, log_marginal, points)
-    offsets, is_peak = _interpolated_peaks(on_points, step)
+    offsets, is_peak = _interpolated_peaks(on_points, step, start == 0)
     roots = jnp.maximum(start + step * offsets, ZERO_ROOT)
     at = gradient_at(problem, log_marginal, roots)
     # One Newton step's worth of height covers what is left of the error in position.
@@ -86,16 +88,16 @@ def _block_peaks(
     return top, Peaks(jnp.where(is_peak, excess, -jnp.inf), roots, weights)
 
 
-def _interpolated_peaks(on_points: Gradient, step: Array) -> tuple[Array, Array]:
+def _interpolated_peaks(on_points: Gradient, step: Array, from_zero: Array) -> tuple[Array, Array]:
     """The highest peak of each stretch of a block, in cells from its start, and if there is one."""
     scaled = (on_points.height - 1, on_points.slope * step, on_points.curvature * step**2)
     ends = jnp.stack([end for part in scaled for end in (part[:-1], part[1:])], axis=1)
     samples = jnp.append((ends @ _HERMITE).ravel(), scaled[0][-1])
-    edge = jnp.full(1, -1e300)  # so a block's end counts as a peak if the function rises to it
-    before, after = jnp.concatenate([edge, samples[:-1]]), jnp.concatenate([samples[1:], edge])
-    index = np.arange(samples.size)
-    inner = (index > 0) & (index < samples.size - 1)
-    tilt = jnp.where(inner, after - before, 0.0)
+    # The function is even in the root, so at 0 it can be mirrored. No other end can be a peak.
+    wall = jnp.full(1, 1e300)
+    before = jnp.concatenate([jnp.where(from_zero, samples[1:2], wall), samples[:-1]])
+    after, index = jnp.concatenate([samples[1:], wall]), np.arange(samples.size)
+    tilt = after - before
     shift = tilt / jnp.maximum(2 * (2 * samples - before - after), 1e-300)
     heights = jnp.where(
         (samples > before) & (samples >= after), samples + tilt * shift / 4, -jnp.inf

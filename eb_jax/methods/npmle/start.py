@@ -1,10 +1,12 @@
-"""Starting atoms: about one for every width and a half that the items' own rates cover."""
+"""Starting atoms: spread evenly over the items' own rates, or merged from a larger fit."""
 
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from eb_jax.core.batching import pad
 from eb_jax.core.precision import Array, namespace
+from eb_jax.distributions.priors import DiscretePrior
 from eb_jax.methods.npmle.objective import Problem, Support
 
 _SPACING = 1.6  # in widths
@@ -54,3 +56,22 @@ class Cells(NamedTuple):
         )
         roots = xp.sqrt(totals / xp.where(weights > 0, weights, 1.0))
         return Support(xp.maximum(roots, _LOWEST_ROOT), weights)
+
+
+def merge_closest(prior: DiscretePrior, where: Array = True) -> DiscretePrior:
+    """Priors with one atom fewer, as starts for smaller fits; atoms are sorted, padding last.
+
+    This is a step of Ward's clustering, on the scale where every Poisson is equally wide.
+    """
+    xp, slots = namespace(prior), prior.weights.shape[-1]
+    left, right = prior.weights[..., :-1], prior.weights[..., 1:]
+    share = right / xp.where(right > 0, left + right, 1.0)
+    costs = xp.where(right > 0, left * share * xp.diff(xp.sqrt(prior.atoms)) ** 2, np.inf)
+    first = xp.where(where & (right[..., 0] > 0), costs.argmin(axis=-1), slots)[..., None]
+
+    def joined(part: Array) -> Array:
+        following = pad(part[..., 1:], slots)
+        return part * (np.arange(slots) <= first) + following * (np.arange(slots) >= first)
+
+    weights, totals = joined(prior.weights), joined(prior.weights * prior.atoms)
+    return prior.replace(atoms=totals / xp.where(weights > 0, weights, 1.0), weights=weights)
