@@ -48,7 +48,7 @@ def find_peaks(problem: Problem, log_marginal: Array, most: int) -> tuple[Array,
     dispersion = 0.0 if problem.dispersion is None else problem.dispersion
     centres = jnp.sqrt(problem.counts / exposure)
     reach = _REACH / 2 * jnp.sqrt((1 + dispersion * problem.counts) / exposure)
-    # Every likelihood rises up to its centre and falls after it. The margin keeps peaks off the ends.
+    # Each likelihood rises to its centre and falls after it. The margin keeps peaks off the ends.
     lowest = jnp.maximum(jnp.where(used, centres - reach / 20, jnp.inf).min(), 0.0)
     highest = jnp.where(used, centres + reach / 20, 0.0).max()
 

@@ -1,0 +1,99 @@
+"""Fitting, beside the NumPy baseline and other solvers, with independently checked gaps."""
+
+import resource
+from importlib.util import find_spec
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import eb_jax as eb
+from experiments import reference
+from experiments.bench import others
+from experiments.measure import Timing, in_new_process, peak_gigabytes, timed
+
+INSTANCES = 2000
+SLOW_INSTANCES = 200  # the grid solvers get the first of the same instances
+BASELINE = "NumPy baseline"
+OURS = {
+    "eb_jax npmle": lambda: "npmle",
+    "eb_jax npmle, jaxopt L-BFGS": lambda: eb.NPMLE(inner="lbfgs"),
+    "eb_jax smooth": lambda: "smooth",
+    "eb_jax spline": lambda: "spline_plugin",
+}
+CLARABEL, MIXSQP = "cvxpy + Clarabel, 300 grid points", "R mixsqp, 100 grid points"
+
+
+class Row(NamedTuple):
+    instances: int
+    timing: Timing
+    check: str
+
+
+def compare() -> None:
+    """Print the table for `reference.sweep_workload`."""
+    installed = {CLARABEL: bool(find_spec("cvxpy")), MIXSQP: others.has_mixsqp()}
+    print("| Solver | Instances | ms a fit, warm | x baseline | Compilation, s | Peak GB | Check |")
+    print("|---|---:|---:|---:|---:|---:|---|")
+    for name in (BASELINE, *OURS, *installed):
+        if not installed.get(name, True):
+            print(f"| {name} | not installed | | | | | |")
+            continue
+        instances, timing, check = in_new_process(_run, name)
+        each = timing.warm / instances
+        if name == BASELINE:
+            baseline = each
+        print(
+            f"| {name} | {instances:,} | {1e3 * each:.3g} | {baseline / each:.3g} | "
+            f"{timing.compilation:.1f} | {timing.peak:.2f} | {check} |",
+            flush=True,
+        )
+
+
+def _run(name: str) -> Row:
+    workload = reference.sweep_workload(INSTANCES if name in (BASELINE, *OURS) else SLOW_INSTANCES)
+    if name in OURS:
+        method = OURS[name]()
+        fits, timing = timed(
+            lambda: eb.fit_many(workload, method=method), 1 if "L-BFGS" in name else 5
+        )
+        if fits.gap is None:
+            return Row(len(fits), timing, f"{fits.converged.sum():,} converged")
+        priors = [_prior(fit) for fit in fits]
+    elif name == MIXSQP:
+        priors, seconds = others.mixsqp(workload)
+        peak = peak_gigabytes(resource.getrusage(resource.RUSAGE_CHILDREN))
+        timing = Timing(seconds, seconds, peak)
+    else:
+        solve = reference.npmle if name == BASELINE else others.clarabel
+        solve(workload[0])
+        priors, timing = timed(lambda: [solve(counts) for counts in workload], 0)
+    worst = max(map(reference.optimality_gap, workload, priors))
+    return Row(len(workload), timing, f"worst gap {worst:.1e}")
+
+
+def single_fits() -> None:
+    """Print the table for one catalogue at a time."""
+    print("| One NPMLE fit | ms, warm | Baseline, ms | x baseline | Compilation, s | Worst gap |")
+    print("|---|---:|---:|---:|---:|---:|")
+    for name in ("1,000 Weibull rates", "50,000 lognormal(1, 1.5) rates"):
+        print(f"| {name} | {in_new_process(_run_singly, name)} |", flush=True)
+
+
+def _run_singly(name: str) -> str:
+    rng = np.random.default_rng(0)
+    if "Weibull" in name:
+        catalogues = [rng.poisson(scale * rng.weibull(1.8, 1000)) for scale in [2, 3, 4, 5] * 25]
+    else:
+        catalogues = list(rng.poisson(rng.lognormal(1, 1.5, (5, 50_000))))
+    fits, ours = timed(lambda: [eb.fit(counts, method="npmle") for counts in catalogues])
+    _, theirs = timed(lambda: [reference.npmle(counts) for counts in catalogues], 1)
+    worst = max(map(reference.optimality_gap, catalogues, map(_prior, fits)))
+    each = 1e3 / len(catalogues)
+    return (
+        f"{ours.warm * each:.3g} | {theirs.warm * each:.3g} | {theirs.warm / ours.warm:.1f} | "
+        f"{ours.compilation:.1f} | {worst:.1e}"
+    )
+
+
+def _prior(fit: Any) -> reference.Prior:
+    return fit.prior.atoms, fit.prior.weights

@@ -1,0 +1,50 @@
+"""Timing and peak memory, for every benchmark."""
+
+import multiprocessing
+import os
+import resource
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any, NamedTuple, TypeVar
+
+T = TypeVar("T")
+
+
+class Timing(NamedTuple):
+    """Seconds of wall time, and the process's peak memory in GB."""
+
+    first: float
+    warm: float
+    peak: float
+
+    @property
+    def compilation(self) -> float:
+        """What the first call cost beyond a warm one."""
+        return max(self.first - self.warm, 0.0)
+
+
+def peak_gigabytes(usage: resource.struct_rusage | None = None) -> float:
+    """The most memory that this process, or the one `usage` describes, has held."""
+    usage = usage or resource.getrusage(resource.RUSAGE_SELF)
+    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
+def timed(work: Callable[[], T], repeats: int = 3) -> tuple[T, Timing]:
+    """The last result, the first call's time, and the median of `repeats` more."""
+    seconds = []
+    for _ in range(1 + repeats):
+        result = None  # free the last one first, as a user's program would
+        started = time.perf_counter()
+        result = work()
+        seconds.append(time.perf_counter() - started)
+    return result, Timing(seconds[0], statistics.median(seconds[1:] or seconds), peak_gigabytes())
+
+
+def in_new_process(function: Callable[..., T], *arguments: Any) -> T:
+    """Call a function where nothing is compiled yet and the peak memory is its own."""
+    os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
