@@ -74,8 +74,6 @@ def milp_optimum(problem: Problem, budget: float) -> float:
 
 
 def against_milp(seeds: int) -> None:
-    print("500 items, budgets of 0.2% to 60% of the unlimited spend. Worst cases, in % of profit:")
-    print(f"{'':20}{'below MILP':>12}{'below bound':>13}{'seconds':>9}{'MILP seconds':>14}")
     rows: dict[str, list[list[float]]] = {}
     for seed, share in itertools.product(range(seeds), (0.002, 0.01, 0.1, 0.6)):
         for name, problem in problems(500, seed):
@@ -88,6 +86,9 @@ def against_milp(seeds: int) -> None:
             profit = plan.expected_profit.sum()
             gaps = [100 * (1 - profit / best), 100 * (1 - profit / plan.upper_bound)]
             rows.setdefault(name, []).append(gaps + times)
+    # Printed last, since HiGHS writes lines of its own.
+    print("500 items, budgets of 0.2% to 60% of the unlimited spend. Worst cases, in % of profit:")
+    print(f"{'':20}{'below MILP':>12}{'below bound':>13}{'seconds':>9}{'MILP seconds':>14}")
     for name, results in rows.items():
         short, gap, ours, theirs = np.max(results, axis=0)
         print(f"{name:20}{short:12.5f}{gap:13.5f}{ours:9.2f}{theirs:14.2f}")
