@@ -13,6 +13,7 @@ from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array, ArrayLike, is_traced
 
 MAX_COUNT = 10**10
+_EXPOSURE_RANGE = 1e-30, 1e30  # so that no rate or its square overflows
 
 Shape = tuple[int, ...]
 
@@ -90,12 +91,15 @@ def as_counts(name: str, value: ArrayLike, largest: int = MAX_COUNT) -> Array:
 
 def as_exposure(value: ArrayLike, counts: Array) -> Array:
     """The time over which each count was observed."""
+    least, most = _EXPOSURE_RANGE
+    if isinstance(value, float) and least <= value <= most:
+        return np.asarray(value)  # the usual case, met once an instance in a batch of thousands
     exposure = as_amounts("exposure", value, counts.shape)
-    if not is_traced(exposure, counts) and not 1e-30 <= exposure.min() <= exposure.max() <= 1e30:
+    if not is_traced(exposure, counts) and not least <= exposure.min() <= exposure.max() <= most:
         sold_in_no_time = (exposure == 0) & (counts > 0)
         require("exposure", exposure, ~sold_in_no_time, "be positive where the count is positive")
-        in_range = (exposure == 0) | ((exposure >= 1e-30) & (exposure <= 1e30))
-        require("exposure", exposure, in_range, "be 0 or between 1e-30 and 1e30")
+        in_range = (exposure == 0) | ((exposure >= least) & (exposure <= most))
+        require("exposure", exposure, in_range, f"be 0 or between {least:g} and {most:g}")
     return exposure
 
 

@@ -20,7 +20,7 @@ T = TypeVar("T")
 def is_traced(*trees: Any) -> bool:
     """Whether any value is abstract, so that shapes are known but contents are not."""
     for tree in trees:
-        if isinstance(tree, np.ndarray):
+        if tree is None or isinstance(tree, np.ndarray):
             continue
         if isinstance(tree, list | tuple):
             # A long list of plain numbers is common, and too slow to walk item by item.

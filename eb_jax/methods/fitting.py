@@ -141,7 +141,7 @@ def _rows(name: str, value: Any) -> Any:
 
 def _per_instance(name: str, value: Any, instances: int) -> Any:
     if value is None or (not isinstance(value, list | tuple) and np.ndim(value) == 0):
-        return [None if value is None else as_amounts(name, value)] * instances
+        return [None if value is None else as_amounts(name, value)[()]] * instances
     if len(rows := _rows(name, value)) != instances:
         raise InputError(
             f"{name} must be one number or have one entry per instance, but it has length "
