@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from eb_jax.methods.result import Fit as Fit
     from eb_jax.methods.smooth import Smooth as Smooth
     from eb_jax.methods.spline import Spline as Spline
+    from eb_jax.methods.spline.demand import SeriesWarning as SeriesWarning
     from eb_jax.report import plots as plots
     from eb_jax.report.page import write_report as write_report
     from eb_jax.studies.backtest import Backtest as Backtest
@@ -48,8 +49,8 @@ if TYPE_CHECKING:
     from eb_jax.studies.sweep import sweep as sweep
 
 _HOMES = {
-    "Bayes": "methods.bayes",
     "Backtest": "studies.backtest",
+    "Bayes": "methods.bayes",
     "ConvergenceWarning": "core.errors",
     "Demand": "distributions.demand",
     "DiscretePrior": "distributions.priors",
@@ -64,6 +65,7 @@ _HOMES = {
     "Oracle": "methods.oracle",
     "Plan": "decisions.newsvendor",
     "Rates": "distributions.rates",
+    "SeriesWarning": "methods.spline.demand",
     "Smooth": "methods.smooth",
     "Spline": "methods.spline",
     "backtest": "studies.backtest",

@@ -7,7 +7,7 @@ import polars as pl
 from matplotlib.figure import Figure
 
 import eb_jax as eb
-from eb_jax.methods.spline import SeriesWarning
+from eb_jax import SeriesWarning
 from experiments.paper.common import PAPER_RUNS, SCALES, mean_and_error, sweep, weibull, write
 from experiments.paper.variants import RawSeries
 
@@ -30,4 +30,9 @@ def gap(out: Path) -> None:
     for scale, ax in zip(SCALES, figure.subplots(2, 2, sharex=True, sharey=True).flat, strict=True):
         eb.plots.gap_curves(runs.filter(prior=str(scale)).to_dict(), ax=ax)
         ax.set_title(f"Weibull rates of shape 1.8 and scale {scale}")
+        ax.get_legend().remove()
+        ax.label_outer()
+    figure.legend(
+        *ax.get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False
+    )
     figure.savefig(out / "gap.png", dpi=110)

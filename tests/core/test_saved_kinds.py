@@ -19,7 +19,7 @@ VERSION_1 = Path(__file__).parent / "saved_v1"
 COUNTS = np.repeat([0, 1, 2, 3, 4, 6, 9], [30, 22, 15, 9, 5, 3, 1])
 HISTORY = [[0, 1, 0, 0, 2, 0], [4, 6, 5, 7, 3, 5], [np.nan, np.nan, 0, 9, 0, 0]]
 
-pytestmark = pytest.mark.filterwarnings("ignore::eb_jax.methods.spline.SeriesWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::eb_jax.SeriesWarning")
 
 
 class CommonRate(eb.Method):

@@ -24,7 +24,7 @@ EVERY = {name: name for name in METHODS if name != "auto"} | {
     "own": Moments(),
 }
 
-pytestmark = pytest.mark.filterwarnings("ignore:spline_full:UserWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::eb_jax.SeriesWarning")
 
 
 @pytest.fixture(params=EVERY)

@@ -111,7 +111,7 @@ AWKWARD = {
 }
 
 
-@pytest.mark.filterwarnings("ignore::eb_jax.methods.spline.SeriesWarning")
+@pytest.mark.filterwarnings("ignore::eb_jax.SeriesWarning")
 @pytest.mark.parametrize("method", ["spline_plugin", "spline_full"])
 @pytest.mark.parametrize("name", AWKWARD)
 def test_awkward_catalogues_get_plans_that_expect_what_was_sold(name, method):

@@ -10,11 +10,11 @@ import pytest
 from scipy import stats
 
 import eb_jax as eb
-from eb_jax.methods.spline import SeriesWarning
+from eb_jax import SeriesWarning
 from eb_jax.methods.spline.series import paper_series
 from experiments import reference
 
-pytestmark = pytest.mark.filterwarnings("ignore::eb_jax.methods.spline.SeriesWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::eb_jax.SeriesWarning")
 
 
 def catalogue(scale, seed=0, items=2000):

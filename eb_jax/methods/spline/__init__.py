@@ -1,6 +1,5 @@
 """The paper's f-modelling: a spline for the distribution of counts, with no prior."""
 
-from eb_jax.methods.spline.demand import SeriesWarning
 from eb_jax.methods.spline.method import Spline
 
-__all__ = ["SeriesWarning", "Spline"]
+__all__ = ["Spline"]
