@@ -1,6 +1,7 @@
 """When a smaller group should be fitted by itself: the paper's 34,020 runs."""
 
 import itertools
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -24,9 +25,12 @@ _COUNTS = np.arange(128)  # these priors put under 1e-9 on larger ones
 
 def grouping(out: Path) -> None:
     settings = list(enumerate(itertools.product(SIZES, SCALES, RATIOS)))
-    runs = pl.concat(on_devices(_simulate, settings)).sort(
-        "small", "large", "scale", "ratio", "run"
-    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", eb.ConvergenceWarning)  # counted once, below
+        runs = pl.concat(on_devices(_simulate, settings))
+    runs = runs.sort("small", "large", "scale", "ratio", "run")
+    failed = sum((~runs[f"{name}_converged"]).sum() for name in ("apart", "pooled"))
+    print(f"{len(runs):,} runs; {failed} of their {2 * len(runs):,} fits did not converge")
     write(runs, out / "grouping_runs.csv", show=False)
     cutoffs = {sizes: by_cutoff(runs.filter(small=sizes[0], large=sizes[1])) for sizes in SIZES}
     profits, shares = zip(*(published.CUTOFFS[cutoff] for cutoff in CUTOFFS), strict=True)
