@@ -1,7 +1,7 @@
 """The core's negative binomial log-probability, with a cheaper constant and a written-out slope.
 
 Learning evaluates it some twenty million times, in float32. The core's log-gammas, and the
-derivatives that JAX builds for them, would more than double the time to compile and to fit.
+derivatives that JAX builds for them, would about double the time of a fit.
 """
 
 import jax

@@ -34,9 +34,8 @@ def total_demand(outlook: Outlook, kinds: Kinds, horizon: Array, wander: float =
     """Demand over a horizon of shape (items, 1) or (): a point at 0, then one part for each kind.
 
     The number of active periods is beta-binomial. Given that there is one, the total is taken to
-    be negative binomial, with the mean and variance that follow.
-    For one period this is the model itself. Each further period adds `wander` to the relative
-    variance of the rate.
+    be negative binomial, with the mean and variance that follow. For one period this is the model
+    itself. Each further period adds `wander` to the relative variance of the rate.
     """
     weight, chance, chance_doubt, rate, rate_doubt, lumpiness = (
         part.astype(float) for part in outlook

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from eb_jax.studies.empirical import empirical_demand
 from experiments.history.panels import Panel, show
 from experiments.reference import scaled_pinball
 
@@ -12,7 +13,7 @@ def losses(panel: Panel, levels: tuple[float, ...]) -> dict[str, float]:
     train, test = np.hsplit(panel.sales, [panel.periods - panel.holdout])
     forecasts = {
         "history": panel.fit(train.shape[1]).predict(horizon=1).quantile,
-        "empirical quantiles": lambda q: np.quantile(train, q, axis=1),
+        "empirical quantiles": empirical_demand(train, 1).quantile,
         "always zero": lambda q: np.zeros(len(train)),
     }
     return {
