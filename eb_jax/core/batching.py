@@ -40,7 +40,7 @@ def take(tree: T, index: Any) -> T:
     return jax.tree.map(lambda leaf: (leaf if xp is np else xp.asarray(leaf))[index], tree)
 
 
-def merge(trees: Sequence[T], positions: Sequence[Array]) -> T:
+def merge(trees: Sequence[T], positions: Array) -> T:
     """Join batches, putting the rows of `trees[i]` at `positions[i]` and padding with zeros."""
     if len(trees) == 1:
         return trees[0]

@@ -23,7 +23,7 @@ def as_numbers(name: str, value: ArrayLike) -> Array:
     if is_traced(value):
         return jnp.asarray(value, float)
     if isinstance(value, np.ma.MaskedArray):
-        value = value.astype(float).filled(np.nan)
+        value = np.ma.filled(value.astype(float), np.nan)
     try:
         array = np.asarray(value)
     except ValueError:

@@ -74,7 +74,7 @@ def group_by_size(instances: Sequence[Histogram]) -> Iterator[tuple[Array, Histo
     for width in np.unique(widths):
         positions = np.flatnonzero(widths == width)
         batch = np.zeros((3, positions.size, width))
-        for row, position in enumerate(positions):
+        for row, position in enumerate(positions.tolist()):
             for column, values in enumerate(instances[position]):
                 batch[column, row, : lengths[position]] = values
         yield positions, Histogram(*batch)

@@ -83,7 +83,7 @@ class _Solver(NamedTuple):
 
     def by_size(self, problems: Problem, limits: Limits) -> Solution:
         cells = Cells.of(problems)
-        slots = self._slots(np.minimum(cells.count() + 1, limits.atoms))
+        slots = self._slots(np.minimum(cells.how_many() + 1, limits.atoms))
         if slots.min() == slots.max():
             return self.with_room(problems, limits, cells.support(slots[0], limits.atoms))
         return _in_groups(self.by_size, slots, problems, limits)
@@ -112,7 +112,7 @@ class _Solver(NamedTuple):
         ]
         solution = self._replace(alone=True, variants=1).by_size(*stages[0])
         for stage in (*stages[1:], (problem, limits)):
-            atoms = np.count_nonzero(solution.support.weights)
+            atoms = int(np.count_nonzero(solution.support.weights))
             solution = self.with_room(*stage, _resized(solution.support, atoms + 1))
         return solution
 

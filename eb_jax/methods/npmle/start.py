@@ -37,7 +37,7 @@ class Cells(NamedTuple):
         position = xp.concatenate([xp.zeros((len(rates), 1)), xp.cumsum(steps, axis=1)], axis=1)
         return cls(position, rates, shares)
 
-    def count(self) -> Array:
+    def how_many(self) -> Array:
         """How many cells each instance has."""
         return self.position[:, -1].astype(int) + 1
 
