@@ -1,5 +1,6 @@
 """Would this have made money? Replay the end of a history, planning from the past alone."""
 
+from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -36,7 +37,7 @@ class Backtest(Record):
     methods: tuple[str, ...] = static()
     origins: Array
     profit_by_origin: Array
-    _columns: dict[str, Array]
+    _columns: OrderedDict[str, Array]  # as a pytree, a plain dict would be sorted
 
     def table(self) -> dict[str, Array]:
         """Columns with one row for each method; docs/backtest.md defines them.
@@ -163,7 +164,7 @@ def backtest(
         "achieved_service": total.covered / scored,
         "converged": converged,
     }
-    return Backtest(names, origins, _Outcome(*sums.transpose(2, 0, 1)).profit, columns)
+    return Backtest(names, origins, _Outcome(*sums.transpose(2, 0, 1)).profit, OrderedDict(columns))
 
 
 def forecast(method: str | Method, past: Array, horizon: int) -> tuple[Demand, bool]:

@@ -82,6 +82,7 @@ def test_the_default_methods_take_late_launches_and_unseen_items(sales):
     ragged = sales.copy()
     ragged[:10, :15], ragged[10:20, :9], ragged[20] = NAN, NAN, NAN
     table = eb.backtest(ragged, 1).table()
+    assert list(table)[:3] == ["method", "profit", "profit_difference"]
     assert table.pop("method") == ["history", "smooth", "naive", "empirical"]
     assert np.isfinite(list(table.values())).all()
     assert forecast("naive", ragged[:, :12], 1)[0].mean()[10] == pytest.approx(
