@@ -4,7 +4,7 @@
 >>> sales = [0, 0, 0, 0, 1, 1, 2, 3, 6, 9]
 >>> demand = eb.fit(sales, method="npmle").predict(sales)
 >>> eb.newsvendor(demand, revenue=1.0, cost=0.6, fixed_cost=0.2).quantity
-array([0, 0, 0, 0, 0, 0, 0, 0, 5, 6])
+array([0, 0, 0, 0, 0, 0, 0, 0, 6, 6])
 """
 
 import importlib

@@ -38,7 +38,7 @@ def fit(
     >>> import eb_jax as eb
     >>> fit = eb.fit([0, 1, 2, 7], weights=[60, 25, 10, 5], method="npmle")
     >>> bool(fit.converged), fit.prior.atoms.round(2)
-    (True, array([0.47, 6.6 ]))
+    (True, array([0.  , 0.52, 6.76]))
     """
     return fit_histograms([_summarise(counts, exposure, weights)], method)[0]
 

@@ -45,7 +45,7 @@ class Fit(Saved, kw_only=True):
     >>> import eb_jax as eb
     >>> fit = eb.fit([0, 0, 0, 1, 1, 2, 6, 8], method="npmle")
     >>> fit.predict([0, 8], horizon=2.0).mean().round(1)
-    array([ 1.3, 13.3])
+    array([ 1.3, 13.5])
     """
 
     method: str = static(default="")

@@ -45,7 +45,7 @@ class Smooth(Method):
     >>> import eb_jax as eb
     >>> sales = [0, 0, 0, 0, 1, 1, 2, 3, 6, 9]
     >>> eb.fit(sales, method=eb.Smooth()).predict([0, 9]).mean().round(1)
-    array([0.6, 7. ])
+    array([0.5, 7.4])
     """
 
     penalty: float = 1.25

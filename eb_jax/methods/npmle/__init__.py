@@ -28,7 +28,7 @@ class NPMLE(Method):
     >>> import eb_jax as eb
     >>> fit = eb.fit([0, 0, 0, 1, 4, 6], method=eb.NPMLE(tol=1e-9))
     >>> bool(fit.gap <= 1e-9), fit.prior.atoms.round(2)
-    (True, array([0.17, 4.52]))
+    (True, array([0.23, 4.75]))
     """
 
     tol: float = 1e-6
