@@ -20,9 +20,13 @@ def frequencies(free: Array, sales: Array) -> tuple[Array, Array]:
         units = rows[:, period].clip(max=_CHECKED_UNITS).astype(int)
         observed += np.bincount(units, minlength=len(observed))
         law = total_demand(follow(free, rows[:, :period])[0], constrain(free), np.ones(()))
-        levels = np.arange(_CHECKED_UNITS).repeat(len(rows))
-        cdf = law.at(np.resize(np.arange(len(rows)), len(levels)), levels).cdf
-        expected += np.diff(cdf.reshape(-1, len(rows)).sum(axis=1), prepend=0, append=len(rows))
+        # One walk up from 0 gives every level; asking `law` for each takes ten times as long.
+        spread = np.maximum(law.dispersions, 1e-12)
+        mass = law.weights * np.exp(-np.log1p(spread * law.means) / spread)
+        for k in range(_CHECKED_UNITS):
+            expected[k] += mass.sum()
+            mass *= law.means * (1 + spread * k) / ((1 + spread * law.means) * (k + 1))
+    expected[-1] = max(observed.sum() - expected.sum(), 0.0)
     return observed / observed.sum(), expected / observed.sum()
 
 

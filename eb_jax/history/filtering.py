@@ -80,7 +80,7 @@ def _step(kinds: Kinds, seen: Evidence, sales: Array) -> tuple[Evidence, Array]:
 
 def by_period(table: Array, fill: float = np.nan) -> Array:
     """One block of an (items, periods) table, in the shape that the kernels take."""
-    block = np.full((bucket(table.shape[1], 128, 4), widen(_WIDTH)), fill, np.float32)
+    block = np.full((bucket(table.shape[1], 64), widen(_WIDTH)), fill, np.float32)
     block[: table.shape[1], : len(table)] = table.T
     return block
 
