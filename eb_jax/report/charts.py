@@ -71,7 +71,7 @@ def demand_spread(mean: Array, stocked: Array, ax: Axes) -> None:
 
 def rate_spread(prior: Prior, ax: Axes) -> None:
     """A prior as a histogram, in which an atom or a narrow gamma does not dwarf the rest."""
-    edges = MaxNLocator(20, steps=[1, 2, 5]).tick_values(0, upper_rate(prior))
+    edges = np.asarray(MaxNLocator(20, steps=[1, 2, 5]).tick_values(0, upper_rate(prior)))
     shares = np.diff(np.r_[0, share_below(prior, edges[1:] * (1 - 1e-12))])
     ax.bar(edges[:-1], shares, edges[1], align="edge", edgecolor="white")
     ax.yaxis.set_major_formatter(percent)
