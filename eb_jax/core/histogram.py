@@ -86,29 +86,41 @@ def padded_rows(rows: int) -> int:
 
 
 def coarsen(data: Histogram, rows: int) -> Histogram:
-    """An approximation, in at most `rows` rows, of a batch that holds one large instance.
+    """An approximation, in `rows` rows (1,024 or more), of a batch that holds one large instance.
 
-    Rows merge when their counts are within 5% and their own rates differ by a small part of the
-    noise in them. A merged row keeps the totals, so its count may be fractional.
+    Rows merge when their counts are near and their own rates differ by a small part of the noise
+    in them. Each merged set becomes two rows with its totals and its spread of exposures, so counts
+    may be fractional.
     """
     counts, exposure, weights = (column[data.weights > 0] for column in data)
-    band = np.round(20 * np.log1p(counts)).astype(int)
-    place = np.log((counts + 0.5) / exposure) * np.exp(band / 40)  # in standard errors
-    order = np.lexsort((place, band))
-    new_band, place, resolution = np.diff(band[order], prepend=-1) > 0, place[order], 2.0**12
+    fineness = max(20.0, rows / 64 / np.log(counts.max() + 2))
+    band = np.round(fineness * np.log1p(counts))
+    place = np.log((counts + 0.5) / exposure) * np.exp(band / fineness / 2)  # in standard errors
+    order = np.argsort(band * 2 * (np.ptp(place) + 1) + place)
+    counts, exposure, weights, band, place = (
+        x[order] for x in (counts, exposure, weights, band, place)
+    )
+    new_band, place = np.diff(band, prepend=-1) > 0, place - place.min()
+    resolution = 2.0**10
     while (
         leads := new_band | (np.diff(np.floor(place * resolution), prepend=0) != 0)
-    ).sum() > rows:
-        resolution /= 1.3
-    counts, exposure, weights, index = (
-        counts[order],
-        exposure[order],
-        weights[order],
-        leads.cumsum() - 1,
-    )
+    ).sum() > rows // 2:
+        resolution /= max(1.2, leads.sum() / (rows // 2))
+    index = leads.cumsum() - 1
     totals = np.bincount(index, weights)
-    means = (np.bincount(index, weights * column) / totals for column in (counts, exposure))
-    return Histogram(*(pad(column, rows)[None] for column in (*means, totals)))
+
+    def mean(values: Array) -> Array:
+        return np.bincount(index, weights * values) / totals
+
+    count, time = mean(counts), mean(exposure)
+    deviations = exposure - (counts + 0.5) * (time / (count + 0.5))[index]
+    spread = np.minimum(np.sqrt(mean(deviations**2)), time / 2)
+    pairs = (
+        np.repeat(count, 2),
+        np.ravel([time - spread, time + spread], "F"),
+        np.repeat(totals / 2, 2),
+    )
+    return Histogram(*(pad(column, rows)[None] for column in pairs))
 
 
 def distinct(*columns: Array) -> tuple[list[Array], Array]:

@@ -47,16 +47,18 @@ def log_peak(count: Array, dispersion: Array | None = None) -> Array:
     return jnp.where(sold, peak, 0.0)
 
 
-def log_kernel(count: Array, mean: Array, dispersion: Array | None = None) -> Array:
-    """The log-probability up to a term in the count alone, for counts up to MAX_KERNEL_COUNT.
+def log_kernel(
+    count: Array, rate: Array, exposure: Array, dispersion: Array | None = None
+) -> Array:
+    """The log-probability up to a term free of the rate, for counts up to MAX_KERNEL_COUNT.
 
-    It is linear in the count, so a table of means by counts takes no logarithm per cell.
+    It is linear in the count, so a table of rates by counts seldom takes a logarithm per cell.
     """
-    log_mean = jnp.log(jnp.maximum(mean, 1e-300))
+    log_rate = jnp.log(jnp.maximum(rate, 1e-300))
     if dispersion is None:
-        return count * log_mean - mean
-    log_growth = jnp.log1p(dispersion * mean)
-    return count * (log_mean - log_growth) - log_growth / dispersion
+        return count * log_rate - rate * exposure
+    log_growth = jnp.log1p(dispersion * rate * exposure)
+    return count * (log_rate - log_growth) - log_growth / dispersion
 
 
 def _log(value: Array, less_one: Array) -> Array:

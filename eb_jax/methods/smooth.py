@@ -116,7 +116,7 @@ def _within_bounds(data: Histogram) -> Histogram:
     if is_traced(data) or data.counts.shape[1] <= 4 * COARSE_ROWS:
         return data
     each = np.arange(len(data.counts))[:, None]
-    return merge([coarsen(take(data, instance), 4 * COARSE_ROWS) for instance in each], each)
+    return merge([coarsen(take(data, instance), COARSE_ROWS) for instance in each], each)
 
 
 def _side_by_side(first: T, second: T) -> T:

@@ -28,8 +28,8 @@ def test_coarsening_keeps_the_totals():
     data = Histogram(
         rng.poisson(3 * exposure).astype(float), exposure, rng.uniform(1, 2, (1, 5000))
     )
-    coarse = coarsen(data, 512)
-    assert coarse.counts.shape == (1, 512)
+    coarse = coarsen(data, 1024)
+    assert coarse.counts.shape == (1, 1024)
     for fine_column, coarse_column in ((1, 1), *zip(data[:2], coarse[:2], strict=True)):
         np.testing.assert_allclose(
             (coarse.weights * coarse_column).sum(), (data.weights * fine_column).sum()

@@ -44,7 +44,9 @@ def test_the_quick_kernel_is_the_same_likelihood(dispersion):
     counts = np.array([0.0, 1.0, 30.0, MAX_KERNEL_COUNT])
     means = counts * 1.01 + 0.2
     with jax.enable_x64(True):
-        quick = log_kernel(counts, means, dispersion) - log_kernel(counts, counts, dispersion)
+        quick = log_kernel(counts, means / 4, 4, dispersion) - log_kernel(
+            counts, counts / 4, 4, dispersion
+        )
         np.testing.assert_allclose(quick, log_ratio(counts, means, dispersion), atol=1e-9)
 
 

@@ -19,7 +19,6 @@ from eb_jax.methods.npmle.objective import (
     Problem,
     Support,
     gradient_at,
-    log_constants,
     log_marginals,
 )
 from eb_jax.methods.npmle.peaks import Peaks, find_peaks, rank
@@ -77,11 +76,20 @@ def solve(
     zero, repeated = jnp.zeros(ids.size), jnp.diff(ids, prepend=-1) == 0
     states = State(starts, zero + FIRST_DAMPING, zero, zero - jnp.inf, zero, zero > 0, repeated)
     final = jax.lax.while_loop(lambda states: ~states.done.all(), advance, states)
-    constant = jnp.sum(problems.shares * jax.vmap(log_constants)(problems), axis=1)
+    constant = jnp.sum(problems.shares * jax.vmap(type(problems).log_constants)(problems), axis=1)
     crowded = final.crowded & (final.gap > limits.tolerance)
     return Solution(
         final.support, final.gap, constant + final.mean_log_ratio, final.rounds, crowded
     )
+
+
+@jax.jit
+@jax.vmap
+def measure(problem: Problem, support: Support) -> Solution:
+    """What `solve` would report for these supports, without trying to improve them."""
+    log_marginal = log_marginals(problem, support)
+    mean = problem.shares @ (log_marginal + problem.log_constants())
+    return Solution(support, find_peaks(problem, log_marginal, 1)[0], mean, 0.0, False)
 
 
 def _round(problem: Problem, limits: Limits, state: State, inner: str) -> State:

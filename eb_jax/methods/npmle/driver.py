@@ -12,8 +12,8 @@ from eb_jax.core.histogram import Histogram, coarsen
 from eb_jax.core.likelihood import MAX_KERNEL_COUNT
 from eb_jax.core.precision import Array, is_traced, namespace
 from eb_jax.distributions.priors import DiscretePrior
-from eb_jax.methods.npmle.conditional_gradient import Limits, Solution, solve
-from eb_jax.methods.npmle.objective import ZERO_ROOT, Problem, Support
+from eb_jax.methods.npmle.conditional_gradient import Limits, Solution, measure, solve
+from eb_jax.methods.npmle.objective import ZERO_ROOT, Problem, SmallCounts, Support
 from eb_jax.methods.npmle.start import Cells
 
 COARSE_ROWS = 2**12
@@ -103,18 +103,21 @@ class _Solver(NamedTuple):
         return np.repeat(_FEWEST_SLOTS << doublings, self.variants)
 
     def in_stages(self, problem: Problem, limits: Limits) -> Solution:
-        """Do most of the work on coarser copies of one instance; only the last pass certifies."""
+        """Solve coarser copies of one large instance first. Often that is already certified."""
         data, rows = Histogram(*problem[:3]), np.count_nonzero(problem.shares)
-        sizes = [COARSE_ROWS] + [16 * COARSE_ROWS] * int(rows > 64 * COARSE_ROWS)
-        tighter = limits._replace(tolerance=limits.tolerance / 4)
-        stages = [
-            (Problem._make((*coarsen(data, size), problem.dispersion)), tighter) for size in sizes
-        ]
-        solution = self._replace(alone=True, variants=1).by_size(*stages[0])
-        for stage in (*stages[1:], (problem, limits)):
-            atoms = int(np.count_nonzero(solution.support.weights))
-            solution = self.with_room(*stage, _resized(solution.support, atoms + 1))
-        return solution
+        alone, tighter = self._replace(alone=True), limits._replace(tolerance=limits.tolerance / 4)
+
+        def coarser(size: int) -> Problem:
+            return Problem._make((*coarsen(data, size), problem.dispersion))
+
+        solution = alone.by_size(coarser(COARSE_ROWS), tighter)
+        if rows > 64 * COARSE_ROWS:
+            solution = alone.with_room(coarser(16 * COARSE_ROWS), tighter, solution.support)
+        support = _resized(solution.support, int(np.count_nonzero(solution.support.weights)))
+        checked = map_chunks(measure, _quickest(problem), support, width=1)
+        if checked.gap <= limits.tolerance / 2:
+            return checked
+        return alone.with_room(problem, limits, solution.support)
 
     def with_room(self, problems: Problem, limits: Limits, starts: Support) -> Solution:
         solution, slots = self._run(problems, limits, starts), starts.roots.shape[1]
@@ -138,8 +141,8 @@ class _Solver(NamedTuple):
             lanes = 1
         if is_traced(problems):
             lanes = min(lanes, instances)
-        elif _is_plain(problems):
-            problems = problems._replace(exposure=None)
+        else:
+            problems = _quickest(problems)
         kernel = functools.partial(solve, inner=self.inner, lanes=lanes)
         width = 16 * lanes if lanes > 1 else 8 if rows <= COARSE_ROWS and self.variants > 1 else 1
         return map_chunks(kernel, problems, limits, starts, np.arange(instances), width=width)
@@ -158,6 +161,11 @@ def _resized(support: Support, atoms: int) -> Support:
     )
 
 
-def _is_plain(problems: Problem) -> bool:
-    one_exposure = ((problems.exposure == 1) | (problems.shares == 0)).all()
-    return one_exposure and problems.counts.max() <= MAX_KERNEL_COUNT
+def _quickest(problems: Problem) -> Problem:
+    """The cheapest form of the likelihood that is accurate for these data."""
+    if problems.counts.max() > MAX_KERNEL_COUNT:
+        return problems
+    shared = ((problems.exposure == 1) | (problems.shares == 0)).all()
+    if shared and problems.dispersion is not None:  # only gammas gain by it
+        problems = problems._replace(exposure=np.ones(len(problems.counts)))
+    return SmallCounts(*problems)

@@ -93,8 +93,7 @@ def _step(problem: Problem, now: Iterate) -> tuple[Iterate, Array]:
     raised = log_marginals(problem, trial)
     gain = problem.shares @ (raised - now.log_marginal)
     promised = (ascent @ velocity + now.damping * size) / 2
-    scale = problem.counts if problem.exposure is None else jnp.sqrt(problem.counts)
-    rounding = 1e-15 * (problem.shares @ (2 + scale + jnp.abs(now.log_marginal)))
+    rounding = 1e-15 * (problem.shares @ (2 + problem.cancelled() + jnp.abs(now.log_marginal)))
     helps = gain > -rounding
     relaxed = jnp.where(gain > promised / 2 - rounding, now.damping / 4, now.damping)
     accepted = Iterate(trial, raised, jnp.maximum(relaxed, 1e-14))

@@ -25,14 +25,36 @@ class Problem(NamedTuple):
     """Histogram rows with their shares of the items. The largest exposure is 1."""
 
     counts: Array
-    exposure: Array | None  # None: 1 for every row, and no count above MAX_KERNEL_COUNT
+    exposure: Array  # may be one number, where all rows share it
     shares: Array
     dispersion: Array | None  # of every component: None for atoms, else gammas of one shape
 
-    @property
-    def times(self) -> Array:
-        """The exposure, as something to multiply by."""
-        return 1.0 if self.exposure is None else self.exposure
+    def log_likelihoods(self, roots: Array) -> Array:
+        """(roots, rows), each less its row's `log_constants`."""
+        return log_ratio(self.counts, roots[:, None] ** 2 * self.exposure, self.dispersion)
+
+    def log_constants(self) -> Array:
+        """The part of each row's log-likelihood that no prior changes."""
+        return log_peak(self.counts, self.dispersion)
+
+    def cancelled(self) -> Array:
+        """The size of the terms that cancel in each row's log-likelihood, which sets its error."""
+        return jnp.sqrt(self.counts)
+
+
+class SmallCounts(Problem):
+    """The same problem by a quicker formula, for counts up to MAX_KERNEL_COUNT."""
+
+    def log_likelihoods(self, roots: Array) -> Array:
+        return log_kernel(self.counts, roots[:, None] ** 2, self.exposure, self.dispersion)
+
+    def log_constants(self) -> Array:
+        own_rates = self.counts / jnp.maximum(self.exposure, 1e-300)
+        at_peak = log_kernel(self.counts, own_rates, self.exposure, self.dispersion)
+        return super().log_constants() - at_peak
+
+    def cancelled(self) -> Array:
+        return self.counts
 
 
 class Support(NamedTuple):
@@ -85,24 +107,11 @@ def _cut(problem: Problem, per_row: tuple[Array, ...], start: Array, size: int) 
     return jax.tree.map(cut, [problem, *per_row])
 
 
-def _log_likelihoods(problem: Problem, roots: Array) -> Array:
-    """(roots, rows), each less its row's `log_constants`."""
-    log_chance = log_kernel if problem.exposure is None else log_ratio
-    return log_chance(problem.counts, roots[:, None] ** 2 * problem.times, problem.dispersion)
-
-
-def log_constants(problem: Problem) -> Array:
-    """The part of each row's log-likelihood that no prior changes."""
-    counts, dispersion = problem.counts, problem.dispersion
-    at_peak = log_kernel(counts, counts, dispersion) if problem.exposure is None else 0.0
-    return log_peak(counts, dispersion) - at_peak
-
-
 def log_marginals(problem: Problem, support: Support) -> Array:
     """Every row's log-likelihood under the mixture, less its `log_constants`."""
 
     def of_rows(rows: Problem) -> Array:
-        log_joint = jnp.log(support.weights)[:, None] + _log_likelihoods(rows, support.roots)
+        log_joint = jnp.log(support.weights)[:, None] + rows.log_likelihoods(support.roots)
         top = log_joint.max(axis=0)
         return top + jnp.log(jnp.exp(log_joint - top).sum(axis=0))
 
@@ -121,12 +130,12 @@ def log_marginals(problem: Problem, support: Support) -> Array:
 
 def ratios(problem: Problem, log_marginal: Array, roots: Array) -> Array:
     """The likelihood at each root over the mixture's: (roots, rows)."""
-    return jnp.exp(jnp.minimum(_log_likelihoods(problem, roots) - log_marginal, _LARGEST_LOG_RATIO))
+    return jnp.exp(jnp.minimum(problem.log_likelihoods(roots) - log_marginal, _LARGEST_LOG_RATIO))
 
 
 def scores(problem: Problem, roots: Array) -> tuple[Array, Array, Array]:
     """Each likelihood's first and second derivatives over itself, and its Fisher information."""
-    x, t, inverse = problem.counts, problem.times, 1 / roots[:, None]
+    x, t, inverse = problem.counts, problem.exposure, 1 / roots[:, None]
     mean = roots[:, None] ** 2 * t
     damping, growth = 1.0, 1.0
     if problem.dispersion is not None:

@@ -44,7 +44,7 @@ _HERMITE = _hermite_samples()
 def find_peaks(problem: Problem, log_marginal: Array, most: int) -> tuple[Array, Peaks]:
     """The paper's epsilon, and the `most` highest peaks."""
     used = problem.shares > 0
-    exposure = jnp.where(used, problem.times, 1.0)
+    exposure = jnp.where(used, problem.exposure, 1.0)
     dispersion = 0.0 if problem.dispersion is None else problem.dispersion
     centres = jnp.sqrt(problem.counts / exposure)
     reach = _REACH / 2 * jnp.sqrt((1 + dispersion * problem.counts) / exposure)
