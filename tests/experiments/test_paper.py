@@ -88,3 +88,14 @@ def test_splitting_pays_only_where_groups_differ():
     changed = (table["share_split"] - best["share_split"]).abs()
     shortfall = table["reduction"].fill_null(0) * changed
     np.testing.assert_allclose(shortfall, best["profit"] - table["profit"], atol=1e-12)
+
+
+@pytest.mark.slow
+def test_small_grouping_tables(monkeypatch, tmp_path):
+    for name, value in {"SIZES": [(200, 1000)], "SCALES": [2], "RUNS": 3}.items():
+        monkeypatch.setattr(grouping_tables, name, value)
+    cutoffs = run("grouping", tmp_path, "grouping_cutoffs")
+    assert len(pl.read_csv(tmp_path / "grouping_runs.csv")) == 6 * 7 * 3
+    assert cutoffs["share_split"].is_sorted()
+    best = pl.read_csv(tmp_path / "grouping_best.csv")["best_cutoff"].item()
+    assert cutoffs.filter(cutoff=best)["profit"].item() == cutoffs["profit"].max()
