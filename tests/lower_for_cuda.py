@@ -73,6 +73,7 @@ def use_everything():
         demand = fit.predict(many)
         eb.evaluate(eb.newsvendor(demand, 1.0, costs).quantity, demand, 1.0, costs)
         demand.pmf(1)
+    eb.fit(rng.poisson(2.0, 20_000), rng.uniform(1, 2, 20_000), "npmle")  # solved in stages
     eb.fit(counts[0], method="spline_full").series([1], 4)
     eb.fit_many(counts, method="bayes")[0].to_arviz()
 
