@@ -42,4 +42,5 @@ $(VENV)/uv.stamp:
 
 $(VENV)/%.stamp: requirements/%.txt pyproject.toml $(VENV)/uv.stamp
 	$(INSTALL) -r $< -e .
+	$(BIN)/python -m compileall -q eb_jax
 	touch $@

@@ -1,14 +1,13 @@
 """Time and memory of the history model: carparts.csv, and simulated panels of growing size."""
 
 import argparse
-import resource
-import sys
 import time
 
 import numpy as np
 
 import eb_jax as eb
 from experiments.history.panels import read_sales
+from experiments.measure import peak_gigabytes
 
 PERIODS = 36
 
@@ -31,11 +30,9 @@ def fit_and_plan(label: str, sales: np.ndarray) -> float:
     fitted = time.perf_counter()
     eb.newsvendor(fit.predict(), revenue=1.0, cost=0.4)
     finished = time.perf_counter()
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
     print(
         f"{label:30}fit {fitted - started:6.2f} s, plan {finished - fitted:6.2f} s, "
-        f"CPU {time.process_time() - cpu:6.2f} s, peak so far {peak:.2f} GB, "
+        f"CPU {time.process_time() - cpu:6.2f} s, peak so far {peak_gigabytes():.2f} GB, "
         f"converged {fit.converged}",
         flush=True,
     )

@@ -15,6 +15,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from experiments.measure import peak_gigabytes
+
 BATCH = 500_000
 
 
@@ -76,8 +78,7 @@ def main(argv: list[str]) -> None:
         if status:
             raise SystemExit("The command failed.")
         rows = pl.read_csv(plan, infer_schema=False).height
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     print(
         f"Planned {rows:,} items in {seconds:.1f} s ({usage.ru_utime + usage.ru_stime:.1f} s of "
-        f"CPU), compilation included; peak memory {peak / 1e9:.2f} GB. Target: 60 s and 4 GB."
+        f"CPU), compilation included; peak memory {peak_gigabytes(usage):.2f} GB. Target: 60 s and 4 GB."
     )

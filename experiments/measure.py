@@ -19,6 +19,7 @@ class Timing(NamedTuple):
     first: float
     warm: float
     peak: float
+    baseline: float = 0.0
 
     @property
     def compilation(self) -> float:
@@ -32,15 +33,25 @@ def peak_gigabytes(usage: resource.struct_rusage | None = None) -> float:
     return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
-def timed(work: Callable[[], T], repeats: int = 3) -> tuple[T, Timing]:
-    """The last result, the first call's time, and the median of `repeats` more."""
-    seconds = []
+def timed(
+    work: Callable[[], T], repeats: int = 3, baseline: Callable[[], Any] | None = None
+) -> tuple[T, Timing]:
+    """The last result, the first call's time, and the median of `repeats` more.
+
+    A `baseline` is run after every call, so that both meet the same changes in the machine's speed.
+    """
+    seconds, beside = [], []
     for _ in range(1 + repeats):
         result = None  # free the last one first, as a user's program would
         started = time.perf_counter()
         result = work()
-        seconds.append(time.perf_counter() - started)
-    return result, Timing(seconds[0], statistics.median(seconds[1:] or seconds), peak_gigabytes())
+        finished = time.perf_counter()
+        if baseline:
+            baseline()
+        seconds.append(finished - started)
+        beside.append(time.perf_counter() - finished)
+    warm, other = (statistics.median(times[1:] or times) for times in (seconds, beside))
+    return result, Timing(seconds[0], warm, peak_gigabytes(), other)
 
 
 def in_new_process(function: Callable[..., T], *arguments: Any) -> T:

@@ -70,17 +70,20 @@ def map_chunks(
     large arrays all at once.
     """
     select = select or (lambda *chunk: chunk)
-    length = len(jax.tree.leaves(arrays)[0])
-    if is_traced(*arrays):
+    leaves = jax.tree.leaves(arrays)
+    length = len(leaves[0])
+    if is_traced(leaves):
         return kernel(*select(*arrays))
 
     def run(start: int) -> T:
-        chunk = jax.tree.map(lambda x: pad(x[start : start + width], width, 0, "edge"), arrays)
+        chunk = arrays
+        if length != width:
+            chunk = jax.tree.map(lambda x: pad(x[start : start + width], width, 0, "edge"), arrays)
         with jax.core.eval_context():  # these values are concrete even under a caller's jit
             return to_numpy(kernel(*select(*chunk)))
 
     if length <= width:
-        return take(run(0), slice(length))
+        return run(0) if length == width else take(run(0), slice(length))
     blanks: list[Any] = []
 
     def store(start: int) -> None:

@@ -1,5 +1,6 @@
 """Items matter only through their distinct (count, exposure) pairs."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -68,16 +69,15 @@ def _traced_histogram(counts: Array, exposure: Array, weights: Array | None) -> 
 
 def group_by_size(instances: Sequence[Histogram]) -> Iterator[tuple[Array, Histogram]]:
     """Stack instances into padded batches of a few fixed widths; yields positions and a batch."""
-    lengths = np.array([instance.counts.size for instance in instances])
-    sizes, which = np.unique(lengths, return_inverse=True)
-    widths = np.array([padded_rows(size) for size in sizes])[which]
-    for width in np.unique(widths):
-        positions = np.flatnonzero(widths == width)
-        batch = np.zeros((3, positions.size, width))
-        for row, position in enumerate(positions.tolist()):
-            for column, values in enumerate(instances[position]):
-                batch[column, row, : lengths[position]] = values
-        yield positions, Histogram(*batch)
+    groups = defaultdict(list)
+    for position, instance in enumerate(instances):
+        groups[padded_rows(instance.counts.size)].append(position)
+    for width, positions in groups.items():
+        counts, exposure, weights = np.zeros((3, len(positions), width))
+        for row, position in enumerate(positions):
+            used = row, slice(instances[position].counts.size)
+            counts[used], exposure[used], weights[used] = instances[position]
+        yield np.array(positions), Histogram(counts, exposure, weights)
 
 
 def padded_rows(rows: int) -> int:

@@ -5,12 +5,14 @@ Such a count has a `mean` and a `dispersion` (1 / the gamma's shape, 0 for a poi
 because the textbook sum of log-gammas loses ten digits at a count of 10^9.
 """
 
+import math
+
 import jax.numpy as jnp
-from jax.scipy.special import gammaln
 
 from eb_jax.core.precision import Array
 
 MAX_KERNEL_COUNT = 100_000  # where the rounding error of `log_kernel` reaches 1e-10
+_STIRLING_SHIFT = 12  # from here the series is within 3e-15
 _HALF_LOG_TWO_PI = 0.9189385332046728
 
 
@@ -71,9 +73,13 @@ def _log(value: Array, less_one: Array) -> Array:
 
 def _stirling_error(inverse: Array) -> Array:
     """log Gamma(z) less Stirling's formula, as a function of 1 / z so that z may be infinite."""
-    large = inverse < 1 / 15
-    square = jnp.where(large, inverse, 0.0) ** 2
+    small = inverse > 1 / _STIRLING_SHIFT
+    z = 1 / jnp.where(small, inverse, 1.0)
+    # The series needs a large argument, so small ones are stepped up: Gamma(z + 1) = z Gamma(z).
+    steps = math.prod(z + step for step in range(1, _STIRLING_SHIFT))
+    shifted = z + _STIRLING_SHIFT
+    rise = (z + 0.5) * jnp.log(shifted / z) + jnp.log(shifted ** (_STIRLING_SHIFT - 1) / steps)
+    inverse = jnp.where(small, 1 / shifted, inverse)
+    square = inverse**2
     series = 1 / 12 - square * (1 / 360 - square * (1 / 1260 - square * (1 / 1680 - square / 1188)))
-    z = 1 / jnp.where(large, 1.0, inverse)
-    direct = gammaln(z) - (z - 0.5) * jnp.log(z) + z - _HALF_LOG_TWO_PI
-    return jnp.where(large, inverse * series, direct)
+    return inverse * series + jnp.where(small, rise - _STIRLING_SHIFT, 0.0)

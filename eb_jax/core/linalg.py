@@ -34,7 +34,9 @@ def inverse_cholesky(matrix: Array) -> Array:
     def eliminate(k: Array, work: Array) -> Array:
         # The inverse factor grows in the columns that elimination has emptied.
         multiples = jnp.where(index > k, work[:, k] / work[k, k], 0.0)[:, None]
-        return jnp.where((index == k) & (index[:, None] > k), -multiples, work - multiples * work[k])
+        return jnp.where(
+            (index == k) & (index[:, None] > k), -multiples, work - multiples * work[k]
+        )
 
     work = jax.lax.fori_loop(0, len(matrix), eliminate, matrix)
     unit = jnp.where(index < index[:, None], work, index == index[:, None])

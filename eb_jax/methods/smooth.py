@@ -29,7 +29,7 @@ _BROAD_SHAPES = np.array([1.0, 2.0, 4.0, 8.0, 16.0])
 # The candidates' weights before any data: the single gamma, which stands for every shape at once,
 # then the rungs, of which the last stands for every sharper one.
 _LOG_ODDS = np.log([6, 1, 1, 1, 1, 1, 1, 2])
-_PRUNING_ROUNDS = 2
+_PRUNING_ROUNDS = 1
 _NEGLIGIBLE_WEIGHT = 1e-5
 
 
@@ -58,8 +58,8 @@ class Smooth(Method):
     def _fit_batch(self, data: Histogram) -> Fit:
         xp, sample = namespace(data), _within_bounds(data)
         shapes = _ladder(sample)
-        # Candidates are compared by their total log-likelihoods, each known to within half a unit.
-        tolerance = xp.clip(0.5 / data.weights.sum(axis=1, keepdims=True), 1e-6, 1e-4)
+        # Candidates are compared by their total log-likelihoods, so larger catalogues need more.
+        tolerance = xp.clip(2 / data.weights.sum(axis=1, keepdims=True), 1e-6, 4e-4)
         limits = Limits(tolerance, self.max_iterations, np.inf)
         ladder, single = maximise(sample, limits, 1 / shapes), Gamma()._fit_batch(sample)
         converged = single.converged & (ladder.gap <= tolerance).all(axis=1)

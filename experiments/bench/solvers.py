@@ -12,7 +12,7 @@ from experiments.bench import others
 from experiments.measure import Timing, in_new_process, peak_gigabytes, timed
 
 INSTANCES = 2000
-SLOW_INSTANCES = 200  # the grid solvers get the first of the same instances
+SLOW_INSTANCES = 200  # the baseline and the grid solvers get the first of the same instances
 BASELINE = "NumPy baseline"
 OURS = {
     "eb_jax npmle": lambda: "npmle",
@@ -39,9 +39,7 @@ def compare() -> None:
             print(f"| {name} | not installed | | | | | |")
             continue
         instances, timing, check = in_new_process(_run, name)
-        each = timing.warm / instances
-        if name == BASELINE:
-            baseline = each
+        each, baseline = timing.warm / instances, timing.baseline / SLOW_INSTANCES
         print(
             f"| {name} | {instances:,} | {1e3 * each:.3g} | {baseline / each:.3g} | "
             f"{timing.compilation:.1f} | {timing.peak:.2f} | {check} |",
@@ -50,23 +48,27 @@ def compare() -> None:
 
 
 def _run(name: str) -> Row:
-    workload = reference.sweep_workload(INSTANCES if name in (BASELINE, *OURS) else SLOW_INSTANCES)
+    workload = reference.sweep_workload(INSTANCES if name in OURS else SLOW_INSTANCES)
+
+    def baseline() -> list[reference.Prior]:
+        return [reference.npmle(counts) for counts in workload[:SLOW_INSTANCES]]
+
     if name in OURS:
-        method = OURS[name]()
-        fits, timing = timed(
-            lambda: eb.fit_many(workload, method=method), 1 if "L-BFGS" in name else 5
-        )
+        method, repeats = OURS[name](), 1 if "L-BFGS" in name else 5
+        fits, timing = timed(lambda: eb.fit_many(workload, method=method), repeats, baseline)
         if fits.gap is None:
             return Row(len(fits), timing, f"{fits.converged.sum():,} converged")
         priors = [_prior(fit) for fit in fits]
+    elif name == BASELINE:
+        priors, timing = timed(baseline)
+        timing = timing._replace(first=timing.warm, baseline=timing.warm)
     elif name == MIXSQP:
-        priors, seconds = others.mixsqp(workload)
+        (priors, seconds), timing = timed(lambda: others.mixsqp(workload), 0, baseline)
         peak = peak_gigabytes(resource.getrusage(resource.RUSAGE_CHILDREN))
-        timing = Timing(seconds, seconds, peak)
+        timing = timing._replace(first=seconds, warm=seconds, peak=peak)
     else:
-        solve = reference.npmle if name == BASELINE else others.clarabel
-        solve(workload[0])
-        priors, timing = timed(lambda: [solve(counts) for counts in workload], 0)
+        others.clarabel(workload[0])
+        priors, timing = timed(lambda: [others.clarabel(x) for x in workload], 0, baseline)
     worst = max(map(reference.optimality_gap, workload, priors))
     return Row(len(workload), timing, f"worst gap {worst:.1e}")
 
@@ -85,12 +87,15 @@ def _run_singly(name: str) -> str:
         catalogues = [rng.poisson(scale * rng.weibull(1.8, 1000)) for scale in [2, 3, 4, 5] * 25]
     else:
         catalogues = list(rng.poisson(rng.lognormal(1, 1.5, (5, 50_000))))
-    fits, ours = timed(lambda: [eb.fit(counts, method="npmle") for counts in catalogues])
-    _, theirs = timed(lambda: [reference.npmle(counts) for counts in catalogues], 1)
+    fits, ours = timed(
+        lambda: [eb.fit(counts, method="npmle") for counts in catalogues],
+        7 if "Weibull" in name else 1,
+        lambda: [reference.npmle(counts) for counts in catalogues],
+    )
     worst = max(map(reference.optimality_gap, catalogues, map(_prior, fits)))
     each = 1e3 / len(catalogues)
     return (
-        f"{ours.warm * each:.3g} | {theirs.warm * each:.3g} | {theirs.warm / ours.warm:.1f} | "
+        f"{ours.warm * each:.3g} | {ours.baseline * each:.3g} | {ours.baseline / ours.warm:.1f} | "
         f"{ours.compilation:.1f} | {worst:.1e}"
     )
 

@@ -9,6 +9,8 @@ import sys
 import time
 from pathlib import Path
 
+from experiments.measure import peak_gigabytes
+
 # part: module of this package that has a function of that name
 PARTS = {
     "gap": "gap_figure",
@@ -39,6 +41,4 @@ def main(argv: list[str]) -> None:
         getattr(importlib.import_module(f"{__name__}.{PARTS[part]}"), part)(options.out)
         wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
         print(f"{part}: {wall:.1f} s, {cpu:.1f} s of CPU\n", flush=True)
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
-    print(f"In all: {time.perf_counter() - began:.0f} s, peak memory {peak:.2f} GB")
+    print(f"In all: {time.perf_counter() - began:.0f} s, peak memory {peak_gigabytes():.2f} GB")
