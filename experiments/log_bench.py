@@ -80,5 +80,5 @@ def main(argv: list[str]) -> None:
         rows = pl.read_csv(plan, infer_schema=False).height
     print(
         f"Planned {rows:,} items in {seconds:.1f} s ({usage.ru_utime + usage.ru_stime:.1f} s of "
-        f"CPU), compilation included; peak memory {peak_gigabytes(usage):.2f} GB. Target: 60 s and 4 GB."
+        f"CPU), compilation included; peak memory {peak_gigabytes(usage):.2f} GB."
     )

@@ -18,7 +18,7 @@ _LARGEST_ELIMINATED = 32  # above this LAPACK wins even one matrix at a time
 
 
 def solver_for(matrix: Array) -> Callable[[Array], Array]:
-    """A function that solves `matrix @ x = b`. It gives NaN if the matrix is not positive definite."""
+    """A function that solves `matrix @ x = b`, or gives NaN if that is not positive definite."""
     if len(matrix) <= _LARGEST_ELIMINATED:
         whitener = inverse_cholesky(matrix)
         return lambda b: ((whitener * b).sum(axis=1)[:, None] * whitener).sum(axis=0)

@@ -13,6 +13,8 @@ Array: TypeAlias = Any
 # A number, a list, or a NumPy, JAX, pandas or polars array.
 ArrayLike: TypeAlias = Any
 
+_PLAIN = np.ndarray, np.generic, int, float, str, type(None)
+
 P = ParamSpec("P")
 T = TypeVar("T")
 
@@ -20,11 +22,11 @@ T = TypeVar("T")
 def is_traced(*trees: Any) -> bool:
     """Whether any value is abstract, so that shapes are known but contents are not."""
     for tree in trees:
-        if tree is None or isinstance(tree, np.ndarray):
+        if isinstance(tree, _PLAIN):
             continue
         if isinstance(tree, list | tuple):
             # A long list of plain numbers is common, and too slow to walk item by item.
-            kinds = set(map(type, tree)) - {int, float, np.ndarray, np.int64, np.float64}
+            kinds = {kind for kind in set(map(type, tree)) if not issubclass(kind, _PLAIN)}
             if kinds and is_traced(*(part for part in tree if type(part) in kinds)):
                 return True
         elif any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree)):

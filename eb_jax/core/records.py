@@ -16,7 +16,7 @@ class Record:
     """Every subclass is a frozen dataclass and a pytree.
 
     `__post_init__` may check what users pass. JAX rebuilds records around tracers and
-    placeholders, so rebuilding goes through `unchecked` instead.
+    placeholders, so rebuilding skips it.
     """
 
     def __init_subclass__(cls, kw_only: bool = False) -> None:
@@ -31,7 +31,9 @@ class Record:
             return [values[name] for name in arrays], tuple(values[name] for name in fixed)
 
         def unflatten(structure: tuple[Any, ...], leaves: Any) -> Record:
-            return cls.unchecked(**dict(zip(fixed + arrays, (*structure, *leaves), strict=True)))
+            record = object.__new__(cls)
+            vars(record).update(zip(fixed + arrays, (*structure, *leaves), strict=True))
+            return record
 
         jax.tree_util.register_pytree_node(cls, flatten, unflatten)
 

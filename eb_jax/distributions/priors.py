@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from typing import Self
 
-import jax
 import numpy as np
 
 from eb_jax.core.checks import as_amounts, require
@@ -27,11 +26,10 @@ class Prior(Record, ABC):
 
     def trimmed(self) -> Self:
         """Without components that have no weight in any instance."""
-        if is_traced(self):
+        if is_traced(weights := vars(self)["weights"]):
             return self
-        weights = self.components().weights
-        used = (weights != 0).reshape(-1, weights.shape[-1]).any(axis=0)
-        return jax.tree.map(lambda part: part[..., used], self)
+        used = weights.reshape(-1, weights.shape[-1]).any(axis=0)
+        return self.unchecked(**{name: part[..., used] for name, part in vars(self).items()})
 
     def _check(self, **given: ArrayLike) -> None:
         parts = {name: as_amounts(name, value) for name, value in given.items()}

@@ -1,5 +1,6 @@
 """Methods by name. Each is imported on first use, so that none pays for another's libraries."""
 
+import functools
 import importlib
 from typing import Any
 
@@ -29,5 +30,10 @@ def resolve(method: str | Method) -> Method:
             f"NPMLE(), but found {method!r}",
             argument="method",
         )
+    return _named(method)
+
+
+@functools.cache
+def _named(method: str) -> Method:
     module, name, settings = METHODS[method]
     return getattr(importlib.import_module(f"eb_jax.methods.{module}"), name)(**settings)

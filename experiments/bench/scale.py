@@ -18,9 +18,10 @@ def measure() -> None:
         ("fit_many, instances", _instances, 20_000, "npmle"),
     ]:
         small, large = (in_new_process(run, n, method) for n in (size // 10, size))
+        growth = f"{large.warm / small.warm:.1f} x, {large.peak / small.peak:.1f} x"
         print(
             f"| {work}; {method} | {size:,} | {large.warm:.2f} | {large.compilation:.1f} | "
-            f"{large.peak:.2f} | {large.warm / small.warm:.1f} x, {large.peak / small.peak:.1f} x |",
+            f"{large.peak:.2f} | {growth} |",
             flush=True,
         )
 

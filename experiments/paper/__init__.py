@@ -4,8 +4,6 @@ with Many Items: An Empirical Bayes Approach", as CSV and PNG files.
 
 import argparse
 import importlib
-import resource
-import sys
 import time
 from pathlib import Path
 

@@ -48,6 +48,7 @@ def test_known_log_likelihoods(data_dir, name, expected, inner):
     assert_certified(fit, np.repeat(table["count"], table["frequency"]))
 
 
+@pytest.mark.slow
 @both_inner_solves
 def test_real_catalogues_are_certified(data_dir, inner):
     method = eb.NPMLE(inner=inner)
@@ -153,7 +154,7 @@ def test_bad_settings_are_named(settings):
         eb.NPMLE(**settings)
 
 
-@both_inner_solves
+@pytest.mark.parametrize("inner", ["newton", pytest.param("lbfgs", marks=pytest.mark.slow)])
 def test_the_whole_job_runs_under_jit_and_vmap_with_no_callback(inner):
     def job(counts):
         fit = eb.fit(counts, method=eb.NPMLE(inner=inner))

@@ -4,7 +4,6 @@ import dataclasses
 import math
 from typing import Literal
 
-from eb_jax.core.batching import take
 from eb_jax.core.checks import require_positive
 from eb_jax.core.errors import InputError
 from eb_jax.core.histogram import Histogram
@@ -47,13 +46,10 @@ class NPMLE(Method):
 
     def _fit_batch(self, data: Histogram) -> Fit:
         limits = Limits(self.tol, self.max_iterations, self.max_atoms or math.inf)
-        found = take(maximise(data, limits, inner=self.inner), (slice(None), 0))
-        return Fit(
-            prior=found.means,
-            log_likelihood=found.log_likelihood,
-            converged=found.gap <= self.tol,
-            gap=found.gap,
-        )
+        means, gap, total = maximise(data, limits, inner=self.inner)
+        prior = means.replace(atoms=means.atoms[:, 0], weights=means.weights[:, 0])
+        gap = gap[:, 0]
+        return Fit(prior=prior, log_likelihood=total[:, 0], converged=gap <= self.tol, gap=gap)
 
     def _advice(self, failed: Fit) -> str:
         assert failed.gap is not None

@@ -50,7 +50,6 @@ class Solution(NamedTuple):
     support: Support
     gap: Array
     mean_log_likelihood: Array
-    rounds: Array
     crowded: Array
 
 
@@ -78,9 +77,7 @@ def solve(
     final = jax.lax.while_loop(lambda states: ~states.done.all(), advance, states)
     constant = jnp.sum(problems.shares * jax.vmap(type(problems).log_constants)(problems), axis=1)
     crowded = final.crowded & (final.gap > limits.tolerance)
-    return Solution(
-        final.support, final.gap, constant + final.mean_log_ratio, final.rounds, crowded
-    )
+    return Solution(final.support, final.gap, constant + final.mean_log_ratio, crowded)
 
 
 @jax.jit
@@ -89,7 +86,7 @@ def measure(problem: Problem, support: Support) -> Solution:
     """What `solve` would report for these supports, without trying to improve them."""
     log_marginal = log_marginals(problem, support)
     mean = problem.shares @ (log_marginal + problem.log_constants())
-    return Solution(support, find_peaks(problem, log_marginal, 1)[0], mean, 0.0, False)
+    return Solution(support, find_peaks(problem, log_marginal, 1)[0], mean, False)
 
 
 def _round(problem: Problem, limits: Limits, state: State, inner: str) -> State:

@@ -4,7 +4,6 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from eb_jax.core.batching import bucket, map_chunks, merge, pad, take, widen
@@ -27,7 +26,6 @@ class Mixing(NamedTuple):
     means: DiscretePrior  # the atoms, or the means of the gammas
     gap: Array
     log_likelihood: Array
-    crowded: Array  # stopped at the best mixture of `limits.atoms` components
 
 
 def maximise(
@@ -46,7 +44,7 @@ def maximise(
     shape = (len(data.counts), 1) if dispersion is None else dispersion.shape
     unit, items = data.exposure.max(axis=1, keepdims=True), data.weights.sum(axis=1, keepdims=True)
     columns = (data.counts, data.exposure / unit, data.weights / items)
-    counts, exposure, shares = (xp.repeat(column, shape[1], axis=0) for column in columns)
+    counts, exposure, shares = (column.repeat(shape[1], axis=0) for column in columns)
     problems = Problem(counts, exposure, shares, None if dispersion is None else dispersion.ravel())
     limits = Limits(*((limit + np.zeros(shape)).ravel() for limit in limits))
     solver = _Solver(inner, alone=shape[0] == 1, variants=shape[1])
@@ -61,13 +59,10 @@ def maximise(
         solution = merge([solver.in_stages(*take((problems, limits), i)) for i in each], each)
     else:
         solution = solver.by_size(problems, limits)
-    solution = jax.tree.map(lambda part: part.reshape(shape + part.shape[1:]), solution)
-    roots, weights = solution.support
-    rates = xp.where(roots > 2 * ZERO_ROOT, roots**2 / unit[:, None], 0.0)
-    total = items * solution.mean_log_likelihood
-    return Mixing(
-        DiscretePrior.unchecked(atoms=rates, weights=weights), solution.gap, total, solution.crowded
-    )
+    roots, weights = (part.reshape(*shape, -1) for part in solution.support)
+    gap, mean = solution.gap.reshape(shape), solution.mean_log_likelihood.reshape(shape)
+    rates = roots**2 * (roots > 2 * ZERO_ROOT) / unit[:, None]
+    return Mixing(DiscretePrior.unchecked(atoms=rates, weights=weights), gap, items * mean)
 
 
 class _Solver(NamedTuple):
@@ -100,7 +95,7 @@ class _Solver(NamedTuple):
         """An instance's variants share a size, so that one fit compiles one kernel."""
         needed = atoms.reshape(-1, self.variants).max(axis=1)
         doublings = np.ceil(np.log2(np.maximum(needed / _FEWEST_SLOTS, 1))).astype(int)
-        return np.repeat(_FEWEST_SLOTS << doublings, self.variants)
+        return (_FEWEST_SLOTS << doublings).repeat(self.variants)
 
     def in_stages(self, problem: Problem, limits: Limits) -> Solution:
         """Solve coarser copies of one large instance first. Often that is already certified."""
@@ -122,10 +117,8 @@ class _Solver(NamedTuple):
     def with_room(self, problems: Problem, limits: Limits, starts: Support) -> Solution:
         solution, slots = self._run(problems, limits, starts), starts.roots.shape[1]
         # No optimum has more atoms than rows.
-        cramped = solution.crowded & (
-            slots < np.minimum(limits.atoms, 2 * problems.counts.shape[1])
-        )
-        if not cramped.any():
+        most = np.minimum(limits.atoms, 2 * problems.counts.shape[1])
+        if not (cramped := solution.crowded & (slots < most)).any():
             return solution
         roomier = _resized(solution.support, slots + 1)
         # Stragglers are few, so they go one at a time.
@@ -165,7 +158,7 @@ def _quickest(problems: Problem) -> Problem:
     """The cheapest form of the likelihood that is accurate for these data."""
     if problems.counts.max() > MAX_KERNEL_COUNT:
         return problems
-    shared = ((problems.exposure == 1) | (problems.shares == 0)).all()
-    if shared and problems.dispersion is not None:  # only gammas gain by it
+    # Only gammas gain by knowing that the exposure is shared.
+    if problems.dispersion is not None and (problems.exposure[problems.shares > 0] == 1).all():
         problems = problems._replace(exposure=np.ones(len(problems.counts)))
     return SmallCounts(*problems)

@@ -23,18 +23,19 @@ class Cells(NamedTuple):
     @classmethod
     def of(cls, problems: Problem) -> Self:
         xp = namespace(problems)
-        used = problems.shares > 0
-        exposure = xp.where(used, problems.exposure, 1.0)
+        exposure = problems.exposure + (problems.shares == 0)
         rates = problems.counts / exposure
-        rates = xp.where(used, rates, rates.max(axis=1, keepdims=True))
-        order = np.arange(len(rates))[:, None], xp.argsort(rates, axis=1, stable=True)
-        rates, exposure, shares = rates[order], exposure[order], problems.shares[order]
+        rates = xp.where(problems.shares > 0, rates, rates.max(axis=1, keepdims=True))
+        shares = problems.shares
+        if xp is not np or (rates[:, 1:] < rates[:, :-1]).any():
+            order = np.arange(len(rates))[:, None], rates.argsort(axis=1, stable=True)
+            rates, exposure, shares = rates[order], exposure[order], shares[order]
         variance = 1 / exposure
         if problems.dispersion is not None:
             variance = variance + problems.dispersion[:, None] * rates
-        spacing = _SPACING / 2 * xp.sqrt(xp.minimum(variance[:, 1:], variance[:, :-1]))
-        steps = xp.minimum(xp.diff(xp.sqrt(rates), axis=1) / spacing, 1.0)
-        position = xp.concatenate([xp.zeros((len(rates), 1)), xp.cumsum(steps, axis=1)], axis=1)
+        before, roots = np.maximum(np.arange(rates.shape[1]) - 1, 0), xp.sqrt(rates)
+        spacing = _SPACING / 2 * xp.sqrt(xp.minimum(variance, variance[:, before]))
+        position = xp.minimum((roots - roots[:, before]) / spacing, 1.0).cumsum(axis=1)
         return cls(position, rates, shares)
 
     def how_many(self) -> Array:
@@ -43,7 +44,7 @@ class Cells(NamedTuple):
 
     def support(self, slots: int, atoms: Array) -> Support:
         """One atom for each cell, at the mean of its rows; cells widen to make at most `atoms`."""
-        xp = namespace(self)
+        xp = namespace(self.rates)
         instances = len(self.rates)
         widening = xp.maximum(
             self.position[:, -1:] / (xp.minimum(atoms, slots)[:, None] - 1e-3), 1.0
