@@ -78,7 +78,7 @@ class _Solver(NamedTuple):
 
     def by_size(self, problems: Problem, limits: Limits) -> Solution:
         cells = Cells.of(problems)
-        slots = self._slots(np.minimum(cells.how_many() + 1, limits.atoms))
+        slots = self._slots(np.minimum(cells.how_many(), limits.atoms))
         if slots.min() == slots.max():
             return self.with_room(problems, limits, cells.support(slots[0], limits.atoms))
         return _in_groups(self.by_size, slots, problems, limits)
