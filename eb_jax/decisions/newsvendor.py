@@ -140,10 +140,11 @@ def _unlimited(demand: Demand, prices: Prices, ideal: Level) -> Plan:
     profit = prices.profit(ideal.quantity, ideal.sales)
     stocked = profit > 0
     return Plan(
+        # First, so that its temporaries are gone before the other results take memory.
+        fill_rate=_fill_rate(ideal.sales * stocked, demand),
         quantity=ideal.quantity.astype(int) * stocked,
         expected_profit=xp.maximum(profit, 0.0),
         service_level=xp.where(stocked, ideal.cdf, demand._chance_of_none()),
-        fill_rate=_fill_rate(ideal.sales * stocked, demand),
     )
 
 
@@ -237,4 +238,5 @@ def _as_budget(
 def _fill_rate(sales: Array, demand: Demand) -> Array:
     xp, mean = namespace(sales, demand), demand.mean()
     none = mean == 0
-    return xp.minimum((sales + none) / (mean + none), 1.0)
+    mean += none
+    return xp.minimum((sales + none) / mean, 1.0)
