@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from eb_jax.core.precision import Array, is_traced, namespace, to_numpy
@@ -26,12 +27,19 @@ def bucket(size: int, smallest: int, factor: int = 2) -> int:
 
 def pad(array: Array, size: int, axis: int = -1, mode: str = "constant") -> Array:
     """Lengthen one axis to `size`, with zeros or (`mode="edge"`) by repeating the last entry."""
-    missing = size - array.shape[axis]
-    if not missing:
+    length, before = array.shape[axis], (slice(None),) * (axis % array.ndim)
+    if length == size:
         return array
-    xp = namespace(array)
-    filler = xp.take(array, np.full(missing, array.shape[axis] - 1), axis)
-    return xp.concatenate([array, filler if mode == "edge" else xp.zeros_like(filler)], axis)
+    if is_traced(array):
+        widths = [(0, (size - length) * (each == len(before))) for each in range(array.ndim)]
+        return jnp.pad(array, widths, mode)
+    shape = list(array.shape)
+    shape[axis] = size
+    padded = np.zeros(shape, array.dtype)  # np.pad takes ten times as long on small arrays
+    padded[*before, :length] = array
+    if mode == "edge":
+        padded[*before, length:] = array[*before, -1:]
+    return padded
 
 
 def take(tree: T, index: Any) -> T:

@@ -79,6 +79,8 @@ class Mixture(Law):
             return parts + [argument.astype(float) for argument in arguments]
 
         width = widen(max(4, cells // components))
+        if len(rows) > max(2**16, 64 * width):  # enough to repay compiling for longer chunks
+            width *= 4
         return map_chunks(kernel, rows, *arguments, width=width, select=select)
 
     def _find(self, rows: Array, target: Array, goal: Goal) -> Level:
@@ -92,11 +94,13 @@ class Mixture(Law):
                 found.all(), lambda: near, lambda: self.map_rows(search, rows, target)
             )
             return jax.tree.map(lambda a, b: jnp.where(found, a, b), near, far)
-        # A chunk takes as long as its slowest row, so rows of like size go together.
-        order = np.argsort(self.mean()[rows])
+        # A chunk takes as long as its slowest row, so like sizes go together; bytes sort fast.
+        size = target if goal == Goal.QUANTITY else self.mean()[rows]
+        order = np.argsort((4 * np.log2(1 + size)).astype(np.uint8), stable=True)
         level, found = self.map_rows(walk, rows[order], target[order])
         result = np.empty((len(level), len(rows)))
-        result[:, order] = level
+        for whole, part in zip(result, level, strict=True):
+            whole[order] = part
         if not found.all():
             far = order[~found]
             result[:, far] = self.map_rows(search, rows[far], target[far], cells=ITERATIVE_CELLS)
