@@ -58,7 +58,7 @@ class Smooth(Method):
     def _fit_batch(self, data: Histogram) -> Fit:
         xp, sample = namespace(data), _within_bounds(data)
         shapes = _ladder(sample)
-        # Candidates are compared by their total log-likelihoods, so larger catalogues need more.
+        # Candidates are compared by total log-likelihood, so more items need a tighter gap.
         tolerance = xp.clip(2 / data.weights.sum(axis=1, keepdims=True), 1e-6, 4e-4)
         limits = Limits(tolerance, self.max_iterations, np.inf)
         ladder, single = maximise(sample, limits, 1 / shapes), Gamma()._fit_batch(sample)
@@ -92,10 +92,8 @@ class Smooth(Method):
         limits = limits._replace(rounds=_PRUNING_ROUNDS, atoms=(starts.weights > 0).sum(axis=2))
         smaller = maximise(data, limits, xp.tile(dispersion, 2), start=starts)
         choices = _side_by_side(sharpest, smaller)
-        best = take(
-            choices,
-            (np.arange(len(dispersion))[:, None], self._score(choices).argmax(axis=1)[:, None]),
-        )
+        instances, winners = np.arange(len(dispersion)), self._score(choices).argmax(axis=1)
+        best = take(choices, (instances[:, None], winners[:, None]))
         return _side_by_side(take(ladder, np.s_[:, :-1]), best)
 
     def _advice(self, failed: Fit) -> str:
