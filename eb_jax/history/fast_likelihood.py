@@ -1,7 +1,7 @@
 """The core's negative binomial log-probability, with a cheaper constant and a written-out slope.
 
-Learning evaluates it some twenty million times, in float32. The core's log-gammas, and the
-derivatives that JAX builds for them, would about double the time of a fit.
+Learning evaluates it some twenty million times, in float32. It can do without the digits that the
+core's constant keeps, and without the derivatives that JAX would build for it.
 """
 
 import jax

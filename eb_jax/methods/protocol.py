@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import numpy as np
@@ -14,6 +14,8 @@ from eb_jax.distributions.priors import Prior
 from eb_jax.methods.result import Fit
 
 T = TypeVar("T")
+
+_ROWS_A_CALL = 2**10
 
 
 class Method:
@@ -56,15 +58,11 @@ def _estimate_priors(method: Method, data: Histogram) -> Prior:
     return jax.vmap(method.estimate_prior)(*data)
 
 
-def lanes_for(data: Histogram, widest: int = 32) -> int:
-    """How many instances to run side by side: one alone, fewer as histograms grow."""
-    instances, rows = data.counts.shape
-    return 1 if instances == 1 else max(1, widen(widest) * 32 // max(rows, 32))
-
-
-def map_instances(kernel: Callable[..., T], data: Histogram, *per_instance: Any) -> T:
+def map_instances(kernel: Callable[[Histogram], T], data: Histogram) -> T:
     """Apply a jitted kernel that takes a batch to any number of instances."""
-    return map_chunks(kernel, data, *per_instance, width=lanes_for(data))
+    instances, rows = data.counts.shape
+    width = 1 if instances == 1 else max(1, widen(_ROWS_A_CALL) // max(rows, 32))
+    return map_chunks(kernel, data, width=width)
 
 
 def log_likelihood(priors: Prior, data: Histogram) -> Array:
