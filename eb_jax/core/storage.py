@@ -21,7 +21,7 @@ from eb_jax.core.files import atomic_write
 from eb_jax.core.records import Record
 
 FORMAT = "eb_jax fit"
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 2**33
 _MAX_DESCRIPTION_BYTES = 2**20
 _DESCRIPTION = "fit.json"
@@ -47,6 +47,11 @@ _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, tokenize.TokenError, EOFError, OSError, RuntimeError),
     *(ValueError, TypeError, LookupError, AttributeError, OverflowError, SyntaxError),
 )
+
+
+def added(default: Any = None, *, static: bool = False) -> Any:
+    """A field that files of version 1 lack; they load with `default` in it."""
+    return dataclasses.field(default=default, metadata={"added": True, "static": static})
 
 
 class Saved(Record):
@@ -102,6 +107,9 @@ def _describe(value: Any, place: str, arrays: dict[str, np.ndarray]) -> Any:
         if array.dtype.kind in _NUMBER_KINDS:
             arrays[f"{place}.npy"] = np.asarray(array, array.dtype.newbyteorder("<"), order="C")
             return {"array": f"{place}.npy"}
+        if array.ndim == 1 and all(type(text) is str for text in array.tolist()):
+            arrays[f"{place}.npy"] = np.frombuffer(json.dumps(array.tolist()).encode(), np.uint8)
+            return {"texts": f"{place}.npy"}
     if type(value) in (tuple, list):
         return {type(value).__name__: list(each(dict(enumerate(value))).values())}
     if type(value) is dict and all(type(key) is str for key in value):
@@ -163,6 +171,8 @@ def _rebuild(node: Any, archive: zipfile.ZipFile, unread: dict[str, zipfile.ZipI
             return node
         case {"array": str(name)}:
             return _read_array(archive, unread.pop(name))
+        case {"texts": str(name)}:
+            return np.array(json.loads(_read_array(archive, unread.pop(name)).tobytes()), object)
         case {"list": list(parts)} | {"tuple": list(parts)}:
             items = [_rebuild(part, archive, unread) for part in parts]
             return items if "list" in node else tuple(items)
@@ -170,7 +180,7 @@ def _rebuild(node: Any, archive: zipfile.ZipFile, unread: dict[str, zipfile.ZipI
             return each(parts)
         case {"kind": str(kind), "fields": dict(parts)}:
             cls = _class_of(kind, set(parts))
-            return (cls.unchecked if issubclass(cls, Record) else cls)(**each(parts))
+            return (cls.unchecked if issubclass(cls, Record) else cls)(**_added(cls) | each(parts))
     raise ValueError(f"unexpected {node!r}")
 
 
@@ -182,7 +192,7 @@ def _class_of(kind: str, given: set[str]) -> Any:
     cls = getattr(importlib.import_module(f"eb_jax.{module}"), name)
     if unknown := given.difference(_fields(cls)):
         raise InputError(f"{newer} field {min(unknown)!r:.60} of {kind}")
-    if missing := set(_fields(cls)) - given:
+    if missing := set(_fields(cls)) - given - set(_added(cls)):
         raise ValueError(f"{kind} lacks {min(missing)}")
     return cls
 
@@ -190,6 +200,13 @@ def _class_of(kind: str, given: set[str]) -> Any:
 def _fields(cls: Any) -> list[str]:
     """Of a record or a named tuple."""
     return [f.name for f in dataclasses.fields(cls)] if issubclass(cls, Record) else [*cls._fields]
+
+
+def _added(cls: Any) -> dict[str, Any]:
+    """What to put in the fields that a file of an earlier version lacks."""
+    if not issubclass(cls, Record):
+        return {}
+    return {f.name: f.default for f in dataclasses.fields(cls) if f.metadata.get("added")}
 
 
 def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Any:
