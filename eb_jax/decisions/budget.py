@@ -9,7 +9,7 @@ import numpy as np
 from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array
 from eb_jax.decisions.knapsack import allocate
-from eb_jax.decisions.prices import Prices
+from eb_jax.decisions.prices import AnyPrices
 from eb_jax.decisions.purchases import Purchases
 from eb_jax.distributions.demand import Demand
 from eb_jax.distributions.law import Level
@@ -26,6 +26,7 @@ class Budget(NamedTuple):
     name: str
     amount: Array
     free: Array
+    commitment: str = "meet the service floor"  # what the least quantities are for
 
     def units(self, quantity: Array) -> Array:
         """The units of each item that count against the limit."""
@@ -54,7 +55,7 @@ class Budget(NamedTuple):
 
 
 def within_budget(
-    demand: Demand, prices: Prices, ideal: Level, least: Array, budget: Budget
+    demand: Demand, prices: AnyPrices, ideal: Level, least: Array, budget: Budget
 ) -> tuple[Array, float]:
     """The best affordable quantities of at least `least`, and a bound on their total profit.
 
@@ -64,7 +65,7 @@ def within_budget(
     needed = budget.spend(cost, least)
     if needed > budget.amount and not budget.covers_as_written(cost, least):
         raise InputError(
-            f"{budget.name} must be at least {_rounded_up(needed)} to meet the service floor, "
+            f"{budget.name} must be at least {_rounded_up(needed)} to {budget.commitment}, "
             f"but found {budget.amount:.15g}",
             argument=budget.name,
         )

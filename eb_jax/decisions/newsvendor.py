@@ -1,5 +1,6 @@
 """The newsvendor with a fixed cost, and what any quantities would earn."""
 
+import jax
 import numpy as np
 
 from eb_jax.core.checks import Shape, as_amounts, as_counts, require, require_per_item
@@ -7,7 +8,7 @@ from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array, ArrayLike, float64, is_traced, namespace
 from eb_jax.core.records import Record
 from eb_jax.decisions.budget import Budget, within_budget
-from eb_jax.decisions.prices import Prices
+from eb_jax.decisions.prices import AnyPrices, Prices, TopUpPrices
 from eb_jax.distributions.demand import Demand
 from eb_jax.distributions.law import Level
 
@@ -25,7 +26,7 @@ class Plan(Record):
         expected_profit: After the cost of the units and, if any are stocked, the fixed cost.
         service_level: The chance that the stock covers all of the item's demand.
         fill_rate: Expected sales over expected demand; 1 where no demand is expected.
-        order: With `on_hand`: the units to buy, `max(quantity - on_hand, 0)`.
+        order: With `on_hand` or `order_cost`: the units to buy, `max(quantity - on_hand, 0)`.
         spend: With a budget: how much of it the plan uses.
         upper_bound: With a budget: no plan within the limits has more total expected profit.
         service_cost: With `min_service`: the expected profit given up to meet it.
@@ -52,6 +53,7 @@ def newsvendor(
     min_service: ArrayLike | None = None,
     on_hand: ArrayLike | None = None,
     order_budget: float | None = None,
+    order_cost: ArrayLike | None = None,
 ) -> Plan:
     """The quantity of each item that earns the most expected profit.
 
@@ -67,6 +69,9 @@ def newsvendor(
         min_service: A floor, from 0 to below 1, on service levels: one number or one per item.
         on_hand: Units already held, one number or one per item. Adds `order` to the plan.
         order_budget: In place of `budget`, the most that `cost * order` may add up to.
+        order_cost: Paid once for an item of which anything is ordered. Giving it, even as 0, makes
+            the stock on hand sunk: it stays on the shelf and costs nothing more. `quantity`, profit
+            and service are then those of that stock and the order together.
 
     >>> import eb_jax as eb
     >>> demand = eb.fit([0, 1, 8], method="naive").predict([0, 1, 8])
@@ -75,16 +80,22 @@ def newsvendor(
     >>> plan = eb.newsvendor(demand, 1.0, 0.5, budget=3.0, min_service=[0, 0.7, 0], on_hand=2)
     >>> plan.quantity, plan.order, float(plan.spend)
     (array([0, 1, 5]), array([0, 0, 3]), 3.0)
+    >>> eb.newsvendor(demand, 10.0, 3.0, on_hand=[3, 0, 3], order_cost=8.0).order
+    array([0, 0, 6])
     """
     prices = Prices.checked(revenue, cost, fixed_cost, _shape_of(demand))
     held = None if on_hand is None else _as_quantity(on_hand, demand.shape, "on_hand")
     floor = None if min_service is None else _as_floor(min_service, demand.shape)
     limit = _as_budget(budget, order_budget, held, demand.shape)
-    if limit is not None and is_traced(demand, prices, held, floor, limit.amount):
+    if limit is not None and is_traced(demand, prices, held, floor, limit.amount, order_cost):
         raise InputError(f"{limit.name} cannot be used under jit or vmap", argument=limit.name)
     ideal = demand._lowest_level(prices.break_even_chance(), upper=True)
-    if limit is not None:
-        plan = _budgeted(demand, prices, ideal, floor, limit)
+    if order_cost is not None:
+        held = np.zeros((), int) if held is None else held
+        top_up = TopUpPrices(*prices, as_amounts("order_cost", order_cost, demand.shape), held)
+        plan = _topped_up(demand, top_up, ideal, floor, limit)
+    elif limit is not None:
+        plan = _budgeted(demand, prices, ideal, floor, limit, np.zeros(()))
     else:
         plan = _unlimited(demand, prices, ideal)
         if floor is not None:
@@ -158,10 +169,44 @@ def _raised(plan: Plan, demand: Demand, prices: Prices, ideal: Level, floor: Arr
     return raised.replace(service_cost=xp.maximum(lost, 0.0).sum(axis=-1 if lost.ndim else None))
 
 
-def _budgeted(
-    demand: Demand, prices: Prices, ideal: Level, floor: Array | None, budget: Budget
+def _topped_up(
+    demand: Demand, prices: TopUpPrices, ideal: Level, floor: Array | None, budget: Budget | None
 ) -> Plan:
-    prices = Prices(*(np.broadcast_to(amounts, demand.shape) for amounts in prices))
+    """Each item raised to `ideal`, or else left at the least that it must have."""
+    if budget is not None:
+        if budget.name == "budget":
+            floors = "" if floor is None else " and meet the service floor"
+            budget = budget._replace(commitment=f"cover the stock on hand{floors}")
+        return _budgeted(demand, prices, ideal, floor, budget, prices.held)
+    xp = namespace(demand, prices, floor)
+
+    def best(least: Array) -> Plan:
+        kept, raised = (
+            _outcome(demand, prices, quantity.astype(int))
+            for quantity in (least, xp.maximum(least, ideal.quantity))
+        )
+        pays = raised.expected_profit > kept.expected_profit
+        return jax.tree.map(lambda a, b: xp.where(pays, a, b), raised, kept)
+
+    free = best(prices.held)
+    if floor is None:
+        return free
+    plan = best(xp.maximum(prices.held, demand._lowest_level(floor, upper=False).quantity))
+    lost = xp.maximum(free.expected_profit - plan.expected_profit, 0.0)
+    return plan.replace(service_cost=lost.sum(axis=-1 if lost.ndim else None))
+
+
+def _budgeted(
+    demand: Demand,
+    prices: AnyPrices,
+    ideal: Level,
+    floor: Array | None,
+    budget: Budget,
+    kept: Array,
+) -> Plan:
+    """The best plan within the budget that stocks at least `kept`."""
+    prices = type(prices)(*(np.broadcast_to(amounts, demand.shape) for amounts in prices))
+    kept = kept + np.zeros(demand.shape)
 
     def best(least: Array) -> Plan:
         quantity, bound = within_budget(demand, prices, ideal, least, budget)
@@ -172,15 +217,15 @@ def _budgeted(
         )
 
     if floor is None:
-        return best(np.zeros(demand.shape))
-    least = demand._lowest_level(floor, upper=False).quantity
+        return best(kept)
+    least = np.maximum(demand._lowest_level(floor, upper=False).quantity, kept)
     plan = best(least)
-    free = best(np.zeros(demand.shape)) if least.any() else plan
+    free = best(kept) if (least > kept).any() else plan
     lost = free.expected_profit.sum() - plan.expected_profit.sum()
     return plan.replace(service_cost=np.maximum(lost, 0.0))
 
 
-def _outcome(demand: Demand, prices: Prices, quantity: Array) -> Plan:
+def _outcome(demand: Demand, prices: AnyPrices, quantity: Array) -> Plan:
     level = demand._level(quantity)
     return Plan(
         quantity=level.quantity.astype(int),

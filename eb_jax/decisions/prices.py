@@ -37,3 +37,26 @@ class Prices(NamedTuple):
         require("cost", self.cost, bounded, rule)
         pays = self.cost < self.revenue
         return xp.where(pays, self.cost / xp.where(pays, self.revenue, 1.0), 1.0)
+
+
+class TopUpPrices(NamedTuple):
+    """Prices for adding to `held` units, whose cost is sunk. No quantity is below `held`."""
+
+    revenue: Array
+    cost: Array
+    fixed_cost: Array
+    order_cost: Array
+    held: Array
+
+    def take(self, items: Array) -> Self:
+        """The prices of some items, where all are given per item."""
+        return type(self)(*(amounts[items] for amounts in self))
+
+    def profit(self, quantity: Array, sales: Array) -> Array:
+        """The profit of raising the stock to `quantity` units and selling `sales` of them."""
+        order = quantity - self.held
+        fixed = self.fixed_cost * (quantity > 0) + self.order_cost * (order > 0)
+        return self.revenue * sales - self.cost * order - fixed
+
+
+AnyPrices = Prices | TopUpPrices

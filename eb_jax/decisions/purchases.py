@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from eb_jax.core.precision import Array
-from eb_jax.decisions.prices import Prices
+from eb_jax.decisions.prices import AnyPrices
 from eb_jax.distributions.demand import Demand
 
 
@@ -33,7 +33,7 @@ class Purchases(NamedTuple):
     """
 
     demand: Demand
-    prices: Prices
+    prices: AnyPrices
     start: Array
     start_profit: Array
     most: Array

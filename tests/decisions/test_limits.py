@@ -1,5 +1,7 @@
 """Service floors and stock on hand, without a budget."""
 
+import itertools
+
 import jax
 import numpy as np
 import pytest
@@ -33,6 +35,42 @@ def test_stock_on_hand_adds_an_order_and_nothing_else():
     assert (plain.order, plain.spend, plain.upper_bound, plain.service_cost) == (None,) * 4
 
 
+def test_an_order_that_cannot_repay_its_cost_is_not_placed():
+    demand = eb.fit([3], method="naive").predict([3])
+    assert eb.newsvendor(demand, 10, 3, fixed_cost=8, on_hand=3).order == 1  # a listing cost
+    plan = eb.newsvendor(demand, 10, 3, order_cost=8, on_hand=3)
+    assert (plan.order, plan.quantity) == (0, 3)
+    assert plan.service_level == pytest.approx(stats.poisson.cdf(3, 3))
+    assert plan.expected_profit == pytest.approx(10 * stats.poisson.sf([0, 1, 2], 3).sum())
+    with jax.enable_x64(True):
+        order = jax.jit(lambda k: eb.newsvendor(demand, 10, 3, order_cost=k, on_hand=3).order)
+        assert (order(0.52), order(0.53)) == (1, 0)
+
+
+@pytest.mark.parametrize("limit", [None, "budget", "order_budget"])
+@pytest.mark.parametrize("seed", range(6))
+def test_order_costs_match_a_search_of_every_plan(limit, seed):
+    rng = np.random.default_rng(seed)
+    means, held = rng.integers(1, 7, 4), rng.integers(0, 6, 4) * (rng.random(4) < 0.7)
+    cost, fixed, charge = rng.uniform(2, 5, 4), rng.uniform(0, 6, 4), rng.uniform(0, 8, 4)
+    floor = np.array([0.6, 0, 0, 0]) * (seed % 2)
+    money = 30.0 + (cost @ held) * (limit == "budget")
+    demand = eb.fit(means, method="naive").predict(means)
+    limits = {"min_service": floor} | ({limit: money} if limit else {})
+    plan = eb.newsvendor(demand, 10, cost, fixed, on_hand=held, order_cost=charge, **limits)
+
+    orders = np.array(list(itertools.product(range(10), repeat=4)))
+    shelf, item = held + orders, np.arange(4)
+    below = stats.poisson.cdf(np.arange(20)[:, None], means)
+    sales = np.vstack([0 * means, (1 - below).cumsum(axis=0)])[shelf, item]
+    profit = (10 * sales - cost * orders - charge * (orders > 0) - fixed * (shelf > 0)).sum(axis=1)
+    allowed = (below[shelf, item] >= floor).all(axis=1) & ((orders @ cost <= 30) | (limit is None))
+    best = np.where(allowed, profit, -np.inf).argmax()
+    assert plan.order.tolist() == orders[best].tolist()
+    assert plan.expected_profit.sum() == pytest.approx(profit[best])
+    assert plan.service_level == pytest.approx(below[shelf[best], item])
+
+
 def test_floors_work_on_batches_and_under_jit():
     counts = np.array([[0, 2, 9], [1, 1, 4]])
     demand = eb.fit_many(counts, method="naive").predict(counts)
@@ -55,6 +93,8 @@ def test_floors_work_on_batches_and_under_jit():
         ({"min_service": -0.1}, "min_service must be finite and not negative"),
         ({"min_service": [0.5, 0.5]}, "min_service must be one number or one per item"),
         ({"on_hand": np.r_[0, -1, np.zeros(198)]}, "on_hand must be whole.* at item 1"),
+        ({"order_cost": -1}, "order_cost must be finite and not negative"),
+        ({"order_cost": 1, "on_hand": 9, "budget": 1}, "at least .* to cover the stock on hand"),
         ({"on_hand": 0.5}, "on_hand must be whole"),
         ({"on_hand": [1, 2]}, "on_hand must be one number or one per item"),
     ],
