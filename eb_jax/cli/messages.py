@@ -75,5 +75,5 @@ def naming(items: "pl.Series", given: Mapping[str, str]) -> Iterator[None]:
 def _with_flags(text: str) -> str:
     """Flags in place of Python's arguments, and no array positions."""
     text = re.sub(r", or a settings object such as \w+\(\)| \(first: item \d+\)", "", text)
-    text = re.sub(r'method="(\w+)"', r"--method \1", text)
+    text = re.sub(r"method='(\w+)'", r"--method \1", text)
     return re.sub(r"\b(fixed_cost|order_budget|min_service|on_hand)\b", lambda m: FLAGS[m[0]], text)

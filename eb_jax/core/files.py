@@ -17,7 +17,8 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
     target = Path(path).resolve()  # write through a symbolic link, not over it
     draft = target.with_name(f".{secrets.token_hex(6)}.partial{target.suffix}")
     try:
-        draft.touch(exist_ok=False)
+        # The file to be replaced may be private. Its own mode is copied once the draft is whole.
+        draft.touch(0o600 if target.is_file() else 0o666, exist_ok=False)
     except OSError as error:
         raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
     try:

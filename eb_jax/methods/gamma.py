@@ -5,6 +5,7 @@ import dataclasses
 import jax
 import jax.numpy as jnp
 
+from eb_jax.core.audience import arg
 from eb_jax.core.histogram import Histogram
 from eb_jax.core.likelihood import log_pmf
 from eb_jax.core.precision import Array
@@ -28,7 +29,7 @@ class Gamma(Method):
         return map_instances(_fit_gammas, data)
 
     def _advice(self, failed: Fit) -> str:
-        return 'the search for the mean rate did not settle; use method="smooth"'
+        return f"the search for the mean rate did not settle; use {arg('method', 'smooth')}"
 
 
 def _fit_gamma(data: Histogram) -> Fit:

@@ -4,6 +4,7 @@ import functools
 import importlib
 from typing import Any
 
+from eb_jax.core.audience import PROGRAMMER, audience
 from eb_jax.core.errors import InputError
 from eb_jax.methods.protocol import Method
 
@@ -25,9 +26,9 @@ def resolve(method: str | Method) -> Method:
     if isinstance(method, Method):
         return method
     if not isinstance(method, str) or method not in METHODS:
+        objects = ", or a settings object such as NPMLE()" if audience() is PROGRAMMER else ""
         raise InputError(
-            f"method must be one of {', '.join(METHODS)}, or a settings object such as "
-            f"NPMLE(), but found {method!r}",
+            f"method must be one of {', '.join(METHODS)}{objects}, but found {method!r}",
             argument="method",
         )
     return _named(method)

@@ -27,3 +27,9 @@ def test_a_link_and_its_targets_permissions_survive(tmp_path):
         draft.write_text("new")
     assert link.is_symlink()
     assert (target.read_text(), target.stat().st_mode & 0o777) == ("new", 0o640)
+
+
+def test_the_draft_of_a_private_file_is_private(tmp_path):
+    (path := tmp_path / "plan.csv").touch(0o600)
+    with atomic_write(path) as draft:
+        assert draft.stat().st_mode & 0o077 == 0

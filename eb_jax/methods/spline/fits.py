@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 
+from eb_jax.core.audience import arg, item_name
 from eb_jax.core.batching import bucket, map_chunks, take, widen
 from eb_jax.core.checks import as_counts, require_positive
 from eb_jax.core.errors import InputError
@@ -23,7 +24,6 @@ from eb_jax.methods.spline.demand import (
     sum_series,
 )
 
-USE_A_PRIOR = 'method="smooth" and method="npmle" take any exposures'
 _SERIES_CELLS = 2**13
 
 
@@ -75,7 +75,7 @@ class SplineFit(Fit, kw_only=True):
             at = comparable.argmin()
             raise InputError(
                 f"the spline describes only counts at the exposure it was fitted on, "
-                f"{fits.exposure[at]:g}, but found {cases.exposure[at]:g}; {USE_A_PRIOR}",
+                f"{fits.exposure[at]:g}, but found {cases.exposure[at]:g}; {use_a_prior()}",
                 argument="exposure",
             )
         return fits
@@ -164,11 +164,16 @@ def _negative_binomials(plugin: Mixture, cases: Cases, where: Array) -> Mixture:
     return plugin.replace(dispersions=(where / (cases.counts + 1))[:, None])
 
 
+def use_a_prior() -> str:
+    return f"{arg('method', 'smooth')} and {arg('method', 'npmle')} take any exposures"
+
+
 def _faults(demand: SeriesDemand) -> str:
     faulty, diverging, replaced = ~demand.valid, demand.diverges.sum(), demand.plugin.sum()
     return (
         f"spline_full's series is no distribution for {faulty.sum() - diverging} and diverges for "
-        f"{diverging} of {faulty.size} items (first: item {faulty.argmax()}). It was mended for "
-        f"{faulty.sum() - replaced} and replaced by spline_plugin for {replaced}; the demand's "
-        'valid, diverges and plugin say which. method="smooth" always gives a distribution'
+        f"{diverging} of {faulty.size} items (first: {item_name(faulty.argmax())}). It was mended "
+        f"for {faulty.sum() - replaced} and replaced by spline_plugin for {replaced}; the demand's "
+        f"valid, diverges and plugin say which. {arg('method', 'smooth')} always gives a "
+        "distribution"
     )

@@ -17,7 +17,7 @@ from eb_jax.core.precision import Array, is_traced, namespace
 from eb_jax.methods.protocol import Method
 from eb_jax.methods.result import Fit
 from eb_jax.methods.spline.basis import LAST_DEFAULT_KNOT, default_knots, features, tail_start
-from eb_jax.methods.spline.fits import USE_A_PRIOR, FullSplineFit, SplineFit
+from eb_jax.methods.spline.fits import FullSplineFit, SplineFit, use_a_prior
 
 _MOST_KNOTS = 32
 _LAST_KNOT = 100_000
@@ -63,7 +63,7 @@ class Spline(Method):
         shared = ((data.exposure == data.exposure[:, :1]) | (data.weights == 0)).all(axis=1)
         if xp is np and not shared.all():
             raise InputError(
-                f"{self.name} needs one exposure for all items, but they differ; {USE_A_PRIOR}",
+                f"{self.name} needs one exposure for all items, but they differ; {use_a_prior()}",
                 argument="exposure",
             )
         if isinstance(self.knots, int):
