@@ -46,7 +46,7 @@ if TYPE_CHECKING:
     from eb_jax.studies.grouping.comparison import compare_groups as compare_groups
     from eb_jax.studies.grouping.pooling import Grouping as Grouping
     from eb_jax.studies.grouping.pooling import pool_or_split as pool_or_split
-    from eb_jax.studies.sweep import sweep as sweep
+    from eb_jax.studies.sweeps.sweep import sweep as sweep
 
 _HOMES = {
     "Backtest": "studies.backtest",
@@ -79,7 +79,7 @@ _HOMES = {
     "pool_or_split": "studies.grouping.pooling",
     "plots": "report",
     "realised_profit": "decisions.newsvendor",
-    "sweep": "studies.sweep",
+    "sweep": "studies.sweeps.sweep",
     "write_report": "report.page",
 }
 __all__ = sorted(_HOMES)

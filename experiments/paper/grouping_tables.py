@@ -10,8 +10,8 @@ import polars as pl
 import eb_jax as eb
 from eb_jax.studies.grouping.likelihood_ratio import chi_square_test
 from eb_jax.studies.grouping.samples import Tally
-from eb_jax.studies.true_priors import as_prior
-from eb_jax.studies.workers import on_devices
+from eb_jax.studies.sweeps.true_priors import as_prior
+from eb_jax.studies.sweeps.workers import on_devices
 from experiments.paper import published
 from experiments.paper.common import COST, FIXED_COSTS, mean_and_error, weibull, write
 

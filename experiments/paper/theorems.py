@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import eb_jax as eb
-from eb_jax.studies.true_priors import as_prior
+from eb_jax.studies.sweeps.true_priors import as_prior
 from experiments.paper.common import COST, PAPER_RUNS, mean_and_error, sweep, write
 from experiments.paper.variants import OraclePlugin
 

@@ -16,10 +16,17 @@ from eb_jax.core.checks import require_positive
 from eb_jax.core.errors import ConvergenceWarning, InputError
 from eb_jax.core.precision import Array, ArrayLike
 from eb_jax.methods.protocol import Method
-from eb_jax.studies.checkpoints import Checkpoint, Results, decode, describe, differences, encode
-from eb_jax.studies.design import Design, checked_design
-from eb_jax.studies.simulation import SCORES, run_chunk
-from eb_jax.studies.workers import exchange, on_devices, seats
+from eb_jax.studies.sweeps.checkpoints import (
+    Checkpoint,
+    Results,
+    decode,
+    describe,
+    differences,
+    encode,
+)
+from eb_jax.studies.sweeps.design import Design, checked_design
+from eb_jax.studies.sweeps.simulation import SCORES, run_chunk
+from eb_jax.studies.sweeps.workers import exchange, on_devices, seats
 
 _ITEMS_PER_CHUNK = 2**20
 _RUNS_PER_CHUNK = 64

@@ -12,7 +12,7 @@ from eb_jax.distributions.priors import Prior
 from eb_jax.methods.protocol import Method
 from eb_jax.methods.registry import resolve
 from eb_jax.studies.seeds import as_seed
-from eb_jax.studies.true_priors import as_prior
+from eb_jax.studies.sweeps.true_priors import as_prior
 
 _MAX_SIZE = 10**7
 

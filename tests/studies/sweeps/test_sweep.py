@@ -10,8 +10,8 @@ from scipy import stats
 import eb_jax as eb
 from eb_jax.methods.gamma import Gamma
 from eb_jax.methods.registry import METHODS
-from eb_jax.studies import simulation
-from eb_jax.studies.design import checked_design
+from eb_jax.studies.sweeps import simulation
+from eb_jax.studies.sweeps.design import checked_design
 from experiments import reference
 
 TWO_POINTS = eb.DiscretePrior([0.5, 6.0], [0.7, 0.3])

@@ -15,7 +15,7 @@ import eb_jax
 from eb_jax.core.errors import InputError
 from eb_jax.core.files import atomic_write
 from eb_jax.core.precision import Array
-from eb_jax.studies.design import Design
+from eb_jax.studies.sweeps.design import Design
 
 # The scores of each (prior, run). Keyed so, a run cannot be counted twice.
 Results = dict[tuple[int, int], Array]

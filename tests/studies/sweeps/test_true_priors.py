@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 import eb_jax as eb
-from eb_jax.studies.true_priors import as_prior
+from eb_jax.studies.sweeps.true_priors import as_prior
 
 
 @pytest.mark.parametrize("time", [2.0, 25.0])

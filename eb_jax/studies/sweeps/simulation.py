@@ -15,7 +15,7 @@ from eb_jax.methods.fitting import fit, fit_histograms
 from eb_jax.methods.oracle import Oracle
 from eb_jax.methods.protocol import Method
 from eb_jax.methods.result import Fit
-from eb_jax.studies.design import Design
+from eb_jax.studies.sweeps.design import Design
 
 # Items are drawn and summed in blocks of this many, so one compilation serves every size.
 _BLOCK = 1024

@@ -23,7 +23,7 @@ import json, sys
 import jax, numpy as np
 jax.config.update("jax_num_cpu_devices", 3)
 import eb_jax as eb
-from eb_jax.studies import simulation
+from eb_jax.studies.sweeps import simulation
 
 used, kernel = set(), simulation._totals
 def watched(*arguments):
@@ -46,7 +46,7 @@ jax.distributed.initialize(
     address, 2, host, coordinator_bind_address=address, cluster_detection_method="deactivate"
 )
 import eb_jax as eb
-from eb_jax.studies import workers
+from eb_jax.studies.sweeps import workers
 
 workers._PIECE_BYTES = 1000
 np.savez(folder / "first", **eb.sweep(**settings, checkpoint=folder / "runs"))

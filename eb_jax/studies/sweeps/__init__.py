@@ -1,0 +1,1 @@
+"""Sweeps: methods compared on simulated catalogues."""
