@@ -43,6 +43,7 @@ def _root(
 def main() -> None:
     """Run the command line as a process of its own."""
     process.cache_compilations()
+    process.share_the_gpu()
     process.exit_on_interrupt()
     with process.rare_garbage_collection():
         app(prog_name="eb-jax")

@@ -25,6 +25,11 @@ def cache_compilations() -> None:
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 
 
+def share_the_gpu() -> None:
+    """Take a GPU's memory as it is needed. Left alone, JAX reserves three quarters at once."""
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+
+
 def _user_cache() -> Path:
     named = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
     if named and Path(named).is_absolute():

@@ -1,7 +1,8 @@
 """Run compiled kernels on any amount of data through a few fixed shapes."""
 
-import os
-from collections.abc import Callable, Sequence
+import contextlib
+import contextvars
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
@@ -9,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from eb_jax.core.devices import accelerator_shapes, cores
 from eb_jax.core.precision import Array, is_traced, namespace, to_numpy
 
 T = TypeVar("T")
@@ -16,6 +18,7 @@ U = TypeVar("U")
 
 # A CPU wants chunks that stay in its cache; an accelerator wants them wide.
 _ACCELERATOR_WIDENING = 32
+_fixed_lanes = contextvars.ContextVar("fixed_lanes", default=False)
 
 
 def bucket(size: int, smallest: int, factor: int = 2) -> int:
@@ -64,8 +67,32 @@ def merge(trees: Sequence[T], positions: Array) -> T:
 
 
 def widen(width: int) -> int:
-    """A chunk width chosen for a CPU, adapted to the backend in use."""
-    return width if jax.default_backend() == "cpu" else width * _ACCELERATOR_WIDENING
+    """A chunk width chosen for a CPU, adapted to the device in use."""
+    return width * _ACCELERATOR_WIDENING if accelerator_shapes() else width
+
+
+def lanes_for(instances: int, on_cpu: int) -> int:
+    """How many instances a kernel should fit side by side.
+
+    A CPU's few lanes are fixed, so that another number of instances compiles nothing. An
+    accelerator's many are cut down to an even share of the instances, so that none holds a copy.
+    """
+    if _fixed_lanes.get():
+        return widen(on_cpu)
+    if not accelerator_shapes():
+        return on_cpu if instances > 1 else 1
+    calls = -(-instances // widen(on_cpu))
+    return -(-instances // calls)
+
+
+@contextlib.contextmanager
+def fixed_lanes() -> Iterator[None]:
+    """Make fits round alike in batches of any size. A sampler would magnify any difference."""
+    token = _fixed_lanes.set(True)
+    try:
+        yield
+    finally:
+        _fixed_lanes.reset(token)
 
 
 def map_chunks(
@@ -107,8 +134,7 @@ def map_chunks(
 
 def in_parallel(work: Callable[[U], T], tasks: Sequence[U]) -> list[T]:
     """One thread a core: XLA runs a small kernel on a single core, and releases the GIL."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    if len(tasks) == 1 or cores == 1:
+    if len(tasks) == 1 or cores() == 1:
         return [work(task) for task in tasks]
     device = jax.config.jax_default_device  # type: ignore[attr-defined]
 
@@ -116,7 +142,7 @@ def in_parallel(work: Callable[[U], T], tasks: Sequence[U]) -> list[T]:
         with jax.enable_x64(True), jax.default_device(device):
             return work(task)
 
-    pool = ThreadPoolExecutor(cores)
+    pool = ThreadPoolExecutor(cores())
     try:
         return list(pool.map(with_callers_settings, tasks))
     finally:

@@ -22,9 +22,15 @@ def solver_for(matrix: Array) -> Callable[[Array], Array]:
     if len(matrix) <= _LARGEST_ELIMINATED:
         whitener = inverse_cholesky(matrix)
         return lambda b: ((whitener * b).sum(axis=1)[:, None] * whitener).sum(axis=0)
-    safely = sequential_vmap if jax.default_backend() == "cpu" else lambda function: function
-    factor = safely(lambda a: jnp.linalg.cholesky(a, symmetrize_input=False))(matrix)
-    return lambda b: safely(lambda lower, b: cho_solve((lower, True), b))(factor, b)
+    factor = _safely(lambda a: jnp.linalg.cholesky(a, symmetrize_input=False), matrix)
+    return lambda b: _safely(lambda lower, b: cho_solve((lower, True), b), factor, b)
+
+
+def _safely(lapack_call: Callable[..., Array], *arguments: Array) -> Array:
+    """One matrix at a time on a CPU. The platform is known only when the kernel is lowered."""
+    return jax.lax.platform_dependent(
+        *arguments, cpu=sequential_vmap(lapack_call), default=lapack_call
+    )
 
 
 def inverse_cholesky(matrix: Array) -> Array:

@@ -2,12 +2,13 @@
 
 import functools
 from collections.abc import Callable
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from eb_jax.core.batching import map_chunks, widen
+from eb_jax.core.batching import lanes_for, map_chunks
 from eb_jax.core.histogram import Histogram
 from eb_jax.core.precision import Array, namespace
 from eb_jax.distributions.priors import Prior
@@ -29,6 +30,9 @@ class Method:
     array([2., 2.])
     """
 
+    # Raised in a class whenever its numbers change, so that a checkpoint never mixes old and new.
+    _revision: ClassVar[int] = 1
+
     @property
     def name(self) -> str:
         """What fits, warnings and tables call this method."""
@@ -48,6 +52,25 @@ class Method:
         total = log_likelihood(prior, data)
         return Fit(prior=prior, log_likelihood=total, converged=namespace(total).isfinite(total))
 
+    @property
+    def _traceable(self) -> bool:
+        """Whether a sweep can compile `_fit_fixed` and the fit's `predict`, into a `Mixture`."""
+        return True
+
+    def _room(self, data: Histogram) -> Array:
+        """The `room` at which each instance should first be tried by `_fit_fixed`; traced."""
+        return jnp.zeros(len(data.counts), int)
+
+    def _fit_fixed(self, data: Histogram, room: int) -> tuple[Fit, Array]:
+        """A traced fit in shapes that grow with `room`, and which instances need more of it.
+
+        The data have one exposure and counts of a few hundred at most. Instances with no weight
+        are padding, and their results are not used.
+        """
+        blank = (data.weights[:, :1] == 0) & (jnp.arange(data.weights.shape[1]) == 0)
+        harmless = Histogram(*(jnp.where(blank, 1.0, column) for column in data))
+        return self._fit_batch(harmless), jnp.zeros(len(blank), bool)
+
     def _advice(self, failed: Fit) -> str:
         """What a user should change, given the batch of fits that did not converge."""
         return "its log-likelihood is not finite, so the prior rules out a count that was observed"
@@ -61,8 +84,9 @@ def _estimate_priors(method: Method, data: Histogram) -> Prior:
 def map_instances(kernel: Callable[[Histogram], T], data: Histogram) -> T:
     """Apply a jitted kernel that takes a batch to any number of instances."""
     instances, rows = data.counts.shape
-    width = 1 if instances == 1 else max(1, widen(_ROWS_A_CALL) // max(rows, 32))
-    return map_chunks(kernel, data, width=width)
+    return map_chunks(
+        kernel, data, width=lanes_for(instances, max(1, _ROWS_A_CALL // max(rows, 32)))
+    )
 
 
 def log_likelihood(priors: Prior, data: Histogram) -> Array:

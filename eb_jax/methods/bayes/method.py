@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from eb_jax.core.batching import bucket, map_chunks, merge, pad, take, widen
+from eb_jax.core.batching import bucket, lanes_for, map_chunks, merge, pad, take
 from eb_jax.core.checks import require_positive
 from eb_jax.core.errors import InputError
 from eb_jax.core.histogram import Histogram
@@ -66,6 +66,10 @@ class Bayes(Method):
                 found = getattr(self, name)
                 raise InputError(f"{name} must be {rule}, but found {found!r}", argument=name)
 
+    @property
+    def _traceable(self) -> bool:
+        return False
+
     def _fit_batch(self, data: Histogram) -> Fit:
         if is_traced(data):
             raise InputError(
@@ -117,7 +121,8 @@ class Bayes(Method):
         for group in groups:
             padded = np.array([_padded(short[at], sizes[at]) for at in group]).swapaxes(0, 1)
             # On a CPU four chains already fill the vector units, and cores take an instance each.
-            chunks = map_chunks(kernel, Histogram(*padded), log_pooled_rate[group], width=widen(1))
+            width = lanes_for(len(group), 1)
+            chunks = map_chunks(kernel, Histogram(*padded), log_pooled_rate[group], width=width)
             results.append(chunks)
         return merge(results, groups)
 
