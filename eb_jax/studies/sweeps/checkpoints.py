@@ -1,52 +1,22 @@
 """Keep a sweep's finished runs in a folder, one whole file a chunk."""
 
-import hashlib
 import io
 import json
 import os
-import re
+import warnings
 import zipfile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-import eb_jax
 from eb_jax.core.errors import InputError
 from eb_jax.core.files import atomic_write
 from eb_jax.core.precision import Array
 from eb_jax.studies.sweeps.design import Design
+from eb_jax.studies.sweeps.identity import FORMAT, compare, describe
 
 # The scores of each (prior, run). Keyed so, a run cannot be counted twice.
 Results = dict[tuple[int, int], Array]
-
-
-def describe(design: Design) -> dict[str, Any]:
-    """The settings as JSON values, equal only for sweeps that give the same results."""
-    return {"version": eb_jax.__version__} | {
-        name: _as_json(value) for name, value in design._asdict().items()
-    }
-
-
-def _as_json(value: Any) -> Any:
-    if value is None or isinstance(value, bool | int | str):
-        return value
-    if isinstance(value, list | tuple):
-        return [_as_json(entry) for entry in value]
-    if isinstance(value, dict):  # as pairs, because order matters
-        return [[str(name), _as_json(entry)] for name, entry in value.items()]
-    if hasattr(value, "__array__") or isinstance(value, float):
-        # Ten digits, since machines differ in the last bits of a prior's quadrature.
-        digits = " ".join(f"{number:.10g}" for number in np.ravel(value).tolist())
-        return digits if len(digits) <= 64 else hashlib.sha256(digits.encode()).hexdigest()
-    if hasattr(value, "__dict__") and not callable(value):
-        return [type(value).__qualname__, _as_json(vars(value))]
-    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
-
-
-def differences(ours: dict[str, Any], theirs: dict[str, Any]) -> str:
-    """The names of the settings on which two descriptions differ."""
-    return ", ".join(name for name in ours if ours[name] != theirs.get(name))
 
 
 def encode(results: Results) -> bytes:
@@ -63,28 +33,52 @@ def decode(content: bytes) -> Results:
 
 
 class Checkpoint:
-    """A folder that belongs to one sweep. Opening it with other settings is refused."""
+    """A folder that belongs to one sweep, of any number of runs. Other settings are refused."""
 
-    def __init__(self, folder: str | os.PathLike[str], settings: dict[str, Any]) -> None:
-        self.folder = Path(folder)
+    def __init__(self, folder: str | os.PathLike[str], design: Design) -> None:
+        self.folder, self.runs = Path(folder), design.runs
         if self.folder.exists() and not self.folder.is_dir():
             raise self._refusal("is a file, not a folder")
         self.folder.mkdir(parents=True, exist_ok=True)
         record, used = self.folder / "sweep.json", bool(self._chunks())
-        if not record.exists():
-            if used:
-                raise self._refusal("holds results but no sweep.json to say whose they are")
+        if not record.exists() and used:
+            raise self._refusal("holds results but no sweep.json to say whose they are")
+        self.outdated = self._outdated_methods(record, design) if record.exists() else []
+        if not record.exists() or (self.outdated and not used):
+            self.outdated = []
             with atomic_write(record) as draft:
-                draft.write_text(json.dumps(settings, indent=1))
+                draft.write_text(json.dumps(describe(design), indent=1))
+
+    def _outdated_methods(self, record: Path, design: Design) -> list[str]:
         try:
-            changed = differences(settings, dict(json.loads(record.read_text())))
-        except (ValueError, TypeError):
+            stored = {"format": 1} | json.loads(record.read_text())
+            newer = stored["format"] > FORMAT
+            changed, outdated = ([], []) if newer else compare(design, stored)
+        except (ValueError, TypeError, KeyError):
             raise self._refusal("has a damaged sweep.json") from None
+        if newer:
+            raise self._refusal(
+                f"has format {stored['format']}, and this eb_jax reads up to {FORMAT}",
+                "upgrade eb_jax",
+            )
         if changed:
-            raise self._refusal(f"belongs to a sweep with other settings ({changed})")
+            raise self._refusal(f"belongs to a sweep with other settings ({', '.join(changed)})")
+        return outdated
+
+    def check_methods(self, finished: bool) -> None:
+        """Results of a method that has since changed may be returned, but never added to."""
+        if not self.outdated:
+            return
+        problem = f"was made when {', '.join(self.outdated)} computed differently"
+        if not finished:
+            raise self._refusal(
+                f"{problem}, so runs cannot be added to it",
+                "finish it with the eb_jax that began it, or name a new folder to start afresh",
+            )
+        warnings.warn(f"checkpoint {self.folder} {problem}; this is its table", stacklevel=3)
 
     def load(self) -> Results:
-        """Every run saved so far."""
+        """Those of the runs asked for that have been saved."""
         results: Results = {}
         for path in self._chunks():
             try:
@@ -94,7 +88,7 @@ class Checkpoint:
                     f"{path} is damaged; delete it, and its runs will be repeated",
                     argument="checkpoint",
                 ) from None
-        return results
+        return {key: scores for key, scores in results.items() if key[1] < self.runs}
 
     def save(self, results: Results) -> None:
         """Add some runs."""
@@ -105,8 +99,5 @@ class Checkpoint:
     def _chunks(self) -> list[Path]:
         return sorted(self.folder.glob("runs-*.npz"))
 
-    def _refusal(self, problem: str) -> InputError:
-        return InputError(
-            f"checkpoint {self.folder} {problem}; name a new folder to start afresh",
-            argument="checkpoint",
-        )
+    def _refusal(self, problem: str, cure: str = "name a new folder to start afresh") -> InputError:
+        return InputError(f"checkpoint {self.folder} {problem}; {cure}", argument="checkpoint")

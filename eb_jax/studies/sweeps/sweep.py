@@ -16,15 +16,9 @@ from eb_jax.core.checks import require_positive
 from eb_jax.core.errors import ConvergenceWarning, InputError
 from eb_jax.core.precision import Array, ArrayLike
 from eb_jax.methods.protocol import Method
-from eb_jax.studies.sweeps.checkpoints import (
-    Checkpoint,
-    Results,
-    decode,
-    describe,
-    differences,
-    encode,
-)
+from eb_jax.studies.sweeps.checkpoints import Checkpoint, Results, decode, encode
 from eb_jax.studies.sweeps.design import Design, checked_design
+from eb_jax.studies.sweeps.identity import describe
 from eb_jax.studies.sweeps.simulation import SCORES, run_chunk
 from eb_jax.studies.sweeps.workers import exchange, on_devices, seats
 
@@ -66,7 +60,8 @@ def sweep(
         exposure: The time over which counts are observed.
         horizon: The time that the stock must cover.
         seed: Fixes the catalogues.
-        checkpoint: A folder that keeps runs as they finish. Calling again resumes from it.
+        checkpoint: A folder that keeps runs as they finish. Calling again resumes from it,
+            and raising `runs` extends it.
         chunk_size: Runs handled at once on a device; by default about a million items' worth.
         progress: Whether to count runs on standard error, or a function of (done, total).
 
@@ -88,11 +83,14 @@ def sweep(
     )
     if chunk_size is not None:
         require_positive("chunk_size", chunk_size, whole=True)
-    settings = describe(design)
+    settings = describe(design) | {"runs": design.runs}
     results: Results = {}
     with _pooled_across_hosts(settings, results):
-        folder = None if checkpoint is None else Checkpoint(checkpoint, settings)
+        folder = None if checkpoint is None else Checkpoint(checkpoint, design)
         results |= folder.load() if folder else {}
+    with _pooled_across_hosts(settings, {}):
+        if folder:
+            folder.check_methods(finished=len(results) == len(design.priors) * design.runs)
 
     def run(chunk: tuple[int, Array]) -> Results:
         prior, chosen = chunk
@@ -151,7 +149,7 @@ def _pooled_across_hosts(settings: dict[str, Any], results: Results) -> Iterator
     for host, theirs in enumerate(map(json.loads, exchange(json.dumps(settings).encode()))):
         if "error" in theirs:
             raise RuntimeError(f"the sweep failed on process {host}: {theirs['error']}")
-        if changed := differences(settings, theirs):
+        if changed := ", ".join(name for name in settings if settings[name] != theirs.get(name)):
             raise InputError(f"process {host} was given other settings ({changed})")
     for message in exchange(encode(results)):
         results |= decode(message)

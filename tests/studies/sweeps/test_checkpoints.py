@@ -1,14 +1,32 @@
+import dataclasses
 import json
+import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import eb_jax as eb
+from eb_jax.methods.naive import Naive
+from eb_jax.methods.registry import resolve
 
 SETTINGS = {"priors": ["weibull(1.8, 3)"], "sizes": [40], "methods": ["naive"], "runs": 12}
+# Folders of format 1, written by eb_jax 0.1.0 with chunk_size=4.
+RELEASED = Path(__file__).parent / "released"
+RELEASED_SETTINGS = {
+    "methods": {
+        "priors": ["weibull(1.8, 3)", "gamma(2, 1)"],
+        "sizes": [40, 1100],
+        "methods": ["naive", "npmle", "smooth", "gamma", "spline_plugin", "oracle"],
+        "runs": 8,
+        "fixed_cost": [0.0, 0.2],
+        "seed": 5,
+    },
+    "auto": {"priors": ["gamma(2, 1)"], "sizes": [40], "methods": ["auto"], "runs": 2},
+}
 KILLED_MIDWAY = """
 import json, os, signal, sys
 import eb_jax as eb
@@ -55,7 +73,6 @@ def test_an_interrupted_sweep_stops_early_and_keeps_its_runs(tmp_path):
         {"priors": {"weibull(1.8, 3)": "weibull(1.8, 3.001)"}},
         {"sizes": [41]},
         {"methods": {"naive": "gamma"}},
-        {"runs": 13},
         {"revenue": 2},
         {"cost": (0.5, 0.8)},
         {"fixed_cost": 0.3},
@@ -95,4 +112,79 @@ def test_damage_is_reported(tmp_path):
         resume(tmp_path / "sweep.json")
     (tmp_path / "sweep.json").unlink()
     with pytest.raises(eb.InputError, match="holds results but no"):
+        resume(tmp_path)
+
+
+def released(name, tmp_path):
+    """A copy of a released folder, and the profits that it holds."""
+    folder = shutil.copytree(RELEASED / name, tmp_path / name)
+    scores = np.concatenate([np.load(path)["scores"] for path in sorted(folder.glob("runs-*"))])
+    return folder, scores[..., 0].ravel()
+
+
+@pytest.mark.filterwarnings("ignore:checkpoint .* auto computed differently")
+@pytest.mark.parametrize("name", RELEASED_SETTINGS)
+def test_a_released_folder_returns_its_table_in_any_version(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(eb, "__version__", "7.0.0")
+    folder, profits = released(name, tmp_path)
+    table, done = resume(folder, **RELEASED_SETTINGS[name])
+    assert done == len(RELEASED_SETTINGS[name]["priors"]) * RELEASED_SETTINGS[name]["runs"]
+    np.testing.assert_array_equal(table["profit"], profits)
+
+
+def test_a_released_folder_is_finished_as_the_release_would_have(tmp_path):
+    """If this fails because a method was changed on purpose, raise its `_revision`."""
+    folder, _ = released("methods", tmp_path)
+    whole, _ = resume(folder, **RELEASED_SETTINGS["methods"])
+    for path in sorted(folder.glob("runs-*"))[1:]:
+        path.unlink()
+    table, done = resume(folder, **RELEASED_SETTINGS["methods"])
+    assert done == 4
+    for name, column in whole.items():
+        if column.dtype == float:
+            np.testing.assert_allclose(table[name], column, rtol=1e-9, atol=1e-9, err_msg=name)
+        else:
+            np.testing.assert_array_equal(table[name], column)
+
+
+def test_released_results_of_auto_are_extended_only_while_it_means_smooth(tmp_path):
+    folder, _ = released("auto", tmp_path)
+    more = RELEASED_SETTINGS["auto"] | {"runs": 3}
+    if resolve("auto") == eb.Smooth():
+        assert resume(folder, **more)[1] == 2
+    else:
+        with pytest.raises(eb.InputError, match="auto computed differently"):
+            resume(folder, **more)
+
+
+def test_runs_may_rise_or_fall(tmp_path):
+    fewer, _ = resume(tmp_path, runs=5)
+    np.testing.assert_equal(resume(tmp_path), (eb.sweep(**SETTINGS, progress=False), 5))
+    np.testing.assert_equal(resume(tmp_path, runs=5), (fewer, 5))
+
+
+def test_a_method_that_now_computes_differently_is_never_mixed_in(tmp_path, monkeypatch):
+    whole, _ = resume(tmp_path)
+    monkeypatch.setattr(Naive, "_revision", 2)
+    with pytest.warns(UserWarning, match="naive computed differently; this is its table"):
+        np.testing.assert_equal(resume(tmp_path), (whole, 12))
+    with pytest.raises(eb.InputError, match="naive computed differently, so runs cannot be added"):
+        resume(tmp_path, runs=13)
+    for path in tmp_path.glob("runs-*"):
+        path.unlink()
+    assert [resume(tmp_path)[1], resume(tmp_path, runs=13)[1]] == [0, 12]
+
+
+def test_a_new_setting_matters_only_away_from_its_default(tmp_path):
+    resume(tmp_path)
+    fields = [("caution", float, 0.5)]
+    later = dataclasses.make_dataclass("Naive", fields, bases=(Naive,), frozen=True)
+    assert resume(tmp_path, methods=[later()])[1] == 12
+    with pytest.raises(eb.InputError, match=r"other settings \(methods\)"):
+        resume(tmp_path, methods=[later(caution=0.9)])
+
+
+def test_a_later_format_is_refused(tmp_path):
+    (tmp_path / "sweep.json").write_text('{"format": 99}')
+    with pytest.raises(eb.InputError, match=r"has format 99.*upgrade"):
         resume(tmp_path)
