@@ -47,6 +47,10 @@ if TYPE_CHECKING:
     from eb_jax.studies.grouping.pooling import Grouping as Grouping
     from eb_jax.studies.grouping.pooling import pool_or_split as pool_or_split
     from eb_jax.studies.sweeps.sweep import sweep as sweep
+    from eb_jax.tables.sales import Sales as Sales
+    from eb_jax.tables.sales import read_sales as read_sales
+    from eb_jax.workflow.planning import plan as plan
+    from eb_jax.workflow.stock_plan import StockPlan as StockPlan
 
 _HOMES = {
     "Backtest": "studies.backtest",
@@ -65,9 +69,11 @@ _HOMES = {
     "Oracle": "methods.oracle",
     "Plan": "decisions.newsvendor",
     "Rates": "distributions.rates",
+    "Sales": "tables.sales",
     "SeriesWarning": "methods.spline.demand",
     "Smooth": "methods.smooth",
     "Spline": "methods.spline",
+    "StockPlan": "workflow.stock_plan",
     "backtest": "studies.backtest",
     "compare_groups": "studies.grouping.comparison",
     "evaluate": "decisions.newsvendor",
@@ -76,8 +82,10 @@ _HOMES = {
     "fit_many": "methods.fitting",
     "load": "core.storage",
     "newsvendor": "decisions.newsvendor",
+    "plan": "workflow.planning",
     "pool_or_split": "studies.grouping.pooling",
     "plots": "report",
+    "read_sales": "tables.sales",
     "realised_profit": "decisions.newsvendor",
     "sweep": "studies.sweeps.sweep",
     "write_report": "report.page",

@@ -4,6 +4,8 @@ Each command's file declares its flags and imports JAX and polars only when it r
 `--help` is instant.
 """
 
+import re
+import sys
 from typing import Annotated
 
 import typer
@@ -36,7 +38,7 @@ def _root(
 ) -> None:
     """From a file of sales to a stock plan, for catalogues of slow-moving items.
 
-    Try: eb-jax plan sales.csv --revenue price --cost '0.6*price'
+    Try: eb-jax plan sales.csv --revenue price --cost "0.6*price"
     """
 
 
@@ -46,4 +48,10 @@ def main() -> None:
     process.share_the_gpu()
     process.exit_on_interrupt()
     with process.rare_garbage_collection():
-        app(prog_name="eb-jax")
+        # On Windows, a pattern such as sales_* would be expanded to the names of files.
+        app(list(map(_unquoted, sys.argv[1:])), prog_name="eb-jax", windows_expand_args=False)
+
+
+def _unquoted(argument: str) -> str:
+    """cmd.exe leaves single quotes on."""
+    return re.sub(r"^(--[\w-]+=)?'(.+)'$", r"\1\2", argument)

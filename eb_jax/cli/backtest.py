@@ -2,10 +2,8 @@
 
 from typing import Annotated
 
-import eb_jax as eb
-from eb_jax.cli.flags import COST, REVENUE, FixedCost, Output, Source, flag, reads_sales
-from eb_jax.cli.messages import naming
-from eb_jax.cli.terminal import deliver, say, working
+from eb_jax.cli.flags import COST, REVENUE, FixedCost, Output, Run, flag, reads_sales
+from eb_jax.cli.terminal import deliver, say
 from eb_jax.core.errors import InputError
 
 METHOD = (
@@ -17,7 +15,7 @@ BRIEF = "method profit difference_low difference_high fill_rate units_left_over 
 
 @reads_sales
 def backtest(
-    source: Source,
+    run: Run,
     holdout: Annotated[int, flag("N", "How many of the last periods to replay.")],
     revenue: Annotated[str | None, REVENUE] = None,
     cost: Annotated[str | None, COST] = None,
@@ -29,41 +27,19 @@ def backtest(
     """Replay the end of a history: what would each method have earned?
 
     Each plan uses only the periods before it. Without prices, revenue is 1 and cost 0.4. V is a
-    number, a column, or a multiple such as '0.2*price'.
+    number, a column, or a multiple such as "0.2*price".
     """
-    import polars as pl
-
-    from eb_jax.cli.prices import unusable
+    from eb_jax.workflow.comparing import backtest_sales
 
     if (revenue is None) != (cost is None):
         raise InputError("Give both --revenue and --cost, or neither.")
-    given = {"--revenue": revenue or "1", "--cost": cost or "0.4", "--fixed-cost": fixed_cost}
-    sales = source.read(given, output)
-    if sales.history is None:
-        raise InputError(
-            "A back-test needs sales by period, but the file has totals. "
-            "Give a file with a column for each period, or a log and its --date."
-        )
+    prices = {"revenue": revenue or "1", "cost": cost or "0.4", "fixed_cost": fixed_cost}
+    methods = _methods(method or ["auto,smooth,naive,empirical"])
+    result = backtest_sales(run.source, prices, holdout=holdout, horizon=horizon, methods=methods)
     if revenue is None:
         say("No prices were given: a unit sells for 1 and costs 0.4.")
-    reasons, lines = unusable(sales, given)
-    for line in lines:
-        say(f"Left out: {line}")
-    kept = ~reasons.astype(bool)
-    with naming(sales.items.filter(kept), given), working("Back-testing") as progress:
-        result = eb.backtest(
-            sales.history.units[kept],
-            holdout=holdout,
-            revenue=sales.values["--revenue"][kept],
-            cost=sales.values["--cost"][kept],
-            fixed_cost=sales.values["--fixed-cost"][kept],
-            horizon=horizon,
-            methods=_methods(method or ["auto,smooth,naive,empirical"]),
-            progress=progress,
-        )
     say(result.summary())
-    table = pl.DataFrame(result.table())
-    deliver(table, output, table.select(BRIEF.split()))
+    deliver(result.table(), output, hidden=set(result.table()) - set(BRIEF.split()))
 
 
 def _methods(asked: list[str]) -> tuple[str, ...]:

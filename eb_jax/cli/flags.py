@@ -1,21 +1,16 @@
 """The flags that the commands share, and the reading of a file by them."""
 
 import functools
+import glob
 import inspect
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
 from eb_jax.cli.messages import reported
-from eb_jax.cli.terminal import say, working
-from eb_jax.core.errors import InputError
-from eb_jax.tables.options import DateOrder, Decimal, Period, ReadOptions
-
-if TYPE_CHECKING:
-    from eb_jax.tables.sales import Sales
+from eb_jax.tables.options import DateOrder, Decimal, Source
 
 
 def flag(metavar: str | None, help: str, *names: str) -> Any:
@@ -28,59 +23,62 @@ FixedCost = Annotated[str, flag("V", "What it costs to stock an item at all.")]
 Output = Annotated[
     Path | None, flag("OUT", "Write a .csv, .tsv, .xlsx or .parquet file.", "--output", "-o")
 ]
+Report = Annotated[Path | None, flag("OUT.html", "Also write a self-contained page.")]
 
 
-@dataclass
-class Source:
-    """The sales file of a run, and what has been said about it."""
+class Run(NamedTuple):
+    """What a command is given besides its own flags."""
 
-    file: Path
-    options: ReadOptions
-    warnings: list[str] = field(default_factory=list)
-
-    def read(
-        self, values: Mapping[str, str], output: Path | None, group: str | None = None
-    ) -> "Sales":
-        """Check where the result will go, read the files, and say how they were read."""
-        from eb_jax.tables.sales import read_sales
-        from eb_jax.tables.write import SUFFIXES, check_output
-
-        if output is not None:
-            check_output("-o", output, self.paths, SUFFIXES)
-        if list(map(str, self.paths)).count("-") > 1:
-            raise InputError("Only one file can come from standard input.")
-        with working("Reading"):
-            sales = read_sales(self.file, self.options, values, group)
-        say("\n  ".join([sales.reading, *sales.notes]))
-        return sales
-
-    @property
-    def paths(self) -> list[Path]:
-        return [self.file, *self.options.join]
+    source: Source  # the library takes it wherever it takes sales
+    warnings: list[str]  # those shown so far
 
 
 def _reading_flags(
-    file: Annotated[
-        Path,
+    files: Annotated[
+        list[Path],
         typer.Argument(
-            metavar="FILE",
+            metavar="FILE...",
             readable=False,
             help="Totals, a wide history or a log of sales: CSV, TSV, gzip, xlsx or Parquet. "
-            "- reads standard input.",
+            "Several files are read as one. - reads standard input.",
         ),
     ],
-    item: Annotated[str | None, flag("COL", "The column of item codes.")] = None,
+    item: Annotated[
+        list[str] | None,
+        flag("COL", "The column of item codes. Repeat it for a key such as item and store."),
+    ] = None,
     demand: Annotated[
-        str | None, flag("COL", "The column of units sold, or a pattern such as 'sales_*'.")
+        str | None, flag("COL", "The column of units sold, or a pattern such as sales_*.")
     ] = None,
     date: Annotated[str | None, flag("COL", "The column of dates in a log.")] = None,
-    period: Annotated[Period | None, flag(None, "Add dated sales up by this period.")] = None,
+    period: Annotated[
+        str | None,
+        flag("NAME", "Add dated sales up by day, week, 2weeks, 4weeks, month, quarter or year."),
+    ] = None,
     exposure: Annotated[
         str | None, flag("V", "For totals: the time they cover. Default: 1, or a column so named.")
     ] = None,
     join: Annotated[
         list[Path] | None,
-        flag("FILE", "A second file of prices, costs or stock, joined on the item. Repeatable."),
+        flag("FILE", "More columns for each item, order or date, such as prices. Repeatable."),
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        flag("COL=VALUE", "Use only these rows. Also COL!=VALUE and COL=A,B. Repeatable."),
+    ] = None,
+    keep: Annotated[
+        list[str] | None, flag("COL", "Show this column beside each item. Repeatable.")
+    ] = None,
+    attributes: Annotated[
+        list[str] | None,
+        flag("COL", "A trait that items share, such as the department. Repeatable.", "--attribute"),
+    ] = None,
+    drivers: Annotated[
+        list[str] | None,
+        flag("COL", "A promotion, price or event that moves demand. Repeatable.", "--driver"),
+    ] = None,
+    sold_out: Annotated[
+        str | None, flag("COL", "The column that marks when an item had sold out.")
     ] = None,
     sheet: Annotated[str | None, flag("NAME", "The sheet of a workbook.")] = None,
     encoding: Annotated[str | None, flag("NAME", "The text encoding, such as cp1251.")] = None,
@@ -104,7 +102,7 @@ def _reading_flags(
 
 
 def reads_sales(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the reading flags, which reach it as a `Source` in its first argument."""
+    """Give a command the reading flags, which reach it as a `Run` in its first argument."""
     shared = inspect.signature(_reading_flags).parameters
     own = list(inspect.signature(command).parameters.values())[1:]
     parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in [*own, *shared.values()]]
@@ -112,10 +110,26 @@ def reads_sales(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**given: Any) -> None:
         reading = {name: given.pop(name) for name in shared}
-        file, join = reading.pop("file"), tuple(reading.pop("join") or ())
         with reported() as warnings:
-            command(Source(file, ReadOptions(join=join, **reading), warnings), **given)
+            source = Source.checked(_expanded(reading.pop("files")), **reading)
+            _check_outputs(source, given.get("output"), given.get("report"))
+            command(Run(source, warnings), **given)
 
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {p.name: p.annotation for p in parameters}
     return run
+
+
+def _expanded(files: list[Path]) -> list[Path]:
+    """Windows' shells leave sales_*.csv to the program."""
+    found = ([] if file.exists() else sorted(map(Path, glob.glob(str(file)))) for file in files)
+    return [path for file, paths in zip(files, found, strict=True) for path in paths or [file]]
+
+
+def _check_outputs(source: Source, output: Path | None, report: Path | None) -> None:
+    from eb_jax.tables.write import PAGE_SUFFIXES, check_output
+
+    if report is not None:
+        check_output("report", report, source.paths, PAGE_SUFFIXES)
+    if output is not None:
+        check_output("output", output, source.paths)

@@ -1,27 +1,62 @@
-"""Put the library's errors and warnings in the user's terms: flags, columns and item codes."""
+"""The library's audience when a planner runs the command: flags, progress and exit statuses."""
 
 import os
 import re
 import sys
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import Any
 
 import typer
 
-from eb_jax.cli.terminal import say
+from eb_jax.cli.process import forget_compilation
+from eb_jax.cli.terminal import saving, say, working
+from eb_jax.core.audience import Audience, Progress, addressing
 from eb_jax.core.errors import InputError
-
-if TYPE_CHECKING:
-    import polars as pl
 
 BAD_INPUT = 2
 CLOSED_PIPE = 141
-_FLAGS = "revenue cost fixed_cost exposure horizon method budget order_budget min_service on_hand"
-FLAGS = {name: "--" + name.replace("_", "-") for name in _FLAGS.split()}
-FLAGS |= {name: f"--{name}" for name in ("holdout", "resamples", "seed")}
-FLAGS |= {"counts": "--demand", "sales": "--demand", "groups": "--group", "methods": "--method"}
+# Any other argument's flag is its name with hyphens.
+FLAGS = {
+    "attributes": "--attribute",
+    "drivers": "--driver",
+    "groups": "--group",
+    "methods": "--method",
+    "output": "-o",
+}
+
+
+class Planner(Audience):
+    def spell(self, name: str, value: Any) -> str:
+        """
+        >>> print(Planner().spell("item", ["sku", "Store name"]))
+        --item sku --item "Store name"
+        """
+        flag = FLAGS.get(name, "--" + name.replace("_", "-"))
+        if value is None or value is True:
+            return flag
+        values = value if isinstance(value, list) else [value]
+        return " ".join(f"{flag} {_for_shell(str(value))}" for value in values)
+
+    def tell(self, text: str) -> None:
+        say(text)
+
+    def step(self, what: str) -> AbstractContextManager[Progress]:
+        return working(what)
+
+    def writing(self, path: Path) -> AbstractContextManager[None]:
+        return saving(path)
+
+
+def _for_shell(text: str) -> str:
+    """Double quotes work in every shell, unless there is something that a POSIX one expands."""
+    if re.fullmatch(r"[\w./-]+", text):
+        return text
+    if os.name != "nt" and re.search(r'[$`"\\]|!(?!=)', text):
+        return "'" + text.replace("'", "'\\''") + "'"
+    return f'"{text}"'
 
 
 @contextmanager
@@ -30,14 +65,15 @@ def reported() -> Iterator[list[str]]:
     shown: list[str] = []
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        if (text := f"Warning: {_with_flags(str(message))}") not in shown:
+        if "compilation cache" in str(message):  # an unusable cache only costs time
+            forget_compilation(str(message))
+        elif (text := f"Warning: {message}") not in shown:
             shown.append(text)
             say(text)
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), addressing(Planner()):
         warnings.showwarning = show
-        # An unusable cache only costs time.
-        warnings.filterwarnings("ignore", ".*compilation cache")
+        warnings.filterwarnings("always", ".*compilation cache")
         try:
             yield shown
         except InputError as error:
@@ -50,30 +86,3 @@ def reported() -> Iterator[list[str]]:
         except (MemoryError, OSError) as error:
             say(f"Error: {'out of memory' if isinstance(error, MemoryError) else error}")
             raise typer.Exit(1) from None
-
-
-@contextmanager
-def naming(items: "pl.Series", given: Mapping[str, str]) -> Iterator[None]:
-    """Reword errors about array arguments. `given` holds the text of each flag."""
-    try:
-        yield
-    except InputError as error:
-        if error.argument is None and error.item is None:
-            raise
-        problem = _with_flags(error.problem)
-        if flag := FLAGS.get(error.argument or ""):
-            subject = f"{flag} {given[flag]!r}" if flag in given else flag
-            first, _, rest = problem.partition(" ")
-            problem = (
-                f"{subject} {rest}" if first in (error.argument, flag) else f"{subject}: {problem}"
-            )
-        if error.item is not None:
-            problem += f" for item {items[error.item]!r}"
-        raise InputError(problem.rstrip(".") + ".") from None
-
-
-def _with_flags(text: str) -> str:
-    """Flags in place of Python's arguments, and no array positions."""
-    text = re.sub(r", or a settings object such as \w+\(\)| \(first: item \d+\)", "", text)
-    text = re.sub(r"method='(\w+)'", r"--method \1", text)
-    return re.sub(r"\b(fixed_cost|order_budget|min_service|on_hand)\b", lambda m: FLAGS[m[0]], text)

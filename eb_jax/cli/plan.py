@@ -1,10 +1,10 @@
-"""`eb-jax plan`: the flags. The work is in `planning`."""
+"""`eb-jax plan`: how many of each item should I stock?"""
 
-from pathlib import Path
 from typing import Annotated
 
-from eb_jax.cli.flags import COST, REVENUE, FixedCost, Output, Source, flag, reads_sales
-from eb_jax.core.errors import InputError
+import eb_jax as eb
+from eb_jax.cli.flags import COST, REVENUE, FixedCost, Output, Report, Run, flag, reads_sales
+from eb_jax.cli.terminal import deliver
 
 METHOD = (
     "auto, smooth, npmle, gamma, bayes, spline_plugin, spline_full or naive. For a history, auto "
@@ -14,7 +14,7 @@ METHOD = (
 
 @reads_sales
 def plan(
-    source: Source,
+    run: Run,
     revenue: Annotated[str, REVENUE],
     cost: Annotated[str, COST],
     fixed_cost: FixedCost = "0",
@@ -35,36 +35,36 @@ def plan(
         float | None, flag("P", "Each item's least chance of not running out, such as 0.9.")
     ] = None,
     on_hand: Annotated[str | None, flag("V", "Units already held; adds an order column.")] = None,
+    order_cost: Annotated[
+        str | None, flag("V", "What it costs to order an item at all. Makes --on-hand sunk.")
+    ] = None,
     output: Output = None,
-    report: Annotated[Path | None, flag("OUT.html", "Also write a self-contained page.")] = None,
+    report: Report = None,
 ) -> None:
     """Decide how many of each item to stock.
 
     The plan has a row for each item, in the file's order. Piped, it is CSV; on a terminal, the
-    most profitable rows are shown. V is a number, a column, or a multiple such as '0.2*price'.
+    most profitable rows are shown. V is a number, a column, or like "0.2*price" or
+    "Sales/Quantity".
     """
-    from eb_jax.tables.write import check_output, check_rows_fit
-
-    if budget is not None and order_budget is not None:
-        raise InputError("Give --budget or --order-budget, not both.")
-    if order_budget is not None and on_hand is None:
-        raise InputError("--order-budget needs --on-hand, the units already held.")
-    if min_service is not None and not 0 <= min_service < 1:
-        raise InputError(
-            f"--min-service must be a chance below 1, such as 0.95 for 95%, not {min_service:g}."
-        )
-    if report is not None:
-        check_output("--report", report, source.paths, (".html", ".htm"))
-    given = {"--revenue": revenue, "--cost": cost, "--fixed-cost": fixed_cost, "--horizon": horizon}
-    given |= {} if on_hand is None else {"--on-hand": on_hand}
-    sales = source.read(given, output, group)
-    if output is not None:
-        check_rows_fit(output, len(sales.items))
-
-    from eb_jax.cli.planning import Planning
-
-    limits = {"budget": budget, "order_budget": order_budget, "min_service": min_service}
-    planning = Planning(sales, given, method, limits)
-    if report is not None:
-        planning.write_report(report, source.warnings)
-    planning.deliver(output)
+    result = eb.plan(
+        run.source,
+        revenue,
+        cost,
+        fixed_cost,
+        horizon=horizon,
+        method=method,
+        group=group,
+        budget=budget,
+        order_budget=order_budget,
+        min_service=min_service,
+        on_hand=on_hand,
+        order_cost=order_cost,
+    )
+    deliver(
+        result.table(),
+        output,
+        hidden=["note", "group", "on_hand"],
+        largest="expected_profit",
+        report=None if report is None else lambda: result.report(report, run.warnings),
+    )

@@ -1,7 +1,9 @@
 """Settings of the whole process, which only the command may touch: never the library."""
 
 import gc
+import glob
 import os
+import re
 import signal
 import socket
 import sys
@@ -28,6 +30,15 @@ def cache_compilations() -> None:
 def share_the_gpu() -> None:
     """Take a GPU's memory as it is needed. Left alone, JAX reserves three quarters at once."""
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+
+
+def forget_compilation(warning: str) -> None:
+    """Delete the entries that JAX warns it cannot read. It writes one only where there is none."""
+    found = re.search(r"Error reading persistent compilation cache entry for '([^']+)'", warning)
+    if found and (folder := os.environ.get("JAX_COMPILATION_CACHE_DIR")):
+        with suppress(OSError):
+            for entry in Path(folder).glob(f"{glob.escape(found[1])}-*"):
+                entry.unlink()
 
 
 def _user_cache() -> Path:

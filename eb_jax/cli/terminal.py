@@ -4,10 +4,10 @@ import re
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from eb_jax.cli.process import writing
 from eb_jax.core.errors import InputError
@@ -71,14 +71,31 @@ def saving(path: Path) -> Iterator[None]:
     say(f"Wrote {path}.")
 
 
-def deliver(table: "pl.DataFrame", output: Path | None, brief: "pl.DataFrame") -> None:
-    """The table goes to the file, else down the pipe. A terminal gets the top of `brief`."""
-    from eb_jax.tables.write import write_csv, write_table
+def deliver(
+    columns: Mapping[str, Any],
+    output: Path | None,
+    hidden: Iterable[str] = (),
+    largest: str | None = None,
+    report: Callable[[], None] | None = None,
+) -> None:
+    """A result's table goes to the file, else down the pipe, after any report has been written.
 
+    A terminal gets a few rows, those with most of `largest`, without the `hidden` columns.
+    """
+    from eb_jax.tables.write import as_frame, check_fits, write_csv, write_table
+
+    table = as_frame(columns)
+    if output is not None:
+        check_fits(table, output)
+    if report is not None:
+        report()
     if output is not None:
         with saving(output):
             write_table(table, output)
     if sys.stdout.isatty():
+        brief = table.drop(hidden, strict=False)
+        if largest is not None:
+            brief = brief.sort(largest, descending=True, maintain_order=True)
         _show(brief.head(SHOWN_ROWS))
         if output is None and table.height > SHOWN_ROWS:
             say(f"{SHOWN_ROWS} of {table.height:,} rows shown; -o FILE saves them all.")
@@ -95,7 +112,7 @@ def _show(table: "pl.DataFrame") -> None:
     shown = Table(box=SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for name, kind in table.schema.items():
         side = "right" if kind.is_numeric() else "left"
-        shown.add_column(name.replace("_", "\n", 1).replace("_", " "), justify=side)  # type: ignore[arg-type]
+        shown.add_column(Text(_cell(name).replace("_", "\n", 1).replace("_", " ")), justify=side)  # type: ignore[arg-type]
     for row in table.iter_rows():
         shown.add_row(*(Text(_cell(value)) for value in row))
     Console().print(shown)
@@ -104,4 +121,7 @@ def _show(table: "pl.DataFrame") -> None:
 def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:,.{2 if abs(value) >= 1 else 3}f}"
-    return "" if value is None else printable(str(value))
+    # A terminal with a legacy code page gets escapes for the letters that it lacks.
+    encoding = sys.stdout.encoding or "utf-8"
+    text = "" if value is None else printable(str(value))
+    return text.encode(encoding, "backslashreplace").decode(encoding)

@@ -83,7 +83,7 @@ class Naive(NamedTuple):
                 raise
             plan, over_budget = newsvendor(own, **{**terms, error.argument: None}), True
         return cls(
-            evaluate(plan.quantity, demand, *prices), plan.expected_profit.sum(), over_budget
+            _scored(plan.quantity, demand, prices, terms), plan.expected_profit.sum(), over_budget
         )
 
 
@@ -97,12 +97,22 @@ def checked_prices(terms: Mapping[str, Any], plan: Plan, demand: Demand) -> Pric
     prices = Prices.checked(
         terms["revenue"], terms["cost"], terms.get("fixed_cost", 0.0), demand.shape
     )
-    again = evaluate(plan.quantity, demand, *prices).expected_profit
-    scale = (prices.revenue + prices.cost) * plan.quantity + prices.fixed_cost
+    again = _scored(plan.quantity, demand, prices, terms).expected_profit
+    scale = (prices.revenue + prices.cost) * plan.quantity + prices.fixed_cost + np.abs(again)
     if (np.abs(again - plan.expected_profit) > 1e-6 * scale).any():
         problem = "the plan's profits do not follow from this demand and these terms"
         raise InputError(problem, argument="terms")
     return prices
+
+
+def _scored(quantity: Array, demand: Demand, prices: Prices, terms: Mapping[str, Any]) -> Plan:
+    """With an order cost, the stock on hand is sunk, and only the order is paid for."""
+    plan = evaluate(quantity, demand, *prices)
+    if terms.get("order_cost") is None:
+        return plan
+    held = as_amounts("on_hand", 0 if terms.get("on_hand") is None else terms["on_hand"])
+    ordering = as_amounts("order_cost", terms["order_cost"]) * (quantity > held)
+    return plan.replace(expected_profit=plan.expected_profit + prices.cost * held - ordering)
 
 
 def concentration(mean: Array) -> float | None:

@@ -43,6 +43,7 @@ def write_report(
     backtest: Any = None,
     title: str = "Stock plan",
     remarks: Sequence[str] = (),
+    columns: Mapping[str, Sequence[Any]] | None = None,
 ) -> None:
     """Write a plan as one self-contained page, whole or not at all.
 
@@ -61,6 +62,7 @@ def write_report(
         backtest: From `backtest`.
         title: The page's heading.
         remarks: Lines for the foot of the page.
+        columns: For each heading, (items,) values to show after the name, such as suppliers.
 
     >>> import tempfile, eb_jax as eb
     >>> sales, terms = [0, 0, 1, 2, 9], {"revenue": 1.0, "cost": 0.6}
@@ -99,7 +101,9 @@ def write_report(
         backtest=None if backtest is None else _backtest(backtest),
         stock_chart=charts.picture(charts.stock_by_sales, past.counts, *quantities),
         spread_chart=charts.picture(charts.demand_spread, mean, plan.quantity > 0),
-        table=_table(plan, demand, past, naive, terms.get("on_hand"), items, notes),
+        table=_table(
+            plan, demand, past, naive, terms.get("on_hand", 0), items, notes, columns or {}
+        ),
     )
     with atomic_write(path) as draft:
         draft.write_bytes(html.encode("utf-8", "replace"))
@@ -146,6 +150,7 @@ def _table(
     on_hand: ArrayLike | None,
     items: Sequence[Any] | None,
     notes: Sequence[str | None] | None,
+    kept: Mapping[str, Sequence[Any]],
 ) -> dict[str, list[Any]]:
     """Columns for the page's script, in the input's order."""
     listed = np.arange(len(demand))
@@ -170,6 +175,10 @@ def _table(
     columns["item"] = _texts("items", names, listed, len(demand))
     if notes is not None and any(texts := _texts("notes", notes, listed, len(demand))):
         columns["note"] = texts
+    for position, values in enumerate(kept.values()):
+        columns[f"kept{position}"] = _texts("columns", values, listed, len(demand))
+    if kept:
+        columns["headings"] = list(map(str, kept))
     return columns
 
 
@@ -190,7 +199,8 @@ def _texts(name: str, values: Sequence[Any], listed: Array, items: int) -> list[
     if len(every := list(values)) != items:
         problem = f"{name} must have one entry per item, but has {len(every):,} for {items:,} items"
         raise InputError(problem, argument=name)
-    return ["" if every[row] is None else str(every[row]) for row in listed.tolist()]
+    shown = (every[row] for row in listed.tolist())
+    return ["" if v is None else f"{v:.10g}" if isinstance(v, float) else str(v) for v in shown]
 
 
 def _render(**contents: Any) -> str:

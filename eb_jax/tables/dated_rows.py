@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from eb_jax.core.audience import arg
 from eb_jax.tables.dates import TIME, DateError, month_number, parse_dates
 from eb_jax.tables.items import Rows
 from eb_jax.tables.limits import FIRST_YEAR
@@ -43,7 +44,9 @@ def place_in_time(
     wanted = options.period or ("day" if panel and step is None else None)
     timeline = dated_timeline(dates, wanted, step)
     if wanted is None and step is None:
-        table.notes.append(f"Sales were added up by {timeline.unit}; --period chooses another.")
+        table.notes.append(
+            f"Sales were added up by {timeline.unit}; {arg('period')} chooses another."
+        )
     return timeline, rank, timeline.index[which], panel
 
 

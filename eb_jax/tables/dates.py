@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eb_jax.core.audience import arg
 from eb_jax.tables.limits import FIRST_YEAR, LAST_YEAR
-from eb_jax.tables.options import DateOrder, Period
+from eb_jax.tables.options import DateOrder
 
 # The time of day is dropped, and with it the zone: a sale belongs to the day written beside it.
 TIME = r"(?i)(?:T|,?\s+|_)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s*[ap]\.?m\.?)?"
@@ -37,7 +38,7 @@ QUARTER_SHAPES = re.compile(r"(fy )?Y (q|qtr) n|(q|qtr) n (fy )?[Yn]|n q [Yn]|fy
 
 class Dates(NamedTuple):
     days: np.ndarray  # datetime64[D]; a period is given by its first day
-    unit: Period | None  # where the spelling tells how long each period is
+    unit: str | None  # where the spelling tells how long each period is
 
 
 class DateError(Exception):
@@ -125,7 +126,7 @@ def _year(number: int) -> int:
     return number if number > 99 else number + (2000 if number < 70 else 1900)
 
 
-def _first_day(shape: str, n: list[int], order: str | None) -> tuple[date, Period | None]:
+def _first_day(shape: str, n: list[int], order: str | None) -> tuple[date, str | None]:
     if shape == "serial" and 20_000 < n[0] < 73_000:
         return date(1899, 12, 30) + timedelta(n[0]), None
     if shape == "epoch":
@@ -152,7 +153,7 @@ def _first_day(shape: str, n: list[int], order: str | None) -> tuple[date, Perio
     raise ValueError
 
 
-def _checked(text: str, shape: str, n: list[int], order: str | None) -> tuple[date, Period | None]:
+def _checked(text: str, shape: str, n: list[int], order: str | None) -> tuple[date, str | None]:
     try:
         day, unit = _first_day(shape, n, order)
     except ValueError:
@@ -187,7 +188,7 @@ def _infer_order(parts: dict[str, _Parts]) -> DateOrder:
         return next(iter(fits))
     first, second = list(fits.values())[:2]
     text = max(zip(parts, first, second, strict=False), key=lambda read: read[1] != read[2])[0]
-    flags = " or ".join(f"--date-order {order}" for order in fits)
+    flags = " or ".join(arg("date_order", order) for order in fits)
     raise DateError(text, f"is ambiguous, and no other date shows which is the day. Give {flags}.")
 
 

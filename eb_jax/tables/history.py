@@ -4,15 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
+from eb_jax.tables.columns import row_numbers
 from eb_jax.tables.dated_rows import place_in_time
 from eb_jax.tables.delimited import LINE
 from eb_jax.tables.items import Rows
 from eb_jax.tables.layout import Layout
 from eb_jax.tables.limits import check_limit
-from eb_jax.tables.numbers import read_counts, read_numbers
+from eb_jax.tables.numbers import read_counts
 from eb_jax.tables.periods import Timeline
 from eb_jax.tables.table import Table
+from eb_jax.tables.values import Value
 from eb_jax.tables.wide import wide_timeline
 from eb_jax.tables.wording import counted
 
@@ -37,7 +40,7 @@ def from_wide(rows: Rows, layout: Layout, items: int) -> History:
         hint = "" if (cells == 0).any() else " The file has no zeros, so they may mean no sales:"
         table.notes.append(
             f"{counted(empty.sum(), 'empty cell')} taken as not observed.{hint} "
-            "--empty-as-zero reads them as 0."
+            f"{arg('empty_as_zero', True)} reads them as 0."
         )
     if len(table) > items:
         merged = np.zeros((items, cells.shape[1]))
@@ -60,7 +63,7 @@ def from_wide(rows: Rows, layout: Layout, items: int) -> History:
 
 
 def from_dated_rows(
-    rows: Rows, layout: Layout, items: int, price: int | None
+    rows: Rows, layout: Layout, items: int, price: Value | None
 ) -> tuple[History, np.ndarray]:
     """The history, and each row's place in time. `price` is the column behind the revenue."""
     table = rows.table
@@ -77,8 +80,9 @@ def from_dated_rows(
     _check_size(table, items, timeline)
     if not panel and (copies := len(table) - table.frame.drop(LINE).hash_rows().n_unique()):
         table.notes.append(f"Kept {counted(copies, 'row')} repeating another exactly.")
-    if price is not None:
-        free = (read_numbers(table, [price]).values[:, 0] <= 0) & (np.abs(quantity) > 0)
+    if price and price.column and (column := table.find(price.column)) is not None:
+        per = price.per if price.per and table.find(price.per) is not None else None
+        free = (row_numbers(table, column, per) <= 0) & (np.abs(quantity) > 0)
         if free.any():
             table.notes.append(
                 f"Left out {counted(free.sum(), 'row')} with a zero or negative price "
@@ -100,7 +104,8 @@ def from_dated_rows(
         if unseen := (entries == 0).sum():
             table.notes.append(
                 f"{counted(unseen, 'item-period')} with no row taken as not observed, since the "
-                "file has rows for periods without sales; --empty-as-zero reads them as 0."
+                "file has rows for periods without sales; "
+                f"{arg('empty_as_zero', True)} reads them as 0."
             )
     elif (quiet := ~entries.any(axis=0)).any():
         table.notes.append(
@@ -120,7 +125,7 @@ def from_dated_rows(
 def _check_size(table: Table, items: int, timeline: Timeline) -> None:
     periods = len(timeline.labels)
     name = f"{table.name}, with {counted(items, 'item')} and {counted(periods, timeline.unit)},"
-    check_limit(name, "items x periods", items * periods, "Give a longer --period.")
+    check_limit(name, "items x periods", items * periods, f"Give a longer {arg('period')}.")
 
 
 def _finish(
@@ -143,7 +148,9 @@ def _finish(
                 units[unsold] = np.nan
                 table.notes.append(f"{what} not observed.")
             else:
-                table.notes.append(f"{what} no sales; --from-first-sale leaves them unobserved.")
+                table.notes.append(
+                    f"{what} no sales; {arg('from_first_sale', True)} leaves them unobserved."
+                )
     labels, seen = timeline.labels[timeline.complete], ~np.isnan(units).all(axis=0)
     if not seen.any():
         raise InputError(f"{table.name} has no observed sales in any period.")

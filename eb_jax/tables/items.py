@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from eb_jax.core.errors import InputError
+from eb_jax.core.audience import arg
 from eb_jax.tables import names
 from eb_jax.tables.numbers import read_numbers
-from eb_jax.tables.table import Table, distinct
+from eb_jax.tables.table import UNCALCULATED, Table, distinct
 from eb_jax.tables.wording import counted, listed, quoted
 
 TOTAL_LABEL = rf"(?i)^\W*{names.TOTAL}\W*$"
@@ -23,12 +23,44 @@ class Rows:
     table: Table
     owner: np.ndarray  # per row, the position of its item
     time: np.ndarray | None = None  # per row, in a file of dated rows
+    shared: bool = False  # whether the file's rows were repeated, to serve several items each
+
+    def noting(self, notes: list[str]) -> "Rows":
+        return replace(self, table=replace(self.table, notes=notes))
+
+    def where(self, rows: np.ndarray) -> "Rows":
+        time = None if self.time is None else self.time[rows]
+        return Rows(self.table.where(rows), self.owner[rows], time, self.shared)
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """The items, in order of first appearance."""
+
+    keys: dict[str, pl.Series]  # for each column of the key, each item's text
+
+    def __len__(self) -> int:
+        return len(next(iter(self.keys.values())))
+
+    @property
+    def codes(self) -> pl.Series:
+        return pl.select(pl.concat_str(list(self.keys.values()), separator=" / ")).to_series()
+
+    def columns(self) -> dict[str, list[str]]:
+        """How results name their rows."""
+        if len(self.keys) == 1:
+            return {"item": self.codes.to_list()}
+        return {name: part.to_list() for name, part in self.keys.items()}
 
 
 def without_non_items(table: Table, demand: list[int]) -> Table:
     """Drop totals rows and rows with no item code."""
-    if (item := table.item) is None:
+    if not table.key:
         return table
+    # A row with no store is still a sale of its item.
+    item = min(table.key, key=lambda c: not names.has_role(table.header[c], *names.ITEM))
+    for column in set(table.key) - {item}:
+        table = table.without(_total_rows(table, table.text(column), demand), "holding totals")
     codes = table.text(item)
     if len(codes) > 1 and re.fullmatch("(?i)(average|avg):?", codes[-1] or ""):
         table = table.without(np.arange(len(table)) == len(table) - 1, "holding averages")
@@ -39,10 +71,13 @@ def without_non_items(table: Table, demand: list[int]) -> Table:
         table.refuse(
             unnamed.argmax(),
             item,
-            "names no item, like most of its column. Fill the codes in, or give --item.",
+            f"names no item, like most of its column. Fill the codes in, or give {arg('item')}.",
         )
     table = table.without(total, "holding totals")
-    return table.without(unnamed[~total], "with no item code")
+    table = table.without(unnamed[~total], "with no item code")
+    for column in table.key:
+        table.require_calculated(column)
+    return table
 
 
 def _total_rows(table: Table, codes: pl.Series, demand: list[int]) -> np.ndarray:
@@ -58,7 +93,7 @@ def _total_rows(table: Table, codes: pl.Series, demand: list[int]) -> np.ndarray
     if not demand:
         total[rows] = plain
         return total
-    units = np.nansum(read_numbers(replace(table, notes=[]), demand, whole=True).values, axis=1)
+    units = np.nansum(read_numbers(table.quietly(), demand, whole=True).values, axis=1)
     claimed, units[rows] = units[rows], 0
     running = np.cumsum(units)
     section = np.diff(running[rows], prepend=0)
@@ -67,28 +102,40 @@ def _total_rows(table: Table, codes: pl.Series, demand: list[int]) -> np.ndarray
     # One small sum may be a coincidence, and a filtered or stale total no longer adds up.
     several = (members > 1) & (claimed > 0) & adds_up.all() & (running[rows[-1]] == running[-1])
     at_an_end = np.isin(rows, [0, len(table) - 1]) & (claimed > units.max())
-    empty = table.text(demand[0]).gather(rows).is_null().to_numpy()
+    empty = (table.text(demand[0]).gather(rows) == UNCALCULATED).fill_null(True).to_numpy()
     grand = at_an_end & (2 * claimed == running[-1] + claimed.sum())
     subtotal = grand | (several.any() & adds_up)
     total[rows] = np.where(plain, adds_up | at_an_end | empty, subtotal)
     return total
 
 
-def match_items(table: Table, known: pl.Series | None = None) -> tuple[pl.Series, np.ndarray]:
-    """The item codes in order of first appearance after the `known` ones, and each row's item."""
-    if table.item is None:
-        return pl.int_range(1, len(table) + 1, eager=True).cast(pl.String), np.arange(len(table))
-    typed, spelling = distinct(table.text(table.item))
+def match_items(table: Table, known: Catalogue | None = None) -> tuple[Catalogue, np.ndarray]:
+    """The items in order of first appearance after the `known` ones, and each row's item."""
+    if not table.key:
+        numbers = pl.int_range(1, len(table) + 1, eager=True).cast(pl.String)
+        return Catalogue({"item": numbers}), np.arange(len(table))
+    cells = pl.DataFrame({str(c): table.text(c).fill_null("") for c in table.key})
+    typed, spelling = distinct(cells.to_struct() if cells.width > 1 else cells.to_series())
+    parts = typed.struct.unnest().get_columns() if cells.width > 1 else [typed]
     # ="00123" is how exports keep a spreadsheet from dropping the zeros.
-    codes = typed.str.replace(r'^="([^"]+)"$', "${1}")
-    codes = codes if known is None else pl.concat([known.alias(codes.name), codes])
-    keys = codes.str.normalize("NFC").str.replace_all("\u00a0", " ")
-    keys = keys.str.to_lowercase() if table.options.merge_case else keys
+    parts = [part.str.replace(r'^="([^"]+)"$', "${1}") for part in parts]
+    header = [table.header[c] or f"key {n}" for n, c in enumerate(table.key, 1)]
+    if known is not None:
+        header = list(known.keys)
+        parts = [pl.concat([known.keys[n], part]) for n, part in zip(header, parts, strict=True)]
+    spelled = pl.DataFrame(dict(zip(header, parts, strict=True)))
+    keys = pl.DataFrame([comparable(part, table) for part in spelled]).to_struct()
     first = keys.is_first_distinct()
-    owner = distinct(keys)[1][-len(typed) :][spelling]
-    if table.options.merge_case and (merged := codes.n_unique() - first.sum()) and known is None:
+    owner = distinct(keys)[1][len(keys) - len(typed) :][spelling]
+    if table.options.merge_case and (merged := spelled.n_unique() - first.sum()) and known is None:
         table.notes.append(f"Merged {counted(merged, 'code')} into others differing only in case.")
-    return codes.filter(first), owner
+    return Catalogue(spelled.filter(first).to_dict()), owner
+
+
+def comparable(codes: pl.Series, table: Table) -> pl.Series:
+    """Codes in the form in which equal ones name the same item."""
+    codes = codes.str.normalize("NFC").str.replace_all("\u00a0", " ")
+    return codes.str.to_lowercase() if table.options.merge_case else codes
 
 
 def note_lookalikes(codes: pl.Series, own: int, notes: list[str]) -> None:
@@ -98,7 +145,7 @@ def note_lookalikes(codes: pl.Series, own: int, notes: list[str]) -> None:
         pair = twins.filter(twins.str.to_lowercase() == twins[0].lower()).to_list()
         notes.append(
             f"{counted(len(twins), 'code')} differ from another only in case ({listed(pair, 2)}) "
-            "and were kept apart; --merge-case joins them."
+            f"and were kept apart; {arg('merge_case', True)} joins them."
         )
     if own < len(codes):
         bare = codes.str.strip_chars_start("0")
@@ -108,22 +155,3 @@ def note_lookalikes(codes: pl.Series, own: int, notes: list[str]) -> None:
                 f"{quoted(codes[own + rows[0]])}, would match the sales but for leading zeros, "
                 "and were kept apart. A spreadsheet may have dropped the zeros."
             )
-
-
-def join_column(table: Table, sales: Table, codes: pl.Series) -> int:
-    """The column of a second file that holds the item codes."""
-    if sales.item is None:
-        raise InputError(f"--join needs item codes, and {sales.name} has none. Give --item.")
-    same_name = table.find(sales.header[sales.item])
-    candidates = table.columns if same_name is None else [same_name]
-    known = codes.str.to_lowercase().to_list()
-    shared = {c: table.text(c).unique().str.to_lowercase().is_in(known).sum() for c in candidates}
-    # Stock levels can equal numeric codes by chance, so a telling name comes first.
-    named = [c for c in table.named(*names.ITEM) if shared.get(c)]
-    column = max(named or candidates, key=shared.__getitem__)
-    if not shared[column]:
-        raise InputError(
-            f"--join: no item of {sales.name} ({listed(codes.head(3).to_list())}) is in "
-            f"{table.name} ({listed(table.text(column).head(3).to_list())})."
-        )
-    return column

@@ -5,18 +5,19 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables import names
 from eb_jax.tables.dates import looks_like_date
 from eb_jax.tables.numbers import holds_numbers
 from eb_jax.tables.table import Table
 from eb_jax.tables.wide import Heading, period_columns
-from eb_jax.tables.wording import listed, quoted
+from eb_jax.tables.wording import listed
 
 
 @dataclass(frozen=True)
 class Layout:
-    item: int | None  # None: the rows are numbered
+    key: tuple[int, ...]  # the item's columns; empty: the rows are numbered
     demand: list[int]  # empty: each row is one unit
     date: list[int] = field(default_factory=list)  # one column, or a year and its month or week
     headings: dict[int, Heading] = field(default_factory=dict)  # of a wide table's demand columns
@@ -25,13 +26,13 @@ class Layout:
 def recognise(table: Table, taken: set[int]) -> Layout:
     """`taken` holds the columns that other flags use, such as the price."""
     options, sample = table.options, table.sample()
-    item = None if options.item is None else table.require(options.item, "--item")
-    date = [] if options.date is None else [table.require(options.date, "--date")]
+    key = tuple(dict.fromkeys(table.require(name, "item") for name in options.item))
+    date = [] if options.date is None else [table.require(options.date, "date")]
     wanted = options.demand
     pattern = wanted if wanted and "*" in wanted and wanted not in table.header else None
     per_row = wanted == "1" and table.find("1") is None
-    demand = [] if wanted is None or pattern or per_row else [table.require(wanted, "--demand")]
-    taken = taken | {*date, *demand} | ({item} if item is not None else set())
+    demand = [] if wanted is None or pattern or per_row else [table.require(wanted, "demand")]
+    taken = taken | {*date, *demand, *key}
 
     headings = {}
     if pattern or (wanted is None and not date):
@@ -40,31 +41,31 @@ def recognise(table: Table, taken: set[int]) -> Layout:
             _check_no_rival(sample, headings, taken)
     taken |= set(headings)
     dated = [] if headings else date or _date_columns(sample, taken)
-    if item is None:
-        item = _item_column(table, taken | set(dated))
+    if not key and (item := _item_column(table, taken | set(dated))) is not None:
+        key = (item,)
     if headings:
-        return Layout(item, list(headings), headings=headings)
-    if not date and dated and (options.period or item is None or _repeats(table, item)):
+        return Layout(key, list(headings), headings=headings)
+    if not date and dated and (options.period or not key or _repeats(table, *key)):
         date = _one_date(table, dated)
     date = _with_year(sample, date)
     if wanted is None:
-        demand = [_demand_column(sample, taken | {item, *dated, *date}, bool(date))]
-    if date and item is None:
+        demand = [_demand_column(sample, taken | {*key, *dated, *date}, bool(date))]
+    if date and not key:
         raise InputError(
-            f"{table.name} has dates, but no column names the item. Give --item; "
+            f"{table.name} has dates, but no column names the item. Give {arg('item')}; "
             f"the columns are {listed(table.header)}."
         )
-    if item is None and table.named("freq|frequency"):
+    if not key and table.named("freq|frequency"):
         raise InputError(
             f"{table.name} is a table of frequencies, with no items to plan. "
             "Fit it in Python with eb.fit(counts, weights=frequencies)."
         )
-    return Layout(item, demand, date)
+    return Layout(key, demand, date)
 
 
-def _repeats(table: Table, item: int) -> bool:
+def _repeats(table: Table, *key: int) -> bool:
     """A catalogue may have a launch date; only a history lists items again and again."""
-    codes = table.cells(item).drop_nulls()
+    codes = table.frame.select(map(str, key)).drop_nulls()
     return codes.n_unique() < 0.95 * len(codes)
 
 
@@ -83,7 +84,7 @@ def _item_column(table: Table, taken: set[int]) -> int | None:
     if column is None and words:
         raise InputError(
             f"Which column of {table.name} names the item? "
-            f"Give --item with one of {listed([table.header[c] for c in words])}."
+            f"Give {arg('item')} with one of {listed([table.header[c] for c in words])}."
         )
     only_number = column not in words and len(table.header) - len(taken) == 1
     return None if only_number and table.options.demand is None and len(taken) < 2 else column
@@ -119,7 +120,7 @@ def _one_date(table: Table, dated: list[int]) -> list[int]:
     if len(dated) > 1:
         raise InputError(
             f"{table.name} lists items more than once and has several dates. "
-            f"Give --date with one of {listed([table.header[c] for c in dated])}."
+            f"Give {arg('date')} with one of {listed([table.header[c] for c in dated])}."
         )
     return dated
 
@@ -133,7 +134,7 @@ def _with_year(sample: Table, date: list[int]) -> list[int]:
     return [years[0], *date] if bare.all() else date
 
 
-def _demand_column(sample: Table, taken: set[int | None], dated: bool) -> int:
+def _demand_column(sample: Table, taken: set[int], dated: bool) -> int:
     free = [c for c in sample.columns if c not in taken]
     named = [c for c in free if names.has_role(sample.header[c], *names.DEMAND)]
     whole = [c for c in free if holds_numbers(sample, c, whole=True)]
@@ -144,10 +145,10 @@ def _demand_column(sample: Table, taken: set[int | None], dated: bool) -> int:
     if len(found) == 1:
         return found[0]
     choices = listed([sample.header[c] for c in found or sample.columns], 12)
-    per_row = " If each row is one unit, give --demand 1." if dated and not named else ""
+    per_row = f" If each row is one unit, give {arg('demand', '1')}." if dated and not named else ""
     raise InputError(
         f"Which column of {sample.name} holds the units sold? "
-        f"Give --demand with one of {choices}.{per_row}"
+        f"Give {arg('demand')} with one of {choices}.{per_row}"
     )
 
 
@@ -158,8 +159,9 @@ def _check_no_rival(sample: Table, headings: dict[int, Heading], taken: set[int]
     rivals = [c for c in sample.named(*names.DEMAND) if c not in taken | set(headings)]
     if rivals and stem and len(headings) < 4 and not names.has_role(stem, *names.DEMAND):
         raise InputError(
-            f"Which column of {sample.name} holds the units sold? Give --demand "
-            f"{quoted(sample.header[rivals[0]])}, or --demand '{sample.header[first][:1]}*' "
+            f"Which column of {sample.name} holds the units sold? Give "
+            f"{arg('demand', sample.header[rivals[0]])}, or "
+            f"{arg('demand', sample.header[first][:1] + '*')} "
             "for a column a period."
         )
 

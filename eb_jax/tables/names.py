@@ -43,6 +43,20 @@ NOT_SALE_DATE = r"last.*|first.*|.*(update|modified|launch|release|expir|publi|b
 EXPOSURE = ("exposure",)
 TOTAL = r"((grand|sub|overall) ?)?(totals?|sum|summe|gesamt|gesamtergebnis|totaal|totale|all)"
 NOT_DEMAND = r".*(price|cost|revenue|amount|value|onhand|stock|lead|index|unnamed|exposure).*|"
+DOCUMENT = (
+    rf"(sales?|pos)?(order|invoice|receipt|transaction|trans|txn|ticket|bill|basket|document|doc|"
+    rf"voucher|che(ck|que)|bon|beleg|auftrag|rechnung|commande|pedido|sale)({_CODE}|reference|name)?"
+    r"|parent"
+)
+PLACE = (rf"(store|shop|branch|site|warehouse|location|outlet|plant|depot|filiale)({_CODE}|name)?",)
+STATUS = r".*(status|state|statut|estado|stato)|result|outcome"
+NOT_STATUS = r".*(mail|sms|sync|print|notif|marketing|customer|subscription|billing|shipping).*"
+ROW_TYPE = (
+    r"((transaction|trans|txn|movement|mvt|entry|document|doc|voucher|event|line|record|sale|order)"
+    r"(type|kind)?|type|kind|direction|inout|mvt|bwart|bewegungsart|belegart|action|operation)"
+)
+STOCK = r".*(onhand|instock|inventory|onorder|intransit|available).*|stock(level|qty)?"
+MEASURE = r".*(price|cost|margin|weight|size|volume|length|width|height|lead|days|age|rating).*"
 
 
 def has_role(name: str, *patterns: str) -> bool:

@@ -6,10 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from eb_jax.core.audience import arg
 from eb_jax.tables.table import Table, as_text
 from eb_jax.tables.wording import counted
 
 MISSING = r"(?i)^(na|n/a|#n/a|n\.a\.|nan|nat|null|none|<na>|\\N|\?|\.)$"
+FALSE = (
+    r"(?i)^(0([.,]0*)?|no?|f|false|nein|non|falsch|faux|none|null|na|n/a|nan|nat|-|0000-00-00.*)$"
+)
 CURRENCY = (
     r"(?i)(?:us|au?|ca?|nz|hk|r)?\p{Sc}|usd|eur|gbp|chf|cad|aud|nzd|jpy|cny|inr|sek|nok|dkk|pln|"
     r"czk|huf|zar|brl|mxn|kr\.?|zł|kč|rs\.?"
@@ -115,7 +119,8 @@ def _parse(spellings: pl.Series, table: Table, columns: list[int], whole: bool) 
                 table,
                 columns,
                 "may have a thousands separator or decimals. "
-                "Say which mark starts the decimals: --decimal point or --decimal comma.",
+                "Say which mark starts the decimals: "
+                f"{arg('decimal', 'point')} or {arg('decimal', 'comma')}.",
             )
         point = point & ~either if mark == "comma" else point
     if dashes := spellings.filter(spellings.str.contains(r"^\W*[-\u2013\u2014]\W*$")).to_list():
@@ -138,10 +143,10 @@ def _infer_mark(bare: pl.Series, table: Table, whole: bool) -> str | None:
         return marks.pop() if len(marks) == 1 else None
     either = bare.filter(bare.str.contains(EITHER))
     with_commas = either.str.contains(",", literal=True)
-    if table.form.startswith(("sheet", "Parquet")) and not (whole or with_commas.any()):
+    if table.is_typed and not (whole or with_commas.any()):
         return "point"  # cells stored as numbers arrive with a point
     sample = table.sample()
-    others = [c for c in table.columns if c != table.item and holds_numbers(sample, c)]
+    others = [c for c in table.columns if c not in table.key and holds_numbers(sample, c)]
     marks = set().union(*(_marks(_bare(sample.text(column))) for column in others))
     if len(marks) == 1:
         return marks.pop()

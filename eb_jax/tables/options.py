@@ -1,24 +1,44 @@
-"""What a user may say about a sales file; whatever is left out is recognised."""
+"""What a user may say about sales files; whatever is left out is recognised."""
 
+import os
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, NamedTuple, Self, get_args
 
-Period = Literal["day", "week", "month", "quarter", "year"]
+from eb_jax.core.audience import arg
+from eb_jax.core.errors import InputError
+from eb_jax.core.labels import is_a, is_frame
+
 Decimal = Literal["point", "comma"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
+CALENDAR_PERIODS = ("day", "week", "month", "quarter", "year")
+
+
+class Condition(NamedTuple):
+    """`status!=void,failed` has the column "status" and the text "void,failed", and excludes."""
+
+    column: str
+    wanted: str | tuple[str, ...]
+    excludes: bool = False
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """One field for each reading flag of the command line, under the same name."""
+    """The arguments of `read_sales`, checked."""
 
-    item: str | None = None
+    item: tuple[str, ...] = ()
     demand: str | None = None
     date: str | None = None
-    period: Period | None = None
-    exposure: str | None = None
-    join: tuple[Path, ...] = ()
+    period: str | None = None
+    exposure: Any = None
+    join: tuple[Any, ...] = ()
+    where: tuple[Condition, ...] = ()
+    keep: tuple[str, ...] = ()
+    attributes: tuple[str, ...] = ()
+    drivers: tuple[str, ...] = ()
+    sold_out: str | None = None
     sheet: str | None = None
     encoding: str | None = None
     decimal: Decimal | None = None
@@ -26,3 +46,100 @@ class ReadOptions:
     empty_as_zero: bool = False
     from_first_sale: bool = False
     merge_case: bool = False
+
+    @classmethod
+    def checked(cls, **given: Any) -> Self:
+        """From arguments as users give them: None for nothing, and one thing for a list of one."""
+        given = {name: value for name, value in given.items() if value is not None}
+        for name in {"item", "keep", "attributes", "drivers"} & set(given):
+            given[name] = tuple(dict.fromkeys(_name(name, part) for part in _listed(given[name])))
+        for name in {"demand", "date", "sold_out", "sheet", "encoding"} & set(given):
+            given[name] = _name(name, given[name])
+        for name, kind in {"decimal": Decimal, "date_order": DateOrder}.items():
+            if name in given and given[name] not in get_args(kind):
+                problem = f"must be {' or '.join(get_args(kind))}, not {given[name]!r}"
+                raise InputError(f"{arg(name)} {problem}.", argument=name)
+        if "period" in given:
+            given["period"] = _period(str(given["period"]))
+        given["join"] = _files("join", given.get("join", ()))
+        given["where"] = _conditions(given.get("where", ()))
+        return cls(**given)
+
+
+@dataclass(frozen=True)
+class Source:
+    """Sales that are yet to be read: paths or frames, and how to read them."""
+
+    files: tuple[Any, ...]
+    options: ReadOptions
+
+    @classmethod
+    def checked(cls, files: Any, **options: Any) -> Self:
+        source = cls(_files("sales", files), ReadOptions.checked(**options))
+        if not source.files:
+            raise InputError("There is no sales file to read.", argument="sales")
+        if source.paths.count(Path("-")) > 1:
+            raise InputError("Only one file can come from standard input.")
+        return source
+
+    @property
+    def paths(self) -> list[Path]:
+        return [file for file in (*self.files, *self.options.join) if isinstance(file, Path)]
+
+
+def _listed(value: Any) -> list[Any]:
+    several = isinstance(value, list | tuple | set | frozenset) or hasattr(value, "__next__")
+    return list(value) if several or is_a(value, "pandas", "Index") else [value]
+
+
+def _name(argument: str, value: Any) -> str:
+    if not isinstance(value, str | int):
+        raise InputError(f"{arg(argument)} takes a name, not {value!r:.60}.", argument=argument)
+    return str(value)
+
+
+def _files(argument: str, value: Any) -> tuple[Any, ...]:
+    files = [Path(f) if isinstance(f, str | os.PathLike) else f for f in _listed(value)]
+    for file in files:
+        if not (isinstance(file, Path) or is_frame(file) or is_a(file, "pandas", "Series")):
+            raise InputError(
+                f"{arg(argument)} must be paths, or pandas or polars frames, but found a "
+                f"{type(file).__name__}.",
+                argument=argument,
+            )
+    return tuple(files)
+
+
+def _period(text: str) -> str:
+    """
+    >>> _period("Month"), _period("2 weeks"), _period("4w"), _period("7 days")
+    ('month', '14-day period', '28-day period', 'week')
+    """
+    key = re.sub(r"[\s_-]|period$", "", text.casefold())
+    key = key.replace("fortnight", "2w").replace("two", "2").replace("four", "4")
+    if key in CALENDAR_PERIODS:
+        return key
+    if match := re.fullmatch(r"([1-9]\d?)(w|weeks?|d|days?)", key):
+        days = int(match[1]) * (7 if match[2][0] == "w" else 1)
+        if days == 1 or days % 7 == 0:
+            return period_of_days(days)
+    raise InputError(
+        f"{arg('period')} must be day, week, 2weeks, 4weeks, month, quarter or year, not {text!r}.",
+        argument="period",
+    )
+
+
+def period_of_days(days: int) -> str:
+    return {1: "day", 7: "week"}.get(days, f"{days}-day period")
+
+
+def _conditions(where: Any) -> tuple[Condition, ...]:
+    if isinstance(where, Mapping):
+        return tuple(Condition(str(c), tuple(map(str, _listed(v)))) for c, v in where.items())
+    conditions = []
+    for text in _listed(where):
+        if not isinstance(text, str) or not (match := re.fullmatch(r"(.+?)(!=|==?)(.*)", text)):
+            problem = f"must be like store=North or status!=void,failed, not {text!r:.60}"
+            raise InputError(f"{arg('where')} {problem}.", argument="where")
+        conditions.append(Condition(match[1].strip(), match[3].strip(), match[2] == "!="))
+    return tuple(conditions)

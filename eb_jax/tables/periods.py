@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables.dates import Dates
-from eb_jax.tables.options import Period
 from eb_jax.tables.wording import listed
 
 DAY = np.timedelta64(1, "D")
 MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
-DAYS_IN: dict[Period, int] = {"day": 1, "week": 7, "month": 30, "quarter": 91, "year": 365}
+DAYS_IN: dict[str, int] = {"day": 1, "week": 7, "month": 30, "quarter": 91, "year": 365}
 # A first or last period is incomplete when the file misses more than this share of it.
 MISSING_SHARE = 0.1
 
@@ -28,7 +28,7 @@ class Timeline:
 
 
 def undated_timeline(
-    numbers: np.ndarray, names: list[str], months: bool, wanted: Period | None
+    numbers: np.ndarray, names: list[str], months: bool, wanted: str | None
 ) -> Timeline:
     """Periods with no year, such as m01 or Jan, in the order the file gives them."""
     steps = np.diff(numbers)
@@ -43,7 +43,7 @@ def undated_timeline(
         raise InputError(f"The months {listed(names, 4)} are out of order and have no year.")
     refuse_repeats(numbers, names)
     if months and wanted not in (None, "month"):
-        raise InputError(f"--period {wanted}: the months {listed(names, 3)} have no year.")
+        raise InputError(f"{arg('period', wanted)}: the months {listed(names, 3)} have no year.")
     index = numbers - numbers.min()
     labels = [str(abs(number)) for number in range(numbers.min(), numbers.max() + 1)]
     for position, name in zip(index, names, strict=True):
@@ -59,12 +59,14 @@ def refuse_repeats(periods: np.ndarray, names: list[str]) -> None:
         raise InputError(f"{listed(same)} name the same period. Keep one.")
 
 
-def dated_timeline(dates: Dates, wanted: Period | None, step: Period | None) -> Timeline:
+def dated_timeline(dates: Dates, wanted: str | None, step: str | None) -> Timeline:
     """`step` is the time that each date stands for, where a file has one entry a period."""
     days = dates.days
     unit = wanted or step or _usual_period(days)
     if step and DAYS_IN[unit] < DAYS_IN[step]:
-        raise InputError(f"--period {unit}: the file's sales are by {step} and cannot be split.")
+        raise InputError(
+            f"{arg('period', unit)}: the file's sales are by {step} and cannot be split."
+        )
     number = _period_number(days, unit)
     edges = _first_days(np.arange(number.min(), number.max() + 2), unit)
     periods = len(edges) - 1
@@ -81,12 +83,12 @@ def dated_timeline(dates: Dates, wanted: Period | None, step: Period | None) -> 
     if complete.start >= complete.stop:
         raise InputError(
             f"The sales run from {days.min()} to {days.max()}, which holds no complete {unit}. "
-            "Give a shorter --period."
+            f"Give a shorter {arg('period')}."
         )
     return Timeline(unit, labels, number - number.min(), complete)
 
 
-def regular_step(dates: Dates) -> Period | None:
+def regular_step(dates: Dates) -> str | None:
     """The step of dates that all start, end or share a day of their week, month or more."""
     days = np.unique(dates.days)
     if dates.unit or len(days) < 2:
@@ -103,25 +105,25 @@ def regular_step(dates: Dates) -> Period | None:
     return "month" if one_a_month else None
 
 
-def _usual_period(days: np.ndarray) -> Period:
+def _usual_period(days: np.ndarray) -> str:
     span = (days.max() - days.min()).astype(int)
     return "month" if span >= 175 else "week" if span >= 26 else "day"
 
 
-def _period_number(days: np.ndarray, unit: Period) -> np.ndarray:
+def _period_number(days: np.ndarray, unit: str) -> np.ndarray:
     if unit in MONTHS_IN:
         return days.astype("datetime64[M]").astype(int) // MONTHS_IN[unit]
     # Day 0 was a Thursday, and weeks start on Monday.
     return days.astype(int) if unit == "day" else (days.astype(int) + 3) // 7
 
 
-def _first_days(numbers: np.ndarray, unit: Period) -> np.ndarray:
+def _first_days(numbers: np.ndarray, unit: str) -> np.ndarray:
     if unit in MONTHS_IN:
         return (numbers * MONTHS_IN[unit]).astype("datetime64[M]").astype("datetime64[D]")
     return (numbers if unit == "day" else 7 * numbers - 3).astype("datetime64[D]")
 
 
-def _label(first_day: np.datetime64, unit: Period) -> str:
+def _label(first_day: np.datetime64, unit: str) -> str:
     text = str(first_day)
     if unit == "quarter":
         return f"{text[:4]}-Q{int(text[5:7]) // 3 + 1}"
@@ -143,7 +145,7 @@ def _short_edges(days: np.ndarray, edges: np.ndarray) -> tuple[bool, bool]:
     return bool(first), bool(last)
 
 
-def _short_stepped_edges(days: np.ndarray, edges: np.ndarray, step: Period) -> tuple[bool, bool]:
+def _short_stepped_edges(days: np.ndarray, edges: np.ndarray, step: str) -> tuple[bool, bool]:
     """The same for dates that each stand for a step, such as the months of a quarter."""
     margin = 370 // DAYS_IN[step]
     start, end = _period_number(np.array([days.min(), days.max()]), step)

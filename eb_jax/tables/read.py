@@ -1,14 +1,15 @@
 """Open a file of any supported format as a table, and tidy away what is not data."""
 
 import io
-from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from eb_jax.core.errors import InputError
 from eb_jax.tables.delimited import LINE, SEPARATORS, split_cells
+from eb_jax.tables.frames import frame_cells
 from eb_jax.tables.header import is_data
 from eb_jax.tables.limits import check_limit
 from eb_jax.tables.options import ReadOptions
@@ -21,8 +22,13 @@ REMARK = r"(?i)^(#.*\s|```|[-=*_]{3}|\(?\d+ (rows?|records?)|page \d|end of |.*:
 UNIT = r"(?i)^[(\[]?(-|\p{Sc}|%|units?|pcs|pieces|each|ea|usd|eur|gbp|days|weeks|months)[)\]]?$"
 
 
-def read_table(path: Path, options: ReadOptions, notes: list[str]) -> Table:
-    """The format is told from the content, so names and extensions do not matter."""
+def read_table(path: Any, options: ReadOptions, notes: list[str]) -> Table:
+    """A frame, or a file, whose format is told from its content and not from its name."""
+    if not isinstance(path, Path):
+        header, frame = frame_cells(path)
+        form = type(path).__module__.partition(".")[0]
+        form = form if form == "polars" else "pandas"
+        return _tidy(Table("the frame", form, header, frame, options, notes))
     name = "standard input" if str(path) == "-" else path.name
     data = read_bytes(path, name)
     if data.startswith(b"PAR1"):
@@ -61,15 +67,9 @@ def _parquet(data: bytes, name: str) -> tuple[list[str], pl.DataFrame]:
         schema, rows = scan.collect_schema(), scan.select(pl.len()).collect().item()
         check_limit(name, "rows", rows)
         check_limit(name, "cells", rows * len(schema))
-        kept = [
-            i
-            for i, kind in enumerate(schema.values())
-            if not (kind.is_nested() or kind in (pl.Binary, pl.Duration))
-        ]
-        frame = scan.select(pl.nth(i).alias(str(c)) for c, i in enumerate(kept)).collect()
+        return frame_cells(scan)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise InputError(f"{name} is damaged or cut short: {error}") from None
-    return [schema.names()[i].strip() for i in kept], frame.with_row_index(LINE, 1)
 
 
 def _without_repeated_header(table: Table) -> Table:
@@ -110,7 +110,7 @@ def _tidy(table: Table) -> Table:
     if blank.any():
         if inner := blank[: np.flatnonzero(~blank).max(initial=0)].sum():
             table.notes.append(f"Skipped {counted(inner, 'blank row')} of {table.name}.")
-        table = replace(table, frame=table.frame.filter(pl.Series(~blank)))
+        table = table.where(~blank)
     table = table.without(remark[~blank], "holding only a remark")
     if len(table) > 1:
         first = pl.Series(table.frame.drop(LINE).head(1).cast(pl.String).row(0), dtype=pl.String)

@@ -1,186 +1,162 @@
-"""From a sales file, and any files joined to it, to arrays with one entry an item."""
+"""Sales as arrays with one entry an item, and the way to get them."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import polars as pl
 
-from eb_jax.core.errors import InputError
-from eb_jax.tables import names
-from eb_jax.tables.history import History, from_dated_rows, from_wide
-from eb_jax.tables.items import Rows, join_column, match_items, note_lookalikes, without_non_items
-from eb_jax.tables.layout import Layout, items_across, recognise
-from eb_jax.tables.numbers import MISSING, read_counts
-from eb_jax.tables.options import ReadOptions
-from eb_jax.tables.read import read_table
-from eb_jax.tables.table import Table
-from eb_jax.tables.values import Value, labels_per_item, parse_value, per_item
-from eb_jax.tables.wording import counted, listed, quoted
+from eb_jax.tables.assembly import assemble
+from eb_jax.tables.columns import column_per_item
+from eb_jax.tables.items import Rows
+from eb_jax.tables.matching import Matched, match
+from eb_jax.tables.options import DateOrder, Decimal, Source
+from eb_jax.tables.wording import counted
+
+Names = str | Sequence[str] | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Sales:
-    """Items are in the order of the input, followed by those found only in a joined file."""
+    """What `read_sales` found. `sales["price"]` gives a column of the files, one value an item.
 
-    items: pl.Series  # (items,) the codes, as text
-    counts: np.ndarray  # (items,) units sold in all
-    exposure: np.ndarray  # (items,) the time over which they were sold; 0 for a new item
-    history: History | None  # None for a file of totals
-    values: dict[str, np.ndarray]  # flag -> (items,), NaN where the files have none
-    groups: pl.Series | None  # (items,) labels, null where there is none
-    reading: str  # one line on how the file was read
-    notes: list[str]  # everything that was left out, merged or assumed, with counts
+    Items are in the order of the input, followed by those found only in a joined file.
+
+    Attributes:
+        items: (items,) the codes, as text. The parts of a key are joined by " / ".
+        units: (items, periods), oldest first and NaN where not observed; for totals, (items,).
+        dates: (periods,) the first day of each; None for totals and for undated periods.
+        period: Such as "week"; None for totals.
+        periods: (periods,) their names.
+        counts: (items,) units sold in all.
+        exposure: (items,) the time over which they were sold; 0 for a new item.
+        attributes: For each name, (items,) labels or numbers.
+        drivers: For each name, (items, periods) or (periods,), and then any planned periods.
+        sold_out: Flags in the shape of `units`, or None.
+        reading: One line on how the files were read.
+        notes: Everything that was left out, merged or assumed, with counts.
+    """
+
+    items: np.ndarray
+    units: np.ndarray
+    counts: np.ndarray
+    exposure: np.ndarray
+    reading: str
+    notes: list[str]
+    dates: np.ndarray | None = None
+    period: str | None = None
+    periods: list[str] = field(default_factory=list)
+    attributes: dict[str, np.ndarray] = field(default_factory=dict)
+    drivers: dict[str, np.ndarray] = field(default_factory=dict)
+    sold_out: np.ndarray | None = None
+    _planned_dates: np.ndarray | None = None  # `dates`, and on to the end of the drivers
+    _keys: dict[str, list[Any]] = field(default_factory=dict)  # the first columns of any result
+    _kept: dict[str, list[Any]] = field(default_factory=dict)
+    _paths: list[Path] = field(default_factory=list)
+    _sources: list[Rows] = field(default_factory=list)
+    _matched: Matched | None = None
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        """Numbers (the median, where an item's rows differ), or else labels (the latest)."""
+        return column_per_item(name, [rows.noting([]) for rows in self._sources], len(self))
+
+    def table(self) -> dict[str, Any]:
+        """Columns with one row an item: its code, any kept columns, and its sales.
+
+        >>> import polars as pl
+        >>> read_sales(pl.DataFrame({"sku": ["A", "B"], "sold": [3, 0]})).table()
+        {'item': ['A', 'B'], 'demand': array([3, 0]), 'exposure': array([1., 1.])}
+        """
+        if self.period is None:
+            return self._labelled({"demand": self.counts, "exposure": self.exposure})
+        return self._labelled(dict(zip(self.periods, self.units.T, strict=True)))
+
+    def __repr__(self) -> str:
+        span = "totals"
+        if self.period is not None:
+            span = f"{counted(len(self.periods), self.period)} from {self.periods[0]}"
+        size = f"{counted(len(self), 'item')}, {span}, {counted(self.counts.sum(), 'unit')}"
+        return f"Sales({size}, {counted(len(self.notes), 'note')})"
+
+    def _labelled(self, columns: Mapping[str, Any]) -> dict[str, Any]:
+        """A result's columns, after each item's key and kept columns."""
+        front = self._keys | {n: cells for n, cells in self._kept.items() if n not in self._keys}
+        return {f"{n} (input)" if n in columns else n: v for n, v in front.items()} | {**columns}
+
+    def _arguments(self, items: np.ndarray | slice = slice(None)) -> dict[str, Any]:
+        """What a fit of some of the items takes besides their units."""
+        given = {
+            "dates": self._planned_dates,
+            "attributes": {name: v[items] for name, v in self.attributes.items()} or None,
+            "drivers": {n: v[items] if v.ndim > 1 else v for n, v in self.drivers.items()} or None,
+            "sold_out": None if self.sold_out is None else self.sold_out[items],
+        }
+        return {name: value for name, value in given.items() if value is not None}
+
+    def _detached(self) -> "Sales":
+        """Without the files' rows, which for a long log take far more memory than the rest."""
+        return replace(self, _sources=[], _matched=None)
 
 
 def read_sales(
-    path: Path,
-    options: ReadOptions | None = None,
-    values: Mapping[str, str] | None = None,
-    group: str | None = None,
+    sales: Any,
+    *,
+    item: Names = None,
+    demand: str | None = None,
+    date: str | None = None,
+    period: str | None = None,
+    exposure: float | str | None = None,
+    join: Any = None,
+    where: Names | Mapping[str, Any] = None,
+    keep: Names = None,
+    attributes: Names = None,
+    drivers: Names = None,
+    sold_out: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: Decimal | None = None,
+    date_order: DateOrder | None = None,
+    empty_as_zero: bool = False,
+    from_first_sale: bool = False,
+    merge_case: bool = False,
 ) -> Sales:
-    """Read totals, a wide history, a panel or a transaction log.
+    """Read totals, a wide history, a panel or a transaction log; docs/files.md has the rules.
 
-    `values` maps flags such as "--revenue" to a number, a column or `0.2*column`.
+    Whatever is not given is recognised, and what cannot be is an error that says what to give.
+
+    Args:
+        sales: A path, or a pandas or polars frame; or a list of them, read as one.
+        item: The column of item codes, or several columns that together tell items apart.
+        demand: The column of units sold, a pattern such as "sales_*", or "1" for a unit a row.
+        date: The column of dates in a log.
+        period: "day", "week", "2weeks", "4weeks", "month", "quarter" or "year".
+        exposure: For totals, the time that they cover: a number or a column.
+        join: Paths or frames with more columns for each item, order or date.
+        where: Rows to use, such as "store=North", "status!=void,failed" or {"store": [1, 2]}.
+        keep: Columns to show beside each item in results.
+        attributes: Columns that describe items, such as the department.
+        drivers: Columns that change with time and move demand, such as a promotion.
+        sold_out: The column that marks where demand may have been more than the sales.
+        sheet: The sheet of a workbook.
+        encoding: The text encoding, such as "cp1251".
+        decimal: "point" or "comma", where 1,234 could be read both ways.
+        date_order: "dmy", "mdy" or "ymd", where 03/04/2025 could be.
+        empty_as_zero: Empty cells mean no sales, rather than not observed.
+        from_first_sale: Each item's history starts at its first sale.
+        merge_case: Codes that differ only in case are one item.
+
+    >>> import polars as pl
+    >>> months = ["2025-01", "2025-03", "2025-02"]
+    >>> log = pl.DataFrame({"sku": ["A", "A", "B"], "month": months, "qty": [2, 1, 5], "price": 4})
+    >>> sales = read_sales(log)
+    >>> sales
+    Sales(2 items, 3 months from 2025-01, 8 units, 1 note)
+    >>> sales.units.tolist(), sales["price"].tolist()
+    ([[2.0, 0.0, 1.0], [0.0, 5.0, 0.0]], [4.0, 4.0])
     """
-    options = options or ReadOptions()
-    notes: list[str] = []
-    table = read_table(path, options, notes)
-    table = items_across(table) or table
-    joined = [read_table(other, replace(options, sheet=None), notes) for other in options.join]
-    texts = dict(values or {})
-    if options.exposure is not None:
-        texts["--exposure"] = options.exposure
-    parsed = {flag: parse_value(flag, text, [table, *joined]) for flag, text in texts.items()}
-    named = [value.column for value in parsed.values()] + [group]
-    layout = recognise(table, {c for n in named if n and (c := table.find(n)) is not None})
-    _check_flags_apply(table, layout)
-
-    table = without_non_items(replace(table, item=layout.item), layout.demand)
-    for column in layout.date:
-        undated = table.text(column).str.contains(MISSING).fill_null(True)
-        table = table.without(undated.to_numpy(), "with no date")
-    if not len(table):
-        raise InputError(f"{table.name} has no row with both an item and a date.")
-    codes, owner = match_items(table)
-    rows, own = Rows(table, owner), len(codes)
-    history = None
-    if layout.date:
-        price = parsed.get("--revenue", Value("", 0)).column
-        history, time = from_dated_rows(rows, layout, own, table.find(price) if price else None)
-        rows = replace(rows, time=time)
-    else:
-        if len(table) > own:
-            first = codes[int(np.bincount(owner).argmax())]
-            notes.append(
-                f"Added up {counted(len(table) - own, 'row')} repeating an item, "
-                f"such as {quoted(first)}."
-            )
-        if layout.headings:
-            history = from_wide(rows, layout, own)
-            _note_total_columns(table)
-        elif "--exposure" not in parsed and (found := table.named(*names.EXPOSURE)):
-            parsed["--exposure"] = Value("--exposure", 1.0, table.header[found[0]])
-
-    sources = [rows]
-    for other in joined:
-        other = without_non_items(replace(other, item=join_column(other, table, codes)), [])
-        codes, owner = match_items(other, codes)
-        sources.append(Rows(other, owner))
-    note_lookalikes(codes, own, notes)
-    arrays = per_item(parsed.values(), sources, len(codes))
-    if history is None:
-        exposure = arrays.pop("--exposure", np.ones(len(codes)))
-        counts = _totals(rows, layout, exposure, own)
-    else:
-        if len(codes) > own:
-            extra = np.full((len(codes) - own, len(history.labels)), history.absent)
-            history = history._replace(units=np.vstack([history.units, extra]))
-        counts = np.nansum(history.units, axis=1)
-        exposure = np.isfinite(history.units).sum(axis=1).astype(float)
-    if len(codes) > own:
-        taken = "having sold nothing" if exposure[own:].any() else "new, with no sales record"
-        notes.append(
-            f"{counted(len(codes) - own, 'item')} found only in "
-            f"{' or '.join(other.name for other in joined)} taken as {taken}."
-        )
-    groups = None if group is None else labels_per_item(group, "--group", sources, len(codes))
-    reading = _describe(table, layout, history, own, parsed.get("--exposure"))
-    return Sales(codes, counts, exposure, history, arrays, groups, reading, [*dict.fromkeys(notes)])
-
-
-def _check_flags_apply(table: Table, layout: Layout) -> None:
-    options = table.options
-    if layout.date or layout.headings:
-        if options.exposure is not None:
-            raise InputError(
-                f"--exposure is for totals. {table.name} is a history, so each item's exposure "
-                "is its number of observed periods; --demand picks a single column of a wide file."
-            )
-    elif options.period or options.from_first_sale:
-        flag = "--period" if options.period else "--from-first-sale"
-        raise InputError(
-            f"{flag} needs a history, and no dates were found in {table.name}. Give --date; "
-            f"the columns are {listed(table.header)}."
-        )
-
-
-def _note_total_columns(table: Table) -> None:
-    totals = table.named(rf"({names.TOTAL}|ytd)\w*|\w*total")
-    if totals:
-        table.notes.append(f"Left out the totals in {listed([table.header[c] for c in totals])}.")
-
-
-def _totals(rows: Rows, layout: Layout, exposure: np.ndarray, own: int) -> np.ndarray:
-    """Each item's units sold. Fills in `exposure` for the items that have none."""
-    table = rows.table
-    units = read_counts(table, layout.demand)[:, 0] if layout.demand else np.ones(len(table))
-    empty = np.isnan(units) & (exposure[rows.owner] > 0)
-    if empty.any() and not table.options.empty_as_zero:
-        table.refuse(
-            empty.argmax(),
-            layout.demand[0],
-            "gives no count. Fill it in, or give --empty-as-zero if it means no sales.",
-        )
-    if empty.any():
-        table.notes.append(f"Read {counted(empty.sum(), 'empty cell')} as no sales.")
-    counts = np.bincount(rows.owner, np.nan_to_num(units), len(exposure))
-    if (negative := (units < 0) & (counts[rows.owner] < 0)).any():
-        table.refuse(negative.argmax(), layout.demand[0], "is negative; units sold cannot be.")
-    if (returns := (units < 0).sum()) > 0:
-        table.notes.append(f"{counted(returns, 'row')} of returns taken off the item's sales.")
-    # A report that lists no item without sales has left such items out, rather than not met them.
-    if (counts[:own] == 0).any() and not table.options.empty_as_zero:
-        exposure[own:] = 0
-    if (unknown := np.isnan(exposure) & (counts == 0)).any():
-        exposure[unknown] = 0
-        table.notes.append(f"{counted(unknown.sum(), 'item')} with no exposure taken as new.")
-    if (bad := ~(exposure > 0) & (counts > 0) | (exposure < 0)).any():
-        row = (rows.owner == bad.argmax()).argmax()
-        given = "empty" if np.isnan(exposure[bad][0]) else f"{exposure[bad][0]:g}"
-        table.refuse(row, (layout.demand or [0])[0], f"was sold, but its --exposure is {given}.")
-    return counts
-
-
-def _describe(
-    table: Table, layout: Layout, history: History | None, items: int, exposure: Value | None
-) -> str:
-    def name(columns: list[int]) -> str:
-        return " and ".join(quoted(table.header[column]) for column in columns)
-
-    roles = ["items numbered by row" if layout.item is None else f"item {name([layout.item])}"]
-    if not layout.headings:
-        roles.append(f"demand {name(layout.demand)}" if layout.demand else "one unit a row")
-    if layout.date:
-        roles.append(f"date {name(layout.date)}")
-    if exposure and exposure.column:
-        roles.append(f"exposure {quoted(exposure.column)}")
-    size = counted(items, "item")
-    if history is None:
-        kind = "totals"
-    else:
-        kind = "a wide history" if layout.headings else f"a long history of {len(table):,} rows"
-        labels = history.labels
-        size += f" x {counted(len(labels), history.unit)}, {labels[0]} to {labels[-1]}"
-    return f"Read {table.name} ({table.form}) as {kind}: {size}; {', '.join(roles)}."
+    options = dict(locals())
+    return Sales(**assemble(match(Source.checked(options.pop("sales"), **options), {}, [])))

@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO
 
+from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables.limits import check_limit
 
@@ -81,12 +82,15 @@ def to_utf8(data: bytes, encoding: str | None, name: str, notes: list[str]) -> b
             b"a".decode(encoding, "ignore")  # refuses codecs that are not text encodings
             return b"".join(text.encode() for text in _decoded(data, encoding))
         except LookupError:
-            raise InputError(f"--encoding: {encoding!r} is not a known encoding.") from None
+            raise InputError(f"{arg('encoding')}: {encoding!r} is not a known encoding.") from None
         except UnicodeError as error:
-            raise InputError(f"{name} is not {encoding} text ({error}). Give --encoding.") from None
+            problem = f"{name} is not {encoding} text ({error}). Give {arg('encoding')}."
+            raise InputError(problem, argument="encoding") from None
     if data.isascii() or not any(map(STRAY_BYTE.search, _decoded(data, "utf-8", lenient=True))):
         return data
-    notes.append(f"{name} is not UTF-8 and was read as Windows-1252; --encoding names another.")
+    notes.append(
+        f"{name} is not UTF-8 and was read as Windows-1252; {arg('encoding')} names another."
+    )
     # Byte by byte, because files pasted together from two exports hold both encodings.
     return b"".join(
         STRAY_BYTE.sub(_windows_letter, text).encode()

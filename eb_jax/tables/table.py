@@ -9,11 +9,19 @@ from typing import NoReturn, SupportsInt
 import numpy as np
 import polars as pl
 
+from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables.delimited import LINE
 from eb_jax.tables.names import has_role, name_key
 from eb_jax.tables.options import ReadOptions
 from eb_jax.tables.wording import counted, listed, quoted
+
+# Stands in a workbook's cell whose formula has no saved value.
+UNCALCULATED = "=(not calculated)"
+RECALCULATE = (
+    "is a formula that was never calculated. Open the workbook in a spreadsheet program, "
+    "recalculate and save it."
+)
 
 
 @dataclass(frozen=True)
@@ -26,7 +34,8 @@ class Table:
     frame: pl.DataFrame  # LINE, and the columns "0", "1", ...
     options: ReadOptions
     notes: list[str] = field(default_factory=list)  # shared by all the tables of one reading
-    item: int | None = None  # once known, errors name the item as well as the line
+    key: tuple[int, ...] = ()  # the item's columns; once known, errors name the item too
+    parts: tuple[tuple[str, int], ...] = ()  # of several files: each one's name and lines before it
 
     def __len__(self) -> int:
         return self.frame.height
@@ -47,6 +56,29 @@ class Table:
         """Rows from all over the table: enough to tell what a column holds."""
         return replace(self, frame=self.frame.gather_every(1 + len(self) // 1000), notes=[])
 
+    def quietly(self) -> "Table":
+        """The same table, for a trial whose notes nobody should see."""
+        return replace(self, notes=[])
+
+    def where(self, rows: np.ndarray) -> "Table":
+        return replace(self, frame=self.frame.filter(pl.Series(rows)))
+
+    def with_column(self, column: int | str, cells: pl.Series) -> "Table":
+        """Replace the column at a position, or add one under a name."""
+        header = self.header
+        if isinstance(column, str):
+            header, column = [*header, column], len(header)
+        return replace(self, header=header, frame=self.frame.with_columns(cells.alias(str(column))))
+
+    @property
+    def is_typed(self) -> bool:
+        """Whether numbers were stored as numbers, rather than written by some locale's rules."""
+        return self.form.startswith(("sheet", "Parquet", "pandas", "polars"))
+
+    def file_of_rows(self) -> np.ndarray:
+        """For each row, its file's position among `parts`."""
+        return np.searchsorted([above for _, above in self.parts], self.frame[LINE].to_numpy()) - 1
+
     def find(self, name: str) -> int | None:
         """The column of that name; case, spaces and punctuation matter only to break a tie."""
         exact = [c for c in self.columns if self.header[c] == name.strip()]
@@ -56,9 +88,9 @@ class Table:
             raise InputError(f"{self.name} has {len(matches)} columns named {quoted(name)}.")
         return matches[0] if matches else None
 
-    def require(self, name: str, flag: str) -> int:
+    def require(self, name: str, argument: str) -> int:
         column = self.find(name)
-        return unknown_column(name, flag, [self]) if column is None else column
+        return unknown_column(name, argument, [self]) if column is None else column
 
     def named(self, *patterns: str) -> list[int]:
         """The columns whose names match the first of the patterns that any name matches."""
@@ -66,16 +98,26 @@ class Table:
         return next(filter(None, matches), [])
 
     def line(self, row: SupportsInt) -> str:
-        unit = "row" if self.form.startswith(("sheet", "Parquet")) else "line"
-        return f"{unit} {self.frame.get_column(LINE)[int(row)]}"
+        unit, number = "row" if self.is_typed else "line", self.frame[LINE][int(row)]
+        if not self.parts:
+            return f"{unit} {number}"
+        name, above = next(part for part in reversed(self.parts) if part[1] < number)
+        return f"{unit} {number - above} of {name}"
+
+    def require_calculated(self, column: int) -> None:
+        if self.form.startswith("sheet") and self.cells(column).dtype == pl.String:
+            for row in (self.cells(column) == UNCALCULATED).arg_true().head(1):
+                self.refuse(row, column, RECALCULATE)
 
     def refuse(self, row: SupportsInt, column: int, problem: str) -> NoReturn:
         """Raise an error that says where a cell is, what it holds and what is wrong with it."""
         row = int(row)
         place = f"{self.name}, {self.line(row)}, column {quoted(self.header[column])}"
-        if self.item is not None:
-            place += f", item {quoted(self.cells(self.item)[row])}"
+        if self.key and self.cells(self.key[0])[row] != UNCALCULATED:
+            place += f", item {quoted(' / '.join(str(self.cells(c)[row]) for c in self.key))}"
         cell = as_text(self.cells(column).slice(row, 1))[0]
+        if cell == UNCALCULATED:
+            cell, problem = None, RECALCULATE
         raise InputError(f"{place}: {'the cell' if cell is None else quoted(cell)} {problem}")
 
     def without(self, rows: np.ndarray, reason: str) -> "Table":
@@ -87,7 +129,7 @@ class Table:
             f"Left out {counted(rows.sum(), 'row')} of {self.name} {reason} "
             f"({first if rows.sum() == 1 else 'first on ' + first})."
         )
-        return replace(self, frame=self.frame.filter(pl.Series(~rows)))
+        return self.where(~rows)
 
 
 def as_text(cells: pl.Series) -> pl.Series:
@@ -110,7 +152,7 @@ def distinct(cells: pl.Series) -> tuple[pl.Series, np.ndarray]:
     return cells.filter(is_first), (np.cumsum(is_first) - 1)[first]
 
 
-def unknown_column(name: str, flag: str, tables: Sequence[Table]) -> NoReturn:
+def unknown_column(name: str, argument: str, tables: Sequence[Table]) -> NoReturn:
     names = list(dict.fromkeys(n for table in tables for n in table.header if n))
     keys = {name_key(n): n for n in names}
     key = name_key(name)
@@ -119,4 +161,6 @@ def unknown_column(name: str, flag: str, tables: Sequence[Table]) -> NoReturn:
     words_first = sorted(names, key=lambda n: bool(re.search(r"\d", n)))
     advice = f"Nearest: {listed(nearest, 5)}" if nearest else f"Columns: {listed(words_first, 12)}"
     files = " or ".join(table.name for table in tables)
-    raise InputError(f"{flag}: there is no column {quoted(name)} in {files}. {advice}.")
+    problem = f"is no column {quoted(name)} in {files}. {advice}."
+    subject = f"{arg(argument)}: there" if argument else "There"
+    raise InputError(f"{subject} {problem}", argument=argument or None)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables.dates import DateError, looks_like_date, month_number, parse_dates
 from eb_jax.tables.names import DEMAND, NOT_DEMAND, TOTAL, has_role, name_key
@@ -54,10 +55,10 @@ def period_columns(table: Table, pattern: str | None, taken: set[int]) -> dict[i
         firsts = [table.header[next(iter(family))] for family in found]
         raise InputError(
             f"{table.name} has several sets of period columns, starting with {listed(firsts)}. "
-            f"Choose one with a pattern, such as --demand '{firsts[0][:3]}*'."
+            f"Choose one with a pattern, such as {arg('demand', firsts[0][:3] + '*')}."
         )
     if pattern is not None and not found:
-        raise InputError(f"--demand: {quoted(pattern)} matches no set of period columns.")
+        raise InputError(f"{arg('demand')}: {quoted(pattern)} matches no set of period columns.")
     if found:
         _refuse_odd_one_out(sample, found[0], free)
     return found[0] if found else {}

@@ -9,6 +9,7 @@ from functools import reduce
 import fastexcel
 import polars as pl
 
+from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables.delimited import LINE
 from eb_jax.tables.header import SEARCHED_ROWS, find_header
@@ -33,7 +34,7 @@ def sheet_cells(
             ]
             if not sheets:
                 raise InputError(
-                    f"--sheet: {name} has no sheet {quoted(wanted)}, "
+                    f"{arg('sheet')}: {name} has no sheet {quoted(wanted)}, "
                     f"only {listed(book.sheet_names)}."
                 )
         found = []
@@ -51,7 +52,7 @@ def sheet_cells(
         ) from None
     _, cells, title = max(found, key=lambda candidate: candidate[0])
     if others := [s for s in sheets if s != title]:
-        notes.append(f"Sheets of {name} not read: {listed(others)}. --sheet chooses one.")
+        notes.append(f"Sheets of {name} not read: {listed(others)}. {arg('sheet')} chooses one.")
     cells.columns = [str(column) for column in range(cells.width)]
     position, _ = find_header(cells.head(SEARCHED_ROWS).rows())
     return cells.with_row_index(LINE, 1).slice(position), title

@@ -2,45 +2,75 @@
 
 import io
 import os
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import polars as pl
 
+from eb_jax.core.audience import arg, audience
 from eb_jax.core.errors import InputError
 from eb_jax.core.files import atomic_write
+from eb_jax.tables.wording import quoted
 
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet")
-XLSX_ROWS = 1_048_575
+PAGE_SUFFIXES = (".html", ".htm")
+XLSX_ROWS, XLSX_CHARACTERS = 1_048_575, 32_767
 FORMULA = r"^[=+\-@\t\r\uff1d\uff0b\uff0d\uff20]"
 SIGNED_NUMBER = r"^[-+][0-9]+(\.[0-9]+)?$"
 
 
-def check_output(flag: str, path: Path, others: Iterable[Path], suffixes: Iterable[str]) -> None:
+def check_output(
+    argument: str, path: Path, others: Iterable[Path], suffixes: Iterable[str] = SUFFIXES
+) -> None:
     """Refuse, before any work is done, a path that is another file of the run or is unusable."""
-    for other in others:
-        if _same_file(path, other):
-            raise InputError(f"{flag}: {path} would overwrite {other}, which this run also uses.")
-    if path.is_dir():
-        raise InputError(f"{flag}: {path} is a folder. Give a file name.")
-    if path.suffix.lower() not in suffixes:
-        raise InputError(f"{flag}: {path} must end in one of {', '.join(suffixes)}.")
-    if not path.parent.is_dir():
-        raise InputError(f"{flag}: the folder {path.parent} does not exist.")
-    if not os.access(path.parent, os.W_OK):
-        raise InputError(f"{flag}: the folder {path.parent} cannot be written to.")
+    if inputs := [other for other in others if _same_file(path, other)]:
+        problem = f"{path} would overwrite {inputs[0]}, which this run also uses"
+    elif path.is_dir():
+        problem = f"{path} is a folder. Give a file name"
+    elif path.suffix.lower() not in suffixes:
+        problem = f"{path} must end in one of {', '.join(suffixes)}"
+    elif not path.parent.is_dir():
+        problem = f"the folder {path.parent} does not exist"
+    elif not os.access(path.parent, os.W_OK):
+        problem = f"the folder {path.parent} cannot be written to"
+    else:
+        return
+    raise InputError(f"{arg(argument)}: {problem}.", argument=argument)
 
 
-def check_rows_fit(path: Path, rows: int) -> None:
-    if path.suffix.lower() == ".xlsx" and rows > XLSX_ROWS:
-        raise InputError(f"A sheet holds {XLSX_ROWS:,} rows, not {rows:,}. Write CSV or Parquet.")
+def check_fits(table: pl.DataFrame, path: Path) -> None:
+    """A spreadsheet would cut what it cannot hold."""
+    if path.suffix.lower() != ".xlsx":
+        return
+    advice = "Write CSV or Parquet."
+    if table.height > XLSX_ROWS:
+        raise InputError(f"A sheet holds {XLSX_ROWS:,} rows, not {table.height:,}. {advice}")
+    for column in table.select(pl.col(pl.String)):
+        for text in column.filter(column.str.len_chars() > XLSX_CHARACTERS).head(1):
+            raise InputError(
+                f"A cell of a sheet holds {XLSX_CHARACTERS:,} characters, but {quoted(text)} under "
+                f"{quoted(column.name)} has {len(text):,}. {advice}"
+            )
+
+
+def as_frame(columns: Mapping[str, Any]) -> pl.DataFrame:
+    """A result's `table()`. A column with nothing in it is text."""
+    return pl.DataFrame(dict(columns)).with_columns(pl.col(pl.Null).cast(pl.String))
+
+
+def save(columns: Mapping[str, Any], path: str | os.PathLike[str], inputs: Iterable[Path]) -> None:
+    """Write a result's `table()`, but never over a file that it was made from."""
+    check_output("path", Path(path), inputs)
+    with audience().writing(Path(path)):
+        write_table(as_frame(columns), Path(path))
 
 
 def write_table(table: pl.DataFrame, path: Path) -> None:
     """The format follows the extension. The file appears whole or not at all."""
     suffix = path.suffix.lower()
-    check_rows_fit(path, table.height)
+    check_fits(table, path)
     with atomic_write(path) as temporary, temporary.open("wb") as file:
         if suffix == ".parquet":
             table.write_parquet(file)
@@ -59,6 +89,8 @@ def write_csv(table: pl.DataFrame, file: IO[bytes], separator: str = ",") -> Non
         # Tiny numbers, such as p-values, keep their digits. Adding 0 turns -0.0 into 0.0.
         pl.when(number.abs() < 1e-4).then(number).otherwise(number.round(9)) + 0.0,
     )
+    # Kept columns bring their names from the input.
+    safe = safe.rename({name: f"'{name}" for name in safe.columns if re.match(FORMULA, name)})
     # In slices through Python, so that a closed pipe or a full disk is an ordinary OSError.
     for start in range(0, max(safe.height, 1), 100_000):
         rows = safe.slice(start, 100_000)

@@ -125,6 +125,7 @@ def test_groups_that_differ_are_fitted_apart(run):
     ("command", "said"),
     [
         (f"{CATALOGUE} --group category --budget 5000", "P0600"),
+        (f"{CATALOGUE} --on-hand on_hand --order-cost 4 --keep category", "fasteners"),
         (f"plan history.csv {PRICES}", "Own past quantiles"),
     ],
 )
@@ -137,11 +138,11 @@ def test_the_report_is_written_beside_the_plan(run, command, said):
 
 
 def test_a_fit_that_missed_its_tolerance_says_so(run, monkeypatch):
-    def unconverged(*arguments, fit=eb.fit):
+    def unconverged(*arguments, fit=eb.fit, **options):
         warnings.warn("gamma did not converge", eb.ConvergenceWarning, stacklevel=1)
-        return fit(*arguments).replace(converged=np.False_)
+        return fit(*arguments, **options).replace(converged=np.False_)
 
-    monkeypatch.setattr(eb, "fit", unconverged)
+    monkeypatch.setattr("eb_jax.workflow.fitting.fit", unconverged)
     with warnings.catch_warnings(action="default"):
         stderr = run(CATALOGUE).stderr
     assert "Warning: gamma did not converge\nFitted gamma (NOT converged)" in stderr

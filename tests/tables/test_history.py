@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 
 from eb_jax.core.errors import InputError
 from eb_jax.tables import limits
-from eb_jax.tables.options import ReadOptions
 from eb_jax.tables.sales import read_sales
+from eb_jax.workflow.inputs import gather
 
-PRICE = {"--revenue": "price"}
+PRICE = {"revenue": "price"}
 
 
 def log(*lines, start="2025-01-01", end="2025-03-31", weekdays="1111111"):
@@ -33,7 +33,7 @@ def test_a_cancelled_order_vanishes_and_a_return_never_goes_below_zero(read):
         ),
         period="month",
     )
-    assert sales.history.units[:2].tolist() == [[2, 0, 0], [0, 1, 0]]
+    assert sales.units[:2].tolist() == [[2, 0, 0], [0, 1, 0]]
     assert "2 rows of returns or cancellations (74,005 units)" in " ".join(sales.notes)
     assert "Ignored 5 returned units" in " ".join(sales.notes)
 
@@ -47,14 +47,14 @@ def test_returns_match_a_stack_of_units(read, lines):
         stack = stack + [month] * net if net >= 0 else stack[:net]
     content = log(*(f"A,2025-0{month}-10,{units},1" for month, units in lines))
     expected = [stack.count(month) for month in (1, 2, 3)]
-    assert read(content, period="month").history.units[0].tolist() == expected
+    assert read(content, period="month").units[0].tolist() == expected
 
 
-def test_zero_prices_are_not_sales_and_the_median_price_is_used(read):
+def test_zero_prices_are_not_sales_and_the_median_price_is_used(look_up):
     lines = ["A,2025-01-05,1,2", "A,2025-01-06,1,3", "A,2025-01-07,1,90", "A,2025-01-08,-50,0"]
-    sales = read(log(*lines, "B,2025-01-05,9,0"), PRICE, period="month")
-    assert sales.counts[:2].tolist() == [3, 0]
-    assert sales.values["--revenue"][:2].tolist() == [3, 0]
+    sales = look_up(log(*lines, "B,2025-01-05,9,0"), PRICE, period="month")
+    assert sales.sales.counts[:2].tolist() == [3, 0]
+    assert sales.values["revenue"][:2].tolist() == [3, 0]
     assert "2 rows with a zero or negative price (59 units)" in " ".join(sales.notes)
     assert "'price' varies within 1 item" in " ".join(sales.notes)
 
@@ -73,7 +73,7 @@ def test_incomplete_periods_are_left_out_but_closed_days_are_not_missing(
     read, span, period, first, last
 ):
     covered = dict(zip(["start", "end", "weekdays"], span, strict=False))
-    labels = read(log(**covered), period=period).history.labels
+    labels = read(log(**covered), period=period).periods
     assert (labels[0], labels[-1]) == (first, last)
 
 
@@ -85,23 +85,23 @@ def test_an_item_sold_only_in_an_incomplete_period_is_still_listed(read):
 
 def test_periods_before_the_first_sale(read):
     content = log("A,2025-02-05,2,1")
-    assert read(content, period="month").history.units[0].tolist() == [0, 2, 0]
+    assert read(content, period="month").units[0].tolist() == [0, 2, 0]
     late = read(content, period="month", from_first_sale=True)
-    np.testing.assert_equal(late.history.units[0], [np.nan, 2, 0])
+    np.testing.assert_equal(late.units[0], [np.nan, 2, 0])
 
 
 def test_a_panel_that_lists_its_zeros_leaves_absent_periods_unobserved(read):
     content = "unique_id,ds,y\nA,2025-01-01,0\nA,2025-02-01,1\nA,2025-03-01,0\nB,2025-02-01,2\n"
-    np.testing.assert_equal(read(content).history.units, [[0, 1, 0], [np.nan, 2, np.nan]])
-    assert read(content, empty_as_zero=True).history.units[1].tolist() == [0, 2, 0]
+    np.testing.assert_equal(read(content).units, [[0, 1, 0], [np.nan, 2, np.nan]])
+    assert read(content, empty_as_zero=True).units[1].tolist() == [0, 2, 0]
 
 
 def test_codes_differing_in_case(read):
     content = log("85a,2025-01-05,2,1", "85A,2025-01-06,3,1")
     apart, merged = read(content, period="month"), read(content, period="month", merge_case=True)
-    assert apart.items.to_list() == ["85a", "85A", "Z"]
+    assert apart.items.tolist() == ["85a", "85A", "Z"]
     assert "--merge-case" in " ".join(apart.notes)
-    assert (merged.items.to_list(), merged.counts[0]) == (["85a", "Z"], 5)
+    assert (merged.items.tolist(), merged.counts[0]) == (["85a", "Z"], 5)
 
 
 def test_rows_with_no_item_or_no_date_are_counted(read):
@@ -112,7 +112,7 @@ def test_rows_with_no_item_or_no_date_are_counted(read):
 
 def test_each_row_can_be_one_unit(read):
     content = "item,month\nA,2025-01\nA,2025-01\nB,2025-02\n"
-    assert read(content, demand="1").history.units.tolist() == [[2, 0], [0, 1]]
+    assert read(content, demand="1").units.tolist() == [[2, 0], [0, 1]]
 
 
 @pytest.mark.parametrize("date", ["0202-01-05", "2052-01-05", "2015-01-05", "2026-02-05", "soon"])
@@ -133,7 +133,7 @@ def test_refusals(read, monkeypatch):
 
 def test_the_public_retail_log_against_a_plain_loop(data_dir):
     path = data_dir / "online_retail_transactions.csv.gz"
-    sales = read_sales(path, ReadOptions(period="week"), {"--revenue": "UnitPrice"})
+    sales = gather(read_sales(path, period="week"), {"revenue": "UnitPrice"}).sales
     sold, returned, codes = collections.Counter(), set(), {}
     with gzip.open(path, "rt", encoding="utf-8") as file:
         for row in csv.DictReader(file):
@@ -142,8 +142,8 @@ def test_the_public_retail_log_against_a_plain_loop(data_dir):
             if float(row["UnitPrice"]) > 0:
                 sold[code, str(day - datetime.timedelta(day.weekday()))] += int(row["Quantity"])
                 returned.update([code] * (int(row["Quantity"]) < 0))
-    assert sales.items.to_list() == list(codes)
-    assert (sales.history.labels[0], sales.history.labels[-1]) == ("2010-12-06", "2011-11-28")
-    assert sales.history.units.max() < 74_000
-    for code, units in zip(codes, sales.history.units.tolist(), strict=True):
-        assert code in returned or units == [sold[code, week] for week in sales.history.labels]
+    assert sales.items.tolist() == list(codes)
+    assert (sales.periods[0], sales.periods[-1]) == ("2010-12-06", "2011-11-28")
+    assert sales.units.max() < 74_000
+    for code, units in zip(codes, sales.units.tolist(), strict=True):
+        assert code in returned or units == [sold[code, week] for week in sales.periods]

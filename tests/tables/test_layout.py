@@ -76,8 +76,8 @@ HISTORIES = [
 @pytest.mark.parametrize("content", HISTORIES, ids=lambda text: text.split("\nB")[0][:70])
 def test_histories(read, content):
     sales = read(content)
-    assert sales.items.to_list() == ["A", "B"]
-    assert sales.history.units.tolist() == UNITS
+    assert sales.items.tolist() == ["A", "B"]
+    assert sales.units.tolist() == UNITS
     assert (sales.counts.tolist(), sales.exposure.tolist()) == ([3, 4], [4, 4])
 
 
@@ -98,14 +98,14 @@ def test_histories(read, content):
 )
 def test_totals(read, content, items):
     sales = read(content)
-    assert sales.history is None
-    assert (sales.items.to_list(), sales.counts.tolist()) == (items, [3, 4])
+    assert sales.period is None
+    assert (sales.items.tolist(), sales.counts.tolist()) == (items, [3, 4])
 
 
 def test_demand_picks_one_column_or_a_set(read):
     content = "item,sold_2024,sold_2025,orders_2024,orders_2025\nA,5,6,1,2\n"
     assert read(content, demand="Sold 2025").counts.tolist() == [6]
-    assert read(content, demand="orders*").history.units.tolist() == [[1, 2]]
+    assert read(content, demand="orders*").units.tolist() == [[1, 2]]
     with pytest.raises(InputError, match=r"several sets.*--demand"):
         read(content)
 
@@ -113,16 +113,16 @@ def test_demand_picks_one_column_or_a_set(read):
 def test_empty_cells_and_missing_months_are_not_observed_unless_told(read):
     content = "item,2025-01,2025-02,2025-04\nA,,1,0\nB,,,\n"
     sales = read(content)
-    np.testing.assert_equal(sales.history.units, [[np.nan, 1, np.nan, 0], [np.nan] * 4])
+    np.testing.assert_equal(sales.units, [[np.nan, 1, np.nan, 0], [np.nan] * 4])
     assert sales.exposure.tolist() == [2, 0]
     assert "4 empty cells" in sales.notes[0]
-    assert read(content, empty_as_zero=True).history.units.tolist() == [[0, 1, 0, 0], [0] * 4]
+    assert read(content, empty_as_zero=True).units.tolist() == [[0, 1, 0, 0], [0] * 4]
 
 
 def test_months_add_up_to_complete_quarters(read):
     header = ",".join(f"2025-{month:02}" for month in range(3, 11))
     sales = read(f"item,{header}\nA,9,1,2,3,4,5,6,9\n", period="quarter")
-    assert (sales.history.labels, sales.history.units.tolist()) == (
+    assert (sales.periods, sales.units.tolist()) == (
         ["2025-Q2", "2025-Q3"],
         [[6, 15]],
     )

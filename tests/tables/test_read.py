@@ -17,7 +17,6 @@ ROWS = [["00123", 3, 12.5], ["1E5", 0, 1200.75], ["Café", 1234, 7], ["NA", 2, 0
 HEADER = ["item", "sales", "price"]
 BODY = "00123,3,12.5\n1E5,0,1200.75\nCafé,1234,7\nNA,2,0.5\n"
 CLEAN = "item,sales,price\n" + BODY
-PRICE = {"--revenue": "price"}
 
 
 def workbook(**sheets):
@@ -102,8 +101,8 @@ SAVED = {
 
 @pytest.mark.parametrize("how", SAVED)
 def test_every_way_of_saving_reads_the_same(read, how):
-    sales = read(SAVED[how], PRICE)
-    found = zip(sales.items, sales.counts, sales.values["--revenue"], strict=True)
+    sales = read(SAVED[how])
+    found = zip(sales.items, sales.counts, sales["price"], strict=True)
     assert list(map(list, found)) == ROWS
 
 
@@ -147,15 +146,15 @@ def test_encoding_and_sheet_can_be_named(read):
 def test_workbook_dates_and_long_codes(read):
     months = [datetime.date(2025, month, 1) for month in (1, 2, 3)]
     sales = read(workbook(Sales=[["isbn", *months], [9780123456789, 1, 0, 2], [7, 0, 0, 1]]))
-    assert sales.items.to_list() == ["9780123456789", "7"]
-    assert sales.history.labels == ["2025-01", "2025-02", "2025-03"]
+    assert sales.items.tolist() == ["9780123456789", "7"]
+    assert sales.periods == ["2025-01", "2025-02", "2025-03"]
 
 
 def test_parquet_types(read):
     days = [datetime.datetime(2025, month, 1, 23) for month in (1, 2, 3)]
     frame = pl.DataFrame({"sku": [7.0] * 3, "when": days, "qty": [1, 0, 2], "tags": [[1]] * 3})
     sales = read(parquet(frame))
-    assert (sales.items.to_list(), sales.history.units.tolist()) == (["7"], [[1, 0, 2]])
+    assert (sales.items.tolist(), sales.units.tolist()) == (["7"], [[1, 0, 2]])
 
 
 @pytest.mark.parametrize(

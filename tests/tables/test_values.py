@@ -22,8 +22,8 @@ TOTALS = "item,sales,Unit Price,Price/kg\nA,3,10,1\nB,0,20,2\n"
         ("3*price/kg", [3, 6]),
     ],
 )
-def test_values(read, text, expected):
-    assert read(TOTALS, {"--cost": text}).values["--cost"].tolist() == expected
+def test_values(look_up, text, expected):
+    assert look_up(TOTALS, {"cost": text}).values["cost"].tolist() == expected
 
 
 @pytest.mark.parametrize(
@@ -33,32 +33,32 @@ def test_values(read, text, expected):
         *["sales/0", "sales*sales", "__import__('os').getcwd()"],
     ],
 )
-def test_anything_else_is_refused_and_never_evaluated(read, text):
+def test_anything_else_is_refused_and_never_evaluated(look_up, text):
     with pytest.raises(InputError, match="--cost"):
-        read(TOTALS, {"--cost": text})
+        look_up(TOTALS, {"cost": text})
 
 
-def test_repeated_items_add_their_sales_and_stock(read):
+def test_repeated_items_add_their_sales_and_stock(look_up):
     content = "item,sales,price,stock,kind\nA,1,10,2,Toys\nB,0,5,1,toys\nA,2,20,3,\nC,1,1,1,"
-    sales = read(content, {"--revenue": "price", "--on-hand": "stock"}, "kind")
-    assert sales.counts.tolist() == [3, 0, 1]
-    assert sales.values["--revenue"].tolist() == [15, 5, 1]
-    assert sales.values["--on-hand"].tolist() == [5, 1, 1]
-    assert sales.groups.to_list() == ["Toys", "Toys", None]
+    sales = look_up(content, {"revenue": "price", "on_hand": "stock"}, "kind")
+    assert sales.sales.counts.tolist() == [3, 0, 1]
+    assert sales.values["revenue"].tolist() == [15, 5, 1]
+    assert sales.values["on_hand"].tolist() == [5, 1, 1]
+    assert sales.groups == ["Toys", "Toys", None]
     assert "Added up 1 row repeating an item, such as 'A'." in sales.notes
 
 
-def test_stock_in_dated_rows_is_the_latest(read):
+def test_stock_in_dated_rows_is_the_latest(look_up):
     content = "item,month,sales,stock\nA,2025-02,1,4\nA,2025-01,1,9\n"
-    assert read(content, {"--on-hand": "stock"}).values["--on-hand"].tolist() == [4]
+    assert look_up(content, {"on_hand": "stock"}).values["on_hand"].tolist() == [4]
 
 
-def test_a_joined_file_is_matched_by_code_and_adds_its_own_items(read):
+def test_a_joined_file_is_matched_by_code_and_adds_its_own_items(look_up):
     prices = "Price list\n\nstock;Artikel;cost;Unit Price\n1;C;0,5;7\n2;A;1,5;\n"
-    sales = read(TOTALS, {"--revenue": "unit price", "--cost": "cost"}, join=[prices])
-    assert sales.items.to_list() == ["A", "B", "C"]
-    assert sales.values["--revenue"].tolist() == [10, 20, 7]
-    np.testing.assert_equal(sales.values["--cost"], [1.5, np.nan, 0.5])
+    sales = look_up(TOTALS, {"revenue": "unit price", "cost": "cost"}, join=[prices])
+    assert sales.sales.items.tolist() == ["A", "B", "C"]
+    assert sales.values["revenue"].tolist() == [10, 20, 7]
+    np.testing.assert_equal(sales.values["cost"], [1.5, np.nan, 0.5])
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,7 @@ def test_an_input_is_never_the_output_under_any_name(tmp_path):
     (tmp_path / "hard.csv").hardlink_to(source)
     for name in ["sales.csv", "soft.csv", "hard.csv", f"../{tmp_path.name}/sales.csv"]:
         with pytest.raises(InputError, match="would overwrite"):
-            write.check_output("-o", tmp_path / name, [source], write.SUFFIXES)
+            write.check_output("output", tmp_path / name, [source], write.SUFFIXES)
 
 
 @pytest.mark.parametrize(
@@ -57,7 +57,7 @@ def test_an_input_is_never_the_output_under_any_name(tmp_path):
 )
 def test_unusable_paths(tmp_path, name, message):
     with pytest.raises(InputError, match=message):
-        write.check_output("-o", tmp_path / name, [], write.SUFFIXES)
+        write.check_output("output", tmp_path / name, [], write.SUFFIXES)
 
 
 def test_a_plan_too_long_for_a_sheet_is_not_cut_short(tmp_path):

@@ -20,8 +20,10 @@ function bars(heights) {
   return chart;
 }
 
+const kept = (data.headings ?? []).map((name, position) => [`kept${position}`, name, String]);
 const columns = [
   ["item", "Item", String],
+  ...kept,
   ["quantity", "Stock", whole],
   ["held", "On hand", whole],
   ["order", "Order", whole],
@@ -47,7 +49,8 @@ const filters = [
 ].filter(([key]) => key in data);
 
 const everyRow = Array.from(data.item.keys());
-const searchable = everyRow.map((row) => `${data.item[row]}\n${data.note?.[row] ?? ""}`.toLowerCase());
+const searched = ["item", "note", ...kept.map(([key]) => key)].filter((key) => key in data);
+const searchable = everyRow.map((row) => searched.map((key) => data[key][row]).join("\n").toLowerCase());
 const isText = (key) => typeof data[key][0] === "string";
 const state = { key: null, descending: false, sorted: everyRow, shown: everyRow, first: 0 };
 

@@ -1,0 +1,152 @@
+"""Reduce a column of the sales file, or of a joined one, to one value an item."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+import polars as pl
+
+from eb_jax.core.audience import arg
+from eb_jax.core.errors import InputError
+from eb_jax.tables import names
+from eb_jax.tables.items import Rows
+from eb_jax.tables.numbers import holds_numbers, read_numbers
+from eb_jax.tables.table import Table, unknown_column
+from eb_jax.tables.wording import counted, quoted
+
+Kind = Literal["typical", "stock", "time"]
+
+
+def holders(name: str, sources: Sequence[Rows], argument: str = "") -> list[tuple[Rows, int]]:
+    """The files that have a column, which some must. A later one overrides an earlier one."""
+    found = [(rows, c) for rows in sources if (c := rows.table.find(name)) is not None]
+    return found or unknown_column(name, argument, [rows.table for rows in sources])
+
+
+def column_per_item(name: str, sources: Sequence[Rows], items: int) -> np.ndarray:
+    """Numbers if the column holds them, else labels with "" for none."""
+    rows, column = holders(name, sources)[-1]
+    if column not in rows.table.key and holds_numbers(rows.table.sample(), column):
+        kind: Kind = "stock" if names.has_role(name, names.STOCK) else "typical"
+        return numbers_per_item(name, None, kind, sources, items)
+    return texts_per_item(name, "", sources, items).fill_null("").to_numpy()
+
+
+def attribute_per_item(name: str, sources: Sequence[Rows], items: int) -> np.ndarray:
+    """Department 30 is no more than department 15, so whole numbers are labels unless measures."""
+    rows, column = holders(name, sources, "attributes")[-1]
+    sample = rows.table.sample()
+    codes = holds_numbers(sample, column, whole=True) and not names.has_role(name, names.MEASURE)
+    if holds_numbers(sample, column) and not codes:
+        return numbers_per_item(name, None, "typical", sources, items)
+    return labels_per_item(name, "attributes", sources, items).fill_null("").to_numpy()
+
+
+def kept_per_item(name: str, sources: Sequence[Rows], items: int) -> tuple[str, list[Any]]:
+    """The file's name for a column, and its cells: as typed, but for plain amounts."""
+    rows, column = holders(name, sources, "keep")[-1]
+    text = texts_per_item(name, "keep", sources, items)
+    if names.has_role(name, names.MEASURE, names.STOCK) and holds_numbers(
+        rows.table.sample(), column
+    ):
+        values = column_per_item(name, sources, items).tolist()
+        return rows.table.header[column], [None if np.isnan(v) else v for v in values]
+    return rows.table.header[column], text.to_list()
+
+
+def labels_per_item(name: str, argument: str, sources: Sequence[Rows], items: int) -> pl.Series:
+    """Toys, toys and TOYS are one label, under the spelling met first."""
+    labels = texts_per_item(name, argument, sources, items).str.normalize("NFKC").to_frame("label")
+    return labels.select(pl.first("label").over(pl.col("label").str.to_lowercase())).to_series()
+
+
+def texts_per_item(name: str, argument: str, sources: Sequence[Rows], items: int) -> pl.Series:
+    """Each item's last text, null where it has none."""
+    result = pl.repeat(None, items, dtype=pl.String, eager=True)
+    for rows, column in holders(name, sources, argument):
+        rows.table.require_calculated(column)
+        found = _by_item(rows, rows.table.text(column)).agg(
+            pl.col("value").sort_by("time", maintain_order=True).last(),
+            kinds=pl.col("value").n_unique(),
+        )
+        result.scatter(found["item"], found["value"])
+        if several := (found["kinds"] > 1).sum():
+            rows.table.notes.append(
+                f"{quoted(name)} varies within {counted(several, 'item')}; the last was used."
+            )
+    return result
+
+
+def numbers_per_item(
+    name: str, per: str | None, kind: Kind, sources: Sequence[Rows], items: int
+) -> np.ndarray:
+    """NaN where no file has one. With `per`, each row's number is divided by that column's."""
+    result = np.full(items, np.nan)
+    found = [h for h in holders(name, sources) if not per or h[0].table.find(per) is not None]
+    for rows, column in found:
+        if rows.shared and kind == "stock":
+            raise InputError(
+                f"{rows.table.name} lacks a column of the item's key, so each {quoted(name)} "
+                f"would be counted several times. Add the column, or give one {arg('item')}."
+            )
+        values = row_numbers(rows.table, column, per, kind)
+        owners, numbers = _reduce(
+            rows, values, quoted(f"{name}/{per}" if per else rows.table.header[column]), kind
+        )
+        result[owners] = numbers
+    if len(found) > 1:
+        first, last = found[0][0].table, found[-1][0].table
+        first.notes.append(f"{quoted(name)} is taken from {last.name}, else from {first.name}.")
+    return result
+
+
+def row_numbers(table: Table, column: int, per: str | None, kind: Kind = "typical") -> np.ndarray:
+    """A price that is no number is only missing, unless the whole column is so."""
+    values, unreadable = (part[:, 0] for part in read_numbers(table, [column], kind == "stock"))
+    if unreadable.any():
+        first = int(unreadable.argmax())
+        table.require_calculated(column)
+        if kind != "typical" or np.isnan(values).all():
+            table.refuse(first, column, "is not a number.")
+        table.notes.append(
+            f"{quoted(table.header[column])} is not a number in {counted(unreadable.sum(), 'row')}"
+            f", such as {quoted(table.cells(column)[first])} on {table.line(first)}; "
+            "taken as empty."
+        )
+    if per is None:
+        return values
+    divisor = read_numbers(table, [table.require(per, "")], whole=True).values[:, 0]
+    # Exports differ on whether the total of a return or an issue is negative like its quantity.
+    values = np.where(divisor < 0, np.abs(values), values)
+    return values / np.abs(np.where(divisor == 0, np.nan, divisor))
+
+
+def _by_item(rows: Rows, values: pl.Series) -> pl.dataframe.group_by.GroupBy:
+    time = 0 if rows.time is None else rows.time
+    frame = pl.DataFrame({"item": rows.owner, "value": values}).with_columns(time=time)
+    return frame.drop_nulls().group_by("item")
+
+
+def _reduce(rows: Rows, values: np.ndarray, name: str, kind: Kind) -> tuple[np.ndarray, np.ndarray]:
+    value = pl.col("value")
+    varies = value.max() - value.min() > 1e-9 * value.abs().max()
+    if kind == "typical":
+        # Zeros are gifts and placeholders, unless the item has nothing else.
+        priced = np.bincount(rows.owner, values > 0) > 0
+        values[(values <= 0) & priced[rows.owner]] = np.nan
+    groups = _by_item(rows, pl.Series(values, nan_to_null=True))
+    if kind == "typical":
+        used, chosen = "median", value.median()
+    elif kind == "time":
+        # Equal times are one span, seen from several branches. Unequal ones are several spans.
+        several = groups.agg(varies=varies)["varies"].any()
+        used, chosen = ("sum", value.sum()) if several else ("same", value.first())
+    elif rows.time is None:
+        used, chosen, varies = "sum", value.sum(), pl.len() > 1
+    else:
+        used, chosen = "latest", value.sort_by("time", maintain_order=True).last()
+    found = groups.agg(chosen=chosen, varies=varies)
+    if varied := found["varies"].sum():
+        note = f"{name} varies within {counted(varied, 'item')}; the {used} was used."
+        rows.table.notes.append(note)
+    return found["item"].to_numpy(), found["chosen"].to_numpy()

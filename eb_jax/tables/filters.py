@@ -1,0 +1,120 @@
+"""Leave out the rows that the user does not want, and those that are not sales."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from eb_jax.core.audience import arg
+from eb_jax.core.errors import InputError
+from eb_jax.tables import names
+from eb_jax.tables.numbers import FALSE, read_numbers
+from eb_jax.tables.options import Condition
+from eb_jax.tables.table import Table
+from eb_jax.tables.wording import counted, listed, quoted
+
+_CANCELLED = (
+    r"cancel(l?ed|l?ation)?|void(ed)?|failed|failure|declined|rejected|aborted|abandoned|trash(ed)?|"
+    r"deleted|expired|storniert|storno|abgebrochen|annul[eé]e?|cancelad[oa]|anulad[oa]|"
+    r"annullat[oa]|geannuleerd"
+)
+CANCELLED = rf"(?i)^(.*[\W_])?({_CANCELLED})([\W_].*)?$"
+NOT_CANCELLED = r"(?i)(^|[\W_])(not|non|no|part\w*)[\W_]"
+DOUBTFUL = r"(?i)(^|[\W_])(refunded|returned|draft|quot(e|ation)|estimate|test|unpaid)([\W_]|$)"
+# Columns such as "Voided" or "Cancelled at", in which anything but a no marks the row.
+MARK = rf"(is|was)?(order|line)?(is)?({_CANCELLED})(flag|ind|yn|at|on|date)?"
+
+
+def where_possible(table: Table) -> Table:
+    """Apply those of the user's conditions whose columns this table has."""
+    groups: dict[tuple[int, bool], list[Condition]] = {}
+    for condition in table.options.where:
+        if (column := table.find(condition.column)) is not None:
+            groups.setdefault((column, condition.excludes), []).append(condition)
+    for (column, excludes), conditions in groups.items():
+        kept = meets(order_field(table, column), conditions, table)
+        if not kept.any():
+            problem = f"{arg('where')} leaves no row of {table.name}."
+            raise InputError(problem, argument="where")
+        wanted = listed([condition.wanted for condition in conditions]).replace(",)", ")")
+        how = "is" if excludes else "is not"
+        table = table.without(~kept, f"whose {quoted(table.header[column])} {how} {wanted}")
+    return table
+
+
+def meets(text: pl.Series, conditions: Sequence[Condition], table: Table) -> np.ndarray:
+    """Which cells pass some conditions on one column: all with `=`, or all with `!=`."""
+    folded = text.fill_null("").str.to_lowercase()
+    present = set(folded.unique())
+    wanted: list[str] = []
+    for _, given, _ in conditions:
+        if isinstance(given, str):  # a value may itself hold a comma
+            given = (given,) if given.lower() in present else tuple(re.split("[,|]", given))
+        wanted += [value.strip().lower() for value in given]
+    column, _, excludes = conditions[0]
+    if absent := [value for value in wanted if value not in present]:
+        problem = (
+            f"{arg('where')}: {quoted(column)} is never {listed(absent)} in {table.name}; "
+            f"it holds {listed(text.drop_nulls().unique(maintain_order=True).to_list())}."
+        )
+        if len(absent) == len(wanted) and not excludes:
+            raise InputError(problem, argument="where")
+        table.notes.append(problem)
+    return folded.is_in(wanted).to_numpy() != excludes
+
+
+def order_field(table: Table, column: int) -> pl.Series:
+    """A column as text. Web shops give an order's status on its first line alone."""
+    text = table.text(column)
+    orders = table.named(names.DOCUMENT, "name")
+    if not text.has_nulls() or not orders or not table.named("lineitem.*|orderlines?.+"):
+        return text
+    frame = pl.DataFrame({"text": text, "order": table.text(orders[0]).forward_fill()})
+    return frame.select(pl.col("text").forward_fill().over("order")).to_series()
+
+
+def without_cancelled(table: Table, demand: list[int]) -> Table:
+    """Unless the user has asked for rows by that very column."""
+    chosen = {table.find(c.column) for c in table.options.where if not c.excludes}
+    for column in sorted(set(table.columns) - chosen - {*table.key, *demand}):
+        name = table.header[column]
+        if names.has_role(name, names.NOT_STATUS) or not names.has_role(
+            name, names.STATUS, names.ROW_TYPE, MARK
+        ):
+            continue
+        text = order_field(table, column)
+        values = text.drop_nulls().unique(maintain_order=True)
+        if names.has_role(name, MARK):
+            marked = values.filter(~values.str.contains(FALSE))
+            reason = f"marked {quoted(name)}"
+        else:
+            bad = values.str.contains(CANCELLED) & ~values.str.contains(NOT_CANCELLED)
+            # ERPNext numbers its states, and 2 is cancelled.
+            marked = values.filter(values == "2" if names.has_role(name, "docstatus") else bad)
+            reason = f"whose {quoted(name)} is {listed(marked.to_list(), 4)}"
+            _note_doubtful(table, name, text, values.filter(values.str.contains(DOUBTFUL) & ~bad))
+        rows = text.is_in(marked.implode()).fill_null(False).to_numpy()
+        if rows.any() and not rows.all() and not _are_reversals(table, demand, rows):
+            table = table.without(rows, reason)
+        elif rows.all():
+            raise InputError(f"{table.name} has only rows {reason}, which are not sales.")
+    return table
+
+
+def _are_reversals(table: Table, demand: list[int], rows: np.ndarray) -> bool:
+    """A void booked as a negative line cancels its sale only if both are kept."""
+    if not demand:
+        return False
+    units = read_numbers(table.quietly(), demand[:1], whole=True).values[:, 0]
+    usual = np.sign(np.nansum(np.sign(units[~rows])))
+    return bool((units[rows] * usual < 0).any() and not (units[rows] * usual > 0).any())
+
+
+def _note_doubtful(table: Table, name: str, text: pl.Series, values: pl.Series) -> None:
+    if len(values) and names.has_role(name, names.STATUS):
+        table.notes.append(
+            f"Kept {counted(text.is_in(values.implode()).sum(), 'row')} whose {quoted(name)} is "
+            f"{listed(values.to_list(), 4)}; {arg('where', name + '!=' + ','.join(values))} "
+            "leaves them out."
+        )

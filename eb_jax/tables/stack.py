@@ -1,0 +1,102 @@
+"""Several sales files as one table."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from eb_jax.core.errors import InputError
+from eb_jax.tables import names
+from eb_jax.tables.delimited import LINE
+from eb_jax.tables.layout import Layout
+from eb_jax.tables.table import Table, as_text
+from eb_jax.tables.wording import listed, quoted
+
+
+def stacked(tables: Sequence[Table]) -> Table:
+    """One below another, with columns matched by name, or else by what their names mean."""
+    if len(tables) == 1:
+        return tables[0]
+    header: list[str] = []
+    frames, parts, lines = [], [], 0
+    for table in tables:
+        places = _places(table, header)
+        columns = [pl.col(str(c)).alias(str(place)) for c, place in enumerate(places)]
+        frames.append(table.frame.select(pl.col(LINE) + lines, *columns))
+        parts.append((table.name, lines))
+        lines += int(table.frame[LINE].to_numpy().max())
+    for column in map(str, range(len(header))):
+        if len({frame[column].dtype for frame in frames if column in frame}) > 1:
+            frames = [f.with_columns(as_text(f[column])) if column in f else f for f in frames]
+    files = [table.name for table in tables]
+    name = " + ".join(files) if len(files) < 4 else f"{files[0]} + {len(files) - 1} more files"
+    frame = pl.concat(frames, how="diagonal")
+    return replace(tables[0], name=name, header=header, frame=frame, parts=tuple(parts))
+
+
+def _places(table: Table, header: list[str]) -> list[int]:
+    """Where each column goes. Columns not met before are added to `header`."""
+    own = {names.name_key(name) for name in table.header}
+    places: list[int] = []
+    for name in table.header:
+        free = [c for c in range(len(header)) if c not in places]
+        same = [c for c in free if names.name_key(header[c]) == names.name_key(name)]
+        same.sort(key=lambda c: header[c] != name)
+        unmatched = [c for c in free if names.name_key(header[c]) not in own]
+        for role in (names.ITEM[:2], names.DEMAND, names.DATE):
+            alike = [c for c in unmatched if names.has_role(header[c], *role)]
+            if not same and len(alike) == 1 and names.has_role(name, *role):
+                same = alike
+                table.notes.append(
+                    f"{quoted(name)} of {table.name} was taken for {quoted(header[same[0]])}."
+                )
+        places.append(same[0] if same else len(header))
+        header += [] if same else [name]
+    return places
+
+
+def check_files_agree(table: Table, layout: Layout) -> None:
+    """Otherwise a file's sales would vanish, or be added to another year's."""
+    if not table.parts:
+        return
+    file = table.file_of_rows()
+
+    def holders(column: int) -> np.ndarray:
+        filled = table.cells(column).is_not_null().to_numpy()
+        return np.bincount(file[filled], minlength=len(table.parts)) > 0
+
+    needed = [[column] for column in (*layout.key, *layout.date)]
+    for columns in filter(None, [*needed, layout.demand]):
+        lacking = ~np.any([holders(column) for column in columns], axis=0)
+        if (lacking := lacking & np.isin(np.arange(len(lacking)), file)).any():
+            raise InputError(
+                f"{table.parts[lacking.argmax()][0]} has nothing under "
+                f"{listed([table.header[c] for c in columns], 3)}. Sales files that are read "
+                "together need the same columns; a file of prices or stock is joined instead."
+            )
+    for column, heading in layout.headings.items():
+        if heading.kind != "date" and holders(column).sum() > 1:
+            raise InputError(
+                f"Several of the files have a column {quoted(table.header[column])}, which names "
+                "no year, so their periods cannot be put in order. Write the years in the names."
+            )
+    if not layout.date and not layout.headings:
+        table.notes.append("The files' totals were added up, and count as one span of time.")
+
+
+def without_overlap(table: Table, layout: Layout) -> Table:
+    """Exports of overlapping dates hold the same sales twice; two shops' files do not."""
+    if not table.parts:
+        return table
+    rows = pl.DataFrame(
+        {
+            "file": table.file_of_rows(),
+            "row": table.frame.drop(LINE).hash_rows(),
+            "date": table.cells(layout.date[-1]) if layout.date else 0,
+        }
+    )
+    file = pl.col("file")
+    copied, shared = (file > file.min().over(column) for column in ("row", "date"))
+    overlap = copied & (copied.sum() >= 0.9 * shared.sum()).over("file")
+    return table.without(rows.select(overlap).to_series().to_numpy(), "repeating an earlier file")

@@ -1,0 +1,32 @@
+"""Compare methods, or groups of items, on sales that were read from files."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from eb_jax.core.audience import audience
+from eb_jax.studies.backtest import Backtest, backtest
+from eb_jax.studies.grouping.comparison import GroupComparison, compare_groups
+from eb_jax.workflow.fitting import require_history
+from eb_jax.workflow.inputs import gather
+
+
+def backtest_sales(sales: Any, prices: Mapping[str, Any], **settings: Any) -> Backtest:
+    """`backtest` on the items whose prices can be used."""
+    inputs = gather(sales, prices)
+    require_history(inputs.sales, "A back-test")
+    kept = np.flatnonzero(
+        ~inputs.unusable(list(prices), "Left out", inputs.price_faults()).astype(bool)
+    )
+    with inputs.naming(kept), audience().step("Back-testing") as progress:
+        settings["progress"] = settings.get("progress") or progress
+        settings |= {name: inputs.values[name][kept] for name in prices}
+        return backtest(inputs.sales.units[kept], **settings)
+
+
+def compare_sales(sales: Any, group: str, **settings: Any) -> GroupComparison:
+    """`compare_groups` on each item's total, in the groups that a column gives."""
+    inputs = gather(sales, {}, group)
+    with inputs.naming(), audience().step("Comparing groups"):
+        return compare_groups(inputs.sales.counts, inputs.groups, inputs.sales.exposure, **settings)

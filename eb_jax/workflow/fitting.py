@@ -1,0 +1,74 @@
+"""Fit the model that suits some sales, to all of the items or to each group that differs."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eb_jax.core.audience import arg, audience
+from eb_jax.core.errors import InputError
+from eb_jax.distributions.demand import Demand
+from eb_jax.history.model import HistoryFit, fit_history
+from eb_jax.methods.fitting import fit
+from eb_jax.methods.protocol import Method
+from eb_jax.studies.grouping.pooling import pool_or_split
+from eb_jax.tables.sales import Sales
+from eb_jax.workflow.inputs import Inputs
+
+
+class Forecast(NamedTuple):
+    demand: Demand
+    method: str | Method
+    fits: dict[str | None, tuple[Any, np.ndarray]]  # label -> a fit and its items' positions
+
+
+def require_history(sales: Sales, what: str) -> None:
+    if sales.period is None:
+        raise InputError(
+            f"{what} needs sales by period, but the file has totals. "
+            f"Give a file with a column for each period, or a log and its {arg('date')}."
+        )
+
+
+def fitted_history(inputs: Inputs, items: np.ndarray | slice = slice(None)) -> HistoryFit:
+    """The history model of some items, with all that the files say about them."""
+    sales = inputs.sales
+    with inputs.naming(items), audience().step("Fitting"):
+        return fit_history(sales.units[items])
+
+
+def forecast(inputs: Inputs, method: str | Method, horizon: np.ndarray) -> Forecast:
+    """Each item's demand over its horizon. For a history, "auto" is the history model."""
+    sales, groups = inputs.sales, inputs.groups
+    if method == "history":
+        require_history(sales, arg("method", "history"))
+    method = "history" if method == "auto" and sales.period is not None else method
+    fits = []
+
+    def predict(positions: np.ndarray) -> Demand:
+        items = slice(None) if len(positions) == len(sales) else positions  # a slice is no copy
+        fitted: Any
+        with inputs.naming(items):
+            if method == "history":
+                fitted = fitted_history(inputs, items)
+                demand = fitted.predict(horizon=horizon[items])
+            else:
+                counts, exposure = sales.counts[items], sales.exposure[items]
+                with audience().step("Fitting"):
+                    fitted = fit(counts, exposure, method)
+                    demand = fitted.predict(counts, horizon[items], exposure)
+        fits.append((fitted, positions))
+        return demand
+
+    if groups is None:
+        return Forecast(predict(np.arange(len(sales))), method, {None: fits[0]})
+    with inputs.naming(), audience().step("Comparing groups") as progress:
+        grouping = pool_or_split(sales.counts, groups, sales.exposure, progress=progress)
+    inputs.say(grouping.summary())
+    demand = grouping.combine(predict)
+
+    def label(items: np.ndarray) -> str | None:
+        if len(items) == len(sales):
+            return "(all items)" if len(fits) > 1 else None
+        return groups[items[0]] if grouping.split[items[0]] else "(pooled)"
+
+    return Forecast(demand, method, {label(items): (part, items) for part, items in fits})

@@ -1,0 +1,155 @@
+"""What every workflow starts from: the sales, and the per-item values that go with them."""
+
+import numbers
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from eb_jax.core.audience import arg, audience, item_name, items_called
+from eb_jax.core.checks import as_numbers, require_per_item
+from eb_jax.core.errors import InputError
+from eb_jax.core.labels import is_a
+from eb_jax.tables.assembly import assemble
+from eb_jax.tables.columns import labels_per_item
+from eb_jax.tables.matching import match
+from eb_jax.tables.options import Source
+from eb_jax.tables.sales import Sales
+from eb_jax.tables.values import parse_value, per_item
+from eb_jax.tables.wording import counted, listed, quoted
+
+
+@dataclass(frozen=True)
+class Inputs:
+    sales: Sales
+    given: Mapping[str, Any]  # each per-item argument as the user gave it
+    values: dict[str, np.ndarray]  # and as (items,) numbers, NaN where the files have none
+    groups: list[str | None] | None
+    notes: list[str]  # all that the user has been told
+
+    def say(self, text: str) -> None:
+        self.notes.append(text)
+        audience().tell(text)
+
+    def called(self, argument: str) -> str:
+        """An argument and what was given for it, such as `--cost '0.6*price'`."""
+        given = self.given.get(argument)
+        shown = isinstance(given, str | numbers.Real)
+        return f"{arg(argument)} {quoted(given)}" if shown else arg(argument)
+
+    @contextmanager
+    def naming(self, items: np.ndarray | slice = slice(None)) -> Iterator[None]:
+        """Messages about arrays of these items get the items' codes and the user's arguments."""
+        with items_called(self.sales.items[items]):
+            try:
+                yield
+            except InputError as error:
+                # An error about an array starts with the name of its argument.
+                name, _, rest = error.problem.partition(" ")
+                if name != error.argument and error.item is None:
+                    raise
+                own = "demand" if name in ("counts", "sales") else name
+                problem = f"{self.called(own)} {rest}" if name == error.argument else error.problem
+                if error.item is not None:
+                    problem += f" for {item_name(error.item)}"
+                raise InputError(problem.rstrip(".") + ".", argument=error.argument) from None
+
+    def stock(self, argument: str) -> np.ndarray:
+        """Units held or due, where a missing or negative number is none."""
+        units = self.values[argument]
+        for fault, rows in {"missing": np.isnan(units), "negative": units < 0}.items():
+            if rows.any():
+                first = quoted(self.sales.items[rows.argmax()])
+                items = counted(rows.sum(), "item")
+                self.say(f"{arg(argument)} is {fault} for {items} (first: {first}); taken as 0.")
+        return np.nan_to_num(units).clip(0)
+
+    def unusable(
+        self, needed: Sequence[str], fate: str, more: Sequence[tuple[str, str, np.ndarray]] = ()
+    ) -> np.ndarray:
+        """Per item, why it cannot be planned, or None: so that one bad price does not stop all.
+
+        Each of `needed` must be there and not negative. `more` has (argument, fault, mask).
+        """
+        faults = [(name, "is missing", np.isnan(self.values[name])) for name in needed]
+        faults += [(name, "is negative", self.values[name] < 0) for name in needed]
+        reasons = np.full(len(self.sales), None, object)
+        usable, lines = np.ones(len(self.sales), bool), []
+        for name, fault, rows in [*faults, *more]:
+            if len(rows := np.flatnonzero(rows & usable)):
+                usable[rows] = False
+                reasons[rows] = f"not planned: {name.replace('_', ' ')} {fault}"
+                items = f"{counted(len(rows), 'item')} ({listed(list(self.sales.items[rows]), 3)})"
+                lines.append(f"{self.called(name)} {fault}, for {items}.")
+        if not usable.any():
+            raise InputError("No item can be planned. " + " ".join(lines))
+        for line in lines:
+            self.say(f"{fate}: {line}")
+        return reasons
+
+    def price_faults(self) -> list[tuple[str, str, np.ndarray]]:
+        revenue, cost = self.values["revenue"], self.values["cost"]
+        return [
+            ("revenue", "is zero", (revenue == 0) & (revenue > 0).any()),
+            ("cost", "is zero, so no quantity would be large enough", (cost == 0) & (revenue > 0)),
+        ]
+
+
+def gather(sales: Any, given: Mapping[str, Any], group: str | None = None) -> Inputs:
+    """Read `sales` unless it is a `Sales` already, look up the `given` values, and say how.
+
+    A value is a number, text such as "0.6*price", (items,) numbers, or a dict or pandas Series
+    by item code. None is left out. `group` names a column of labels.
+    """
+    given = {name: value for name, value in given.items() if value is not None}
+    plain = {name: v for name, v in given.items() if isinstance(v, str | numbers.Real)}
+    with audience().step("Reading"):
+        sales = _priced(sales, plain, group)
+        notes = list(sales.notes)
+        sources = [rows.noting(notes) for rows in sales._sources]
+        values = per_item(plain, sources, len(sales))
+        groups = None if group is None else labels_per_item(group, "group", sources, len(sales))
+    values |= {
+        name: aligned(name, v, sales.items) for name, v in given.items() if name not in plain
+    }
+    notes = [sales.reading, *dict.fromkeys(notes)]
+    audience().tell("\n  ".join(notes))
+    labels = None if groups is None else groups.to_list()
+    return Inputs(sales._detached(), given, values, labels, notes)
+
+
+def _priced(sales: Any, given: Mapping[str, Any], group: str | None) -> Sales:
+    """The sales, less the rows of a log that the revenue's column shows to be gifts."""
+    if isinstance(sales, Sales):
+        matched = sales._matched
+    else:
+        source = sales if isinstance(sales, Source) else Source.checked(sales)
+        matched = match(source, given, [group] if group else [])
+    if matched is None:
+        return sales
+    price = None
+    if matched.layout.date and isinstance(revenue := given.get("revenue"), str):
+        price = parse_value("revenue", revenue, [rows.table for rows in matched.sources])
+    if isinstance(sales, Sales) and not (price and price.column):
+        return sales
+    return Sales(**assemble(matched, price))
+
+
+def aligned(name: str, value: Any, items: np.ndarray) -> np.ndarray:
+    """(items,) numbers, by label where there are labels, and otherwise by position."""
+    if isinstance(value, Mapping) or is_a(value, "pandas", "Series"):
+        keys = [
+            " / ".join(map(str, k)) if isinstance(k, tuple) else str(k) for k, _ in value.items()
+        ]
+        by_code = dict(zip(keys, (number for _, number in value.items()), strict=True))
+        numbered = not isinstance(value, Mapping) and keys == list(map(str, range(len(items))))
+        if set(by_code) == set(items) or not numbered:
+            if len(by_code) < len(keys) or by_code.keys().isdisjoint(items):
+                problem = f"must have item codes for labels, once each, but has {listed(keys, 3)}"
+                raise InputError(f"{arg(name)} {problem}.", argument=name)
+            value = [by_code.get(code) for code in items]
+    array = as_numbers(name, value).astype(float)
+    require_per_item(name, array, items.shape)
+    return np.broadcast_to(array, items.shape).copy()
