@@ -28,6 +28,11 @@ def bucket(size: int, smallest: int, factor: int = 2) -> int:
     return smallest
 
 
+def snug(size: int) -> int:
+    """The first of 1, 2, ..., 16, 18, 20, ... that holds `size`: few shapes, and little padding."""
+    return size + -size % (1 << max(size.bit_length() - 4, 0))
+
+
 def pad(array: Array, size: int, axis: int = -1, mode: str = "constant") -> Array:
     """Lengthen one axis to `size`, with zeros or (`mode="edge"`) by repeating the last entry."""
     length, before = array.shape[axis], (slice(None),) * (axis % array.ndim)

@@ -6,7 +6,7 @@ components as it needs. The prior is the average of all these fits, by Akaike-st
 """
 
 import dataclasses
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import jax
 import numpy as np
@@ -18,7 +18,7 @@ from eb_jax.core.precision import Array, is_traced, namespace
 from eb_jax.distributions.priors import DiscretePrior, GammaMixture
 from eb_jax.methods.gamma import SMALLEST_EXPECTED_COUNT, Gamma
 from eb_jax.methods.npmle.conditional_gradient import Limits
-from eb_jax.methods.npmle.driver import COARSE_ROWS, Mixing, maximise
+from eb_jax.methods.npmle.driver import COARSE_ROWS, Mixing, maximise, room_needed
 from eb_jax.methods.npmle.start import merge_closest
 from eb_jax.methods.protocol import Method, log_likelihood
 from eb_jax.methods.result import Fit
@@ -31,6 +31,17 @@ _BROAD_SHAPES = np.array([1.0, 2.0, 4.0, 8.0, 16.0])
 _LOG_ODDS = np.log([6, 1, 1, 1, 1, 1, 1, 2])
 _PRUNING_ROUNDS = 1
 _NEGLIGIBLE_WEIGHT = 1e-5
+
+
+class Candidates(NamedTuple):
+    """Each instance's fits of every shape, and what they were fitted to."""
+
+    data: Histogram
+    shapes: Array  # (instances, rungs)
+    ladder: Mixing
+    single: Fit
+    converged: Array
+    cramped: Array
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -56,23 +67,38 @@ class Smooth(Method):
         require_positive("max_iterations", self.max_iterations, whole=True)
 
     def _fit_batch(self, data: Histogram) -> Fit:
+        return self._fit_fixed(data, None)[0]
+
+    def _room(self, data: Histogram) -> Array:
+        return room_needed(data, np.inf, 1 / _ladder(data))
+
+    def _fit_fixed(self, data: Histogram, room: int | None) -> tuple[Fit, Array]:
+        found = self._candidates(data, room)
+        assert isinstance(found.single.prior, GammaMixture)
+        rungs = _as_gammas(found.ladder.means, found.shapes, data)
+        prior = _average(found.single.prior, rungs, self._shares(found))
+        total = log_likelihood(prior, data)
+        return Fit(prior=prior, log_likelihood=total, converged=found.converged), found.cramped
+
+    def _candidates(self, data: Histogram, room: int | None) -> Candidates:
         xp, sample = namespace(data), _within_bounds(data)
         shapes = _ladder(sample)
         # Candidates are compared by total log-likelihood, so more items need a tighter gap.
         tolerance = xp.clip(2 / data.weights.sum(axis=1, keepdims=True), 1e-6, 4e-4)
         limits = Limits(tolerance, self.max_iterations, np.inf)
-        ladder, single = maximise(sample, limits, 1 / shapes), Gamma()._fit_batch(sample)
+        ladder, single = maximise(sample, limits, 1 / shapes, room=room), Gamma()._fit_batch(sample)
         converged = single.converged & (ladder.gap <= tolerance).all(axis=1)
-        ladder = self._prune_sharpest(sample, ladder, limits, 1 / shapes[:, -1:])
+        pruned = self._prune_sharpest(sample, ladder, limits, 1 / shapes[:, -1:], room)
+        return Candidates(sample, shapes, pruned, single, converged, ladder.cramped.any(axis=1))
 
-        single_score = single.log_likelihood - 2 * self.penalty
-        scores = xp.column_stack([single_score, self._score(ladder)]) + _LOG_ODDS
+    def _shares(self, found: Candidates) -> Array:
+        """(instances, candidates): the weights of the single gamma and then of the rungs."""
+        xp = namespace(found.ladder)
+        single_score = found.single.log_likelihood - 2 * self.penalty
+        scores = xp.column_stack([single_score, self._score(found.ladder)]) + _LOG_ODDS
         shares = xp.exp(scores - scores.max(axis=1, keepdims=True))
         shares = xp.where(shares < _NEGLIGIBLE_WEIGHT, 0.0, shares)
-        assert isinstance(single.prior, GammaMixture)
-        rungs = _as_gammas(ladder.means, shapes, data)
-        prior = _average(single.prior, rungs, shares / shares.sum(axis=1, keepdims=True))
-        return Fit(prior=prior, log_likelihood=log_likelihood(prior, data), converged=converged)
+        return shares / shares.sum(axis=1, keepdims=True)
 
     def _score(self, fits: Mixing) -> Array:
         live = fits.means.weights > 0
@@ -80,7 +106,7 @@ class Smooth(Method):
         return fits.log_likelihood - self.penalty * parameters
 
     def _prune_sharpest(
-        self, data: Histogram, ladder: Mixing, limits: Limits, dispersion: Array
+        self, data: Histogram, ladder: Mixing, limits: Limits, dispersion: Array, room: int | None
     ) -> Mixing:
         """Let the last rung drop one or two components, if they do not pay their penalty.
 
@@ -90,7 +116,7 @@ class Smooth(Method):
         once = merge_closest(sharpest.means)
         starts = _side_by_side(once, merge_closest(once))
         limits = limits._replace(rounds=_PRUNING_ROUNDS, atoms=(starts.weights > 0).sum(axis=2))
-        smaller = maximise(data, limits, xp.tile(dispersion, 2), start=starts)
+        smaller = maximise(data, limits, xp.tile(dispersion, 2), start=starts, room=room)
         choices = _side_by_side(sharpest, smaller)
         instances, winners = np.arange(len(dispersion)), self._score(choices).argmax(axis=1)
         best = take(choices, (instances[:, None], winners[:, None]))

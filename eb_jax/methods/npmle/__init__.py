@@ -7,8 +7,9 @@ from typing import Literal
 from eb_jax.core.checks import require_positive
 from eb_jax.core.errors import InputError
 from eb_jax.core.histogram import Histogram
+from eb_jax.core.precision import Array
 from eb_jax.methods.npmle.conditional_gradient import Limits
-from eb_jax.methods.npmle.driver import maximise
+from eb_jax.methods.npmle.driver import maximise, room_needed
 from eb_jax.methods.protocol import Method
 from eb_jax.methods.result import Fit
 
@@ -45,11 +46,18 @@ class NPMLE(Method):
             raise InputError(problem, argument="inner")
 
     def _fit_batch(self, data: Histogram) -> Fit:
+        return self._fit_fixed(data, None)[0]
+
+    def _room(self, data: Histogram) -> Array:
+        return room_needed(data, self.max_atoms or math.inf)
+
+    def _fit_fixed(self, data: Histogram, room: int | None) -> tuple[Fit, Array]:
         limits = Limits(self.tol, self.max_iterations, self.max_atoms or math.inf)
-        means, gap, total = maximise(data, limits, inner=self.inner)
+        means, gap, total, cramped = maximise(data, limits, inner=self.inner, room=room)
         prior = means.replace(atoms=means.atoms[:, 0], weights=means.weights[:, 0])
         gap = gap[:, 0]
-        return Fit(prior=prior, log_likelihood=total[:, 0], converged=gap <= self.tol, gap=gap)
+        fit = Fit(prior=prior, log_likelihood=total[:, 0], converged=gap <= self.tol, gap=gap)
+        return fit, cramped[:, 0]
 
     def _advice(self, failed: Fit) -> str:
         assert failed.gap is not None

@@ -57,7 +57,7 @@ class Solution(NamedTuple):
 def solve(
     problems: Problem, limits: Limits, starts: Support, ids: Array, *, inner: str, lanes: int
 ) -> Solution:
-    """Solve a batch, `lanes` instances at a time. An instance that repeats an id is skipped.
+    """Solve a batch, `lanes` instances at a time. Blanks and repeats of an id are skipped.
 
     Instances need from one to a dozen rounds. Under a plain `vmap` all would wait for the slowest,
     so after every round the lanes are refilled from those still unfinished.
@@ -72,8 +72,9 @@ def solve(
         updated = run(*take((problems, limits, states), chosen))
         return jax.tree.map(lambda whole, part: whole.at[chosen].set(part), states, updated)
 
-    zero, repeated = jnp.zeros(ids.size), jnp.diff(ids, prepend=-1) == 0
-    states = State(starts, zero + FIRST_DAMPING, zero, zero - jnp.inf, zero, zero > 0, repeated)
+    zero, blank = jnp.zeros(ids.size), ~(problems.shares.sum(axis=1) > 0) | (limits.rounds == 0)
+    skipped, gap = blank | (jnp.diff(ids, prepend=-1) == 0), zero + jnp.nan
+    states = State(starts, zero + FIRST_DAMPING, gap, zero - jnp.inf, zero, zero > 0, skipped)
     final = jax.lax.while_loop(lambda states: ~states.done.all(), advance, states)
     constant = jnp.sum(problems.shares * jax.vmap(type(problems).log_constants)(problems), axis=1)
     crowded = final.crowded & (final.gap > limits.tolerance)

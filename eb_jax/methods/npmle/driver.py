@@ -4,9 +4,12 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
-from eb_jax.core.batching import bucket, map_chunks, merge, pad, take, widen
+from eb_jax.core.batching import bucket, lanes_for, map_chunks, merge, pad, snug, take, widen
+from eb_jax.core.devices import accelerator_shapes
 from eb_jax.core.histogram import Histogram, coarsen
 from eb_jax.core.likelihood import MAX_KERNEL_COUNT
 from eb_jax.core.precision import Array, is_traced, namespace
@@ -17,6 +20,9 @@ from eb_jax.methods.npmle.start import Cells
 
 COARSE_ROWS = 2**12
 _FEWEST_SLOTS = 8
+_CELLS_A_ROUND = 2**12  # lanes x rows x slots, on a CPU
+_QUEUE = 16  # instances for each lane, so that few lanes idle while the last ones finish
+_MOST_CELLS = 2**25  # instances x rows x slots in one call on an accelerator
 _TRACED_SLOTS = 64  # under a caller's jit, the data cannot be looked at to choose
 
 
@@ -26,6 +32,7 @@ class Mixing(NamedTuple):
     means: DiscretePrior  # the atoms, or the means of the gammas
     gap: Array
     log_likelihood: Array
+    cramped: Array  # whether a fit with a fixed `room` stopped for want of more
 
 
 def maximise(
@@ -34,24 +41,28 @@ def maximise(
     dispersion: Array | None = None,
     inner: str = "newton",
     start: DiscretePrior | None = None,
+    room: int | None = None,
 ) -> Mixing:
     """Each instance's most likely mixture of atoms, or of gammas with the given dispersion.
 
     `dispersion` is (instances, variants), to fit each instance in several ways at once, and
     `limits` broadcast against it. `start`, priors of that shape, replaces the even start.
+    `room` is that of `Method._fit_fixed`, with all that it promises about the data.
     """
-    xp = namespace(data)
+    xp, problems = namespace(data), _problems(data, dispersion)
     shape = (len(data.counts), 1) if dispersion is None else dispersion.shape
     unit, items = data.exposure.max(axis=1, keepdims=True), data.weights.sum(axis=1, keepdims=True)
-    columns = (data.counts, data.exposure / unit, data.weights / items)
-    counts, exposure, shares = (column.repeat(shape[1], axis=0) for column in columns)
-    problems = Problem(counts, exposure, shares, None if dispersion is None else dispersion.ravel())
-    limits = Limits(*((limit + np.zeros(shape)).ravel() for limit in limits))
-    solver = _Solver(inner, alone=shape[0] == 1, variants=shape[1])
+    limits, counts = (
+        Limits(*((limit + np.zeros(shape)).ravel() for limit in limits)),
+        problems.counts,
+    )
+    solver = _Solver(inner, alone=lanes_for(shape[0], 2) == 1, variants=shape[1], room=room)
     if start is not None:
         roots = xp.maximum(xp.sqrt(start.atoms * unit[:, None]), ZERO_ROOT)
         starts = Support(*(part.reshape(len(counts), -1) for part in (roots, start.weights)))
         solution = solver.restart(problems, limits, starts)
+    elif room is not None:
+        solution = solver.within_room(problems, limits, room)
     elif is_traced(data):
         solution = solver.traced(problems, limits)
     elif counts.shape[1] > 4 * COARSE_ROWS:
@@ -62,19 +73,59 @@ def maximise(
     roots, weights = (part.reshape(*shape, -1) for part in solution.support)
     gap, mean = solution.gap.reshape(shape), solution.mean_log_likelihood.reshape(shape)
     rates = roots**2 * (roots > 2 * ZERO_ROOT) / unit[:, None]
-    return Mixing(DiscretePrior.unchecked(atoms=rates, weights=weights), gap, items * mean)
+    means = DiscretePrior.unchecked(atoms=rates, weights=weights)
+    return Mixing(means, gap, items * mean, _cramped(solution, problems, limits).reshape(shape))
+
+
+def room_needed(data: Histogram, atoms: float, dispersion: Array | None = None) -> Array:
+    """The room that holds each instance's starting atoms, for data as in `Method._fit_fixed`."""
+    cells = Cells.of(_problems(data, dispersion), ordered=True).how_many()
+    return _doublings(cells.reshape(len(data.counts), -1).max(axis=1).clip(max=atoms))
+
+
+def _problems(data: Histogram, dispersion: Array | None) -> Problem:
+    unit, items = data.exposure.max(axis=1, keepdims=True), data.weights.sum(axis=1, keepdims=True)
+    columns = (data.counts, data.exposure / unit, data.weights / items)
+    if dispersion is None:
+        return Problem(*columns, None)
+    counts, exposure, shares = (column.repeat(dispersion.shape[1], axis=0) for column in columns)
+    return Problem(counts, exposure, shares, dispersion.ravel())
 
 
 class _Solver(NamedTuple):
     inner: str
     alone: bool  # one catalogue, which is not worth the longer compilation of several lanes
     variants: int
+    room: int | None
 
     def traced(self, problems: Problem, limits: Limits) -> Solution:
         stated = int(np.where(np.isfinite(limits.atoms), limits.atoms, _TRACED_SLOTS).max())
         slots = min(stated, problems.counts.shape[1] + 4)
         starts = Cells.of(problems).support(slots, np.minimum(limits.atoms, slots - slots // 8))
         return self._run(problems, limits, starts)
+
+    def within_room(self, problems: Problem, limits: Limits, room: int) -> Solution:
+        """The very steps of `by_size` and `with_room`, traced, in slots enough for the last.
+
+        Each instance starts in the room that its cells need, and goes on while it is crowded.
+        """
+        cells = Cells.of(problems, ordered=True)
+        starts = cells.support(_FEWEST_SLOTS << room, limits.atoms)
+        if room == 0:
+            return self._run(problems, limits, starts)
+        first = self._slots(jnp.minimum(cells.how_many(), limits.atoms))
+
+        def go_on(doublings: Array, last: Solution) -> Solution:
+            slots = _FEWEST_SLOTS << doublings
+            due = (first == slots) | (last.crowded & (slots // 2 < limits.atoms))
+            within = Limits(limits.tolerance, limits.rounds * due, jnp.minimum(limits.atoms, slots))
+            solved = self._run(problems, within, last.support)
+            return jax.tree.map(lambda new, old: jnp.where(due, new.T, old.T).T, solved, last)
+
+        unknown = jnp.full(first.shape, jnp.nan, float)
+        return jax.lax.fori_loop(
+            0, room + 1, go_on, Solution(starts, unknown, unknown, unknown > 0)
+        )
 
     def by_size(self, problems: Problem, limits: Limits) -> Solution:
         cells = Cells.of(problems)
@@ -94,8 +145,7 @@ class _Solver(NamedTuple):
     def _slots(self, atoms: Array) -> Array:
         """An instance's variants share a size, so that one fit compiles one kernel."""
         needed = atoms.reshape(-1, self.variants).max(axis=1)
-        doublings = np.ceil(np.log2(np.maximum(needed / _FEWEST_SLOTS, 1))).astype(int)
-        return (_FEWEST_SLOTS << doublings).repeat(self.variants)
+        return (_FEWEST_SLOTS << _doublings(needed)).repeat(self.variants)
 
     def in_stages(self, problem: Problem, limits: Limits) -> Solution:
         """Solve coarser copies of one large instance first. Often that is already certified."""
@@ -116,29 +166,47 @@ class _Solver(NamedTuple):
 
     def with_room(self, problems: Problem, limits: Limits, starts: Support) -> Solution:
         solution, slots = self._run(problems, limits, starts), starts.roots.shape[1]
-        # No optimum has more atoms than rows.
-        most = np.minimum(limits.atoms, 2 * problems.counts.shape[1])
-        if not (cramped := solution.crowded & (slots < most)).any():
+        if not (cramped := _cramped(solution, problems, limits)).any():
             return solution
         roomier = _resized(solution.support, slots + 1)
-        # Stragglers are few, so they go one at a time.
+        # Stragglers are few, so on a CPU they go one at a time.
         again = self._replace(alone=True).with_room(*take((problems, limits, roomier), cramped))
         positions = [np.flatnonzero(~cramped), np.flatnonzero(cramped)]
         return merge([take(solution, ~cramped), again], positions)
 
     def _run(self, problems: Problem, limits: Limits, starts: Support) -> Solution:
         (instances, rows), slots = problems.counts.shape, starts.roots.shape[1]
-        lanes = max(1, widen(2**12) // (rows * slots))
-        # Newton's steps take equal time, but jaxopt's nested loops would wait for the slowest lane.
-        if self.alone or self.inner != "newton":
-            lanes = 1
-        if is_traced(problems):
-            lanes = min(lanes, instances)
+        traced, lanes = is_traced(problems), max(1, widen(_CELLS_A_ROUND) // (rows * slots))
+        if accelerator_shapes():
+            most = max(1, _MOST_CELLS // (rows * slots))
+            width = instances if traced else min(snug(instances), most)
+            lanes = min(max(lanes, width // _QUEUE), width)
         else:
+            # Newton's steps take equal time, but jaxopt's nested loops wait for the slowest lane.
+            if self.alone or self.inner != "newton":
+                lanes = 1
+            lanes = min(lanes, instances) if traced else lanes
+            width = (
+                _QUEUE * lanes
+                if lanes > 1
+                else 8
+                if rows <= COARSE_ROWS and self.variants > 1
+                else 1
+            )
+        if not traced or self.room is not None:
             problems = _quickest(problems)
         kernel = functools.partial(solve, inner=self.inner, lanes=lanes)
-        width = 16 * lanes if lanes > 1 else 8 if rows <= COARSE_ROWS and self.variants > 1 else 1
         return map_chunks(kernel, problems, limits, starts, np.arange(instances), width=width)
+
+
+def _doublings(atoms: Array) -> Array:
+    return (atoms[:, None] > _FEWEST_SLOTS << np.arange(32)).sum(axis=1)
+
+
+def _cramped(solution: Solution, problems: Problem, limits: Limits) -> Array:
+    slots = solution.support.roots.shape[1]
+    # No optimum has more atoms than rows.
+    return solution.crowded & (slots < limits.atoms) & (slots < 2 * problems.counts.shape[1])
 
 
 def _in_groups(solve_group: Callable[..., Solution], keys: Array, *arguments: Any) -> Solution:
@@ -155,10 +223,13 @@ def _resized(support: Support, atoms: int) -> Support:
 
 
 def _quickest(problems: Problem) -> Problem:
-    """The cheapest form of the likelihood that is accurate for these data."""
-    if problems.counts.max() > MAX_KERNEL_COUNT:
+    """The cheapest form of the likelihood that is accurate for these data, or for a fixed room."""
+    promised = is_traced(problems)
+    if not promised and problems.counts.max() > MAX_KERNEL_COUNT:
         return problems
     # Only gammas gain by knowing that the exposure is shared.
-    if problems.dispersion is not None and (problems.exposure[problems.shares > 0] == 1).all():
+    if problems.dispersion is not None and (
+        promised or (problems.exposure[problems.shares > 0] == 1).all()
+    ):
         problems = problems._replace(exposure=np.ones(len(problems.counts)))
     return SmallCounts(*problems)

@@ -21,13 +21,14 @@ class Cells(NamedTuple):
     shares: Array
 
     @classmethod
-    def of(cls, problems: Problem) -> Self:
+    def of(cls, problems: Problem, ordered: bool = False) -> Self:
+        """`ordered` promises that the rows need no sorting."""
         xp = namespace(problems)
         exposure = problems.exposure + (problems.shares == 0)
         rates = problems.counts / exposure
         rates = xp.where(problems.shares > 0, rates, rates.max(axis=1, keepdims=True))
         shares = problems.shares
-        if xp is not np or (rates[:, 1:] < rates[:, :-1]).any():
+        if not ordered and (xp is not np or (rates[:, 1:] < rates[:, :-1]).any()):
             order = np.arange(len(rates))[:, None], rates.argsort(axis=1, stable=True)
             rates, exposure, shares = rates[order], exposure[order], shares[order]
         variance = 1 / exposure
@@ -49,7 +50,10 @@ class Cells(NamedTuple):
         widening = xp.maximum(
             self.position[:, -1:] / (xp.minimum(atoms, slots)[:, None] - 1e-3), 1.0
         )
-        cell = (self.position / widening).astype(int) + slots * np.arange(instances)[:, None]
+        # NaN, from a blank instance, must not stray into a neighbour's cells.
+        cell = (
+            xp.fmax(self.position / widening, 0).astype(int) + slots * np.arange(instances)[:, None]
+        )
         length = {"minlength" if xp is np else "length": instances * slots}
         weights, totals = (
             xp.bincount(cell.ravel(), part.ravel(), **length).reshape(instances, slots)

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from eb_jax.core.batching import bucket, map_chunks, merge, take, widen
+from eb_jax.core.batching import bucket, lanes_for, map_chunks, merge, take
 from eb_jax.core.checks import as_amounts
+from eb_jax.core.devices import accelerator_shapes
 from eb_jax.core.errors import InputError
 from eb_jax.core.histogram import Histogram
 from eb_jax.core.precision import Array, is_traced, namespace
@@ -23,6 +24,7 @@ _MOST_KNOTS = 32
 _LAST_KNOT = 100_000
 _LAST_KNOT_OF_SERIES = 2048  # the series costs the square of this for each distinct count
 _CELLS_A_CALL = 2**11
+_FEWEST_CELLS = 64
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,7 +60,27 @@ class Spline(Method):
     def name(self) -> str:
         return "spline_full" if self.full else "spline_plugin"
 
+    @property
+    def _traceable(self) -> bool:
+        return not self.full  # the series is no mixture, and warns of its faults
+
     def _fit_batch(self, data: Histogram) -> Fit:
+        default = isinstance(self.knots, int)
+        return self._fit(data, LAST_DEFAULT_KNOT if default else math.ceil(np.max(self.knots)))
+
+    def _room(self, data: Histogram) -> Array:
+        return (tail_start(self._knots(data))[:, None] > _FEWEST_CELLS * 8 ** np.arange(5)).sum(1)
+
+    def _fit_fixed(self, data: Histogram, room: int) -> tuple[Fit, Array]:
+        return self._fit(data, _FEWEST_CELLS * 8**room), np.zeros(len(data.counts), bool)
+
+    def _knots(self, data: Histogram) -> Array:
+        if isinstance(self.knots, int):
+            return default_knots(data.counts.max(axis=1), self.knots)
+        xp = namespace(data)
+        return xp.tile(xp.array(self.knots), (len(data.counts), 1))
+
+    def _fit(self, data: Histogram, reach: int) -> Fit:
         xp, items = namespace(data), data.weights.sum(axis=1)
         shared = ((data.exposure == data.exposure[:, :1]) | (data.weights == 0)).all(axis=1)
         if xp is np and not shared.all():
@@ -66,10 +88,7 @@ class Spline(Method):
                 f"{self.name} needs one exposure for all items, but they differ; {use_a_prior()}",
                 argument="exposure",
             )
-        if isinstance(self.knots, int):
-            knots, reach = default_knots(data.counts.max(axis=1), self.knots), LAST_DEFAULT_KNOT
-        else:
-            knots, reach = xp.tile(xp.array(self.knots), (len(items), 1)), math.ceil(self.knots[-1])
+        knots = self._knots(data)
         # Counts reach the solver only through these means, so its shape ignores their number.
         shares = xp.where(shared, 1 / items, np.nan)[:, None] * data.weights
         observed = xp.einsum("ir,irf->if", shares, features(data.counts, knots[:, None]))
@@ -96,12 +115,14 @@ def _solve_by_size(problems: tuple[Array, Array, Array], reach: int) -> Any:
 
     def solve_all(problems: tuple[Array, Array, Array], size: int) -> Any:
         kernel = functools.partial(solve, cells=size + 1)
-        return map_chunks(kernel, *problems, width=widen(max(1, _CELLS_A_CALL // size)))
+        on_cpu = max(1, _CELLS_A_CALL // size)
+        width = lanes_for(len(problems[0]), on_cpu) if accelerator_shapes() else on_cpu
+        return map_chunks(kernel, *problems, width=width)
 
     if is_traced(problems):
         return solve_all(problems, max(reach, 2))
     starts, which = np.unique(tail_start(problems[0]), return_inverse=True)
-    sizes = np.array([bucket(int(start), 64, 8) for start in starts])[which]
+    sizes = np.array([bucket(int(start), _FEWEST_CELLS, 8) for start in starts])[which]
     groups = {int(size): np.flatnonzero(sizes == size) for size in np.unique(sizes)}
     solutions = [solve_all(take(problems, group), size) for size, group in groups.items()]
     return merge(solutions, list(groups.values()))

@@ -1,6 +1,7 @@
 """Compare methods on simulated catalogues, against the oracle that knows the prior."""
 
 import contextlib
+import functools
 import json
 import os
 import re
@@ -13,17 +14,17 @@ import jax
 import numpy as np
 
 from eb_jax.core.checks import require_positive
+from eb_jax.core.devices import accelerator_shapes, device_in_use
 from eb_jax.core.errors import ConvergenceWarning, InputError
 from eb_jax.core.precision import Array, ArrayLike
 from eb_jax.methods.protocol import Method
 from eb_jax.studies.sweeps.checkpoints import Checkpoint, Results, decode, encode
 from eb_jax.studies.sweeps.design import Design, checked_design
 from eb_jax.studies.sweeps.identity import describe
-from eb_jax.studies.sweeps.simulation import SCORES, run_chunk
+from eb_jax.studies.sweeps.shapes import runs_per_chunk
+from eb_jax.studies.sweeps.simulation import SCORES, Chunk
+from eb_jax.studies.sweeps.truth import Truth, tabulate_truth
 from eb_jax.studies.sweeps.workers import exchange, on_devices, seats
-
-_ITEMS_PER_CHUNK = 2**20
-_RUNS_PER_CHUNK = 64
 
 
 def sweep(
@@ -62,7 +63,7 @@ def sweep(
         seed: Fixes the catalogues.
         checkpoint: A folder that keeps runs as they finish. Calling again resumes from it,
             and raising `runs` extends it.
-        chunk_size: Runs handled at once on a device; by default about a million items' worth.
+        chunk_size: Runs handled at once on a device; by default as many as suit its memory.
         progress: Whether to count runs on standard error, or a function of (done, total).
 
     Returns:
@@ -92,15 +93,19 @@ def sweep(
         if folder:
             folder.check_methods(finished=len(results) == len(design.priors) * design.runs)
 
+    @functools.lru_cache(2 * len(seats()))
+    def truth_on(device: Any, prior: int) -> Truth:
+        return tabulate_truth(design, prior)
+
     def run(chunk: tuple[int, Array]) -> Results:
         prior, chosen = chunk
-        scores = run_chunk(design, prior, chosen)
+        scores = Chunk(design, prior, truth_on(device_in_use(), prior), chosen, capacity).scores()
         finished = {(prior, run): row for run, row in zip(chosen.tolist(), scores, strict=True)}
         if folder:
             folder.save(finished)
         return finished
 
-    chunks = _share_of_remaining(design, results, chunk_size)
+    chunks, capacity = _share_of_remaining(design, results, chunk_size)
     total = len(results) + sum(len(chosen) for _, chosen in chunks)
     show = progress if callable(progress) else _print_progress if progress else lambda *_: None
     with (
@@ -120,19 +125,22 @@ def sweep(
 
 def _share_of_remaining(
     design: Design, done: Results, chunk_size: int | None
-) -> list[tuple[int, Array]]:
-    """This host's chunks, each a prior and some of its runs."""
-    remaining = [key for key in np.ndindex(len(design.priors), design.runs) if key not in done]
-    ours = np.array(remaining[jax.process_index() :: jax.process_count()], int).reshape(-1, 2)
-    even_share = -(-len(ours) // len(seats()))
-    most = min(_ITEMS_PER_CHUNK // max(design.sizes), _RUNS_PER_CHUNK, even_share)
-    width = chunk_size or max(most, 1)
-    return [
+) -> tuple[list[tuple[int, Array]], int]:
+    """This host's chunks, each a prior and some of its runs, and the runs to make room for."""
+    remaining = np.ones((len(design.priors), design.runs), bool)
+    remaining[*np.array(list(done), int).reshape(-1, 2).T] = False
+    ours = np.argwhere(remaining)[jax.process_index() :: jax.process_count()]
+    most, longest = runs_per_chunk(design), int(np.bincount(ours[:, 0], minlength=1).max())
+    pieces = max(-(-longest // most), -(-len(seats()) // len(design.priors)))
+    width = max(1, min(chunk_size or -(-longest // pieces), longest))
+    chunks = [
         (prior, runs[start : start + width])
         for prior in range(len(design.priors))
         for runs in [ours[ours[:, 0] == prior, 1]]
         for start in range(0, len(runs), width)
     ]
+    # Room left empty costs a CPU no time, and spares it compiling for another number of runs.
+    return chunks, width if accelerator_shapes() else max(width, most)
 
 
 @contextlib.contextmanager

@@ -8,18 +8,26 @@ from typing import Any, TypeVar
 
 import jax
 
+from eb_jax.core.devices import accelerator_shapes, cores, device_in_use
+
 T = TypeVar("T")
 U = TypeVar("U")
 
 _PATIENCE_MS = 7 * 24 * 3600 * 1000  # a host that dies is noticed sooner, by JAX's heartbeat
+_MOST_THREADS = 16  # each holds a chunk
 _PIECE_BYTES = 2**20
 _exchanges = itertools.count()
 
 
 def seats() -> list[Any]:
-    """The device of each worker. A lone device gets two, so that it works while one prepares."""
-    devices = jax.local_devices()
-    return devices * 2 if len(devices) == 1 else list(devices)
+    """The device of each worker. XLA runs a narrow kernel on one core, so a lone CPU gets more."""
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+    devices = jax.local_devices(backend=device_in_use().platform)
+    if chosen is not None and not isinstance(chosen, str):
+        devices = [chosen]
+    if len(devices) > 1 or accelerator_shapes():
+        return list(devices)
+    return devices * min(cores(), _MOST_THREADS)
 
 
 def on_devices(work: Callable[[U], T], tasks: Sequence[U]) -> Generator[T, None, None]:
@@ -47,8 +55,9 @@ def on_devices(work: Callable[[U], T], tasks: Sequence[U]) -> Generator[T, None,
 def exchange(message: bytes) -> list[bytes]:
     """Every host's message, in order of process index. All hosts must call this together.
 
-    It goes through the store of the `jax.distributed` coordinator, which has no public name,
-    because device collectives time out when one host finishes minutes before another.
+    It goes through the store of the `jax.distributed` coordinator, which has no public name. The
+    public `multihost_utils.process_allgather` is a device collective: it times out when one host
+    finishes minutes before another, and fails where collectives are switched off.
     """
     if jax.process_count() == 1:
         return [message]

@@ -11,6 +11,7 @@ import eb_jax as eb
 from eb_jax.methods.gamma import Gamma
 from eb_jax.methods.registry import METHODS
 from eb_jax.studies.sweeps import simulation
+from eb_jax.studies.sweeps.by_item import draw_by_item
 from eb_jax.studies.sweeps.design import checked_design
 from experiments import reference
 
@@ -33,8 +34,7 @@ def table():
 def drawn(prior, size, runs, exposure=1.0):
     design = checked_design([prior], size, "naive", runs, 1, (0.5, 0.9), 0, exposure, 1, 0)
     with jax.enable_x64(True):
-        oracle = eb.fit([0], exposure, eb.Oracle(design.priors.popitem()[1]))
-        return simulation._draw_catalogues(design, oracle, 0, np.arange(runs))
+        return draw_by_item(design, 0, np.arange(runs), size)
 
 
 def test_the_table_is_tidy(table):

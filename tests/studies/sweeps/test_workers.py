@@ -25,12 +25,12 @@ jax.config.update("jax_num_cpu_devices", 3)
 import eb_jax as eb
 from eb_jax.studies.sweeps import simulation
 
-used, kernel = set(), simulation._totals
-def watched(*arguments):
-    totals = kernel(*arguments)
-    used.update(device.id for device in totals[0].devices())
+used, kernel = set(), simulation.score
+def watched(*arguments, **shapes):
+    totals = kernel(*arguments, **shapes)
+    used.update(device.id for device in totals.devices())
     return totals
-simulation._totals = watched
+simulation.score = watched
 
 np.savez(sys.argv[2], **eb.sweep(**json.loads(sys.argv[1]), chunk_size=2))
 print(sorted(used))

@@ -1,0 +1,121 @@
+"""Kernels that draw catalogues and count them. What they return stays on the device."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from eb_jax.core.histogram import Histogram
+from eb_jax.core.precision import Array
+
+BLOCK = 1024  # items drawn from one key, and summed together
+HIGHEST_QUANTILE = 1 - 2e-9  # of the counts drawn
+BYTES_PER_ITEM = 10
+
+
+class Items(NamedTuple):
+    """A chunk's items, (runs x blocks, BLOCK), run after run."""
+
+    counts: Array
+    cost: Array
+
+
+class Drawn(NamedTuple):
+    """A chunk's items, and a summary of each catalogue: one size of one run."""
+
+    items: Items
+    tallies: Array  # (runs, sizes, counts); the last count stands for all higher ones too
+    distinct: Array  # (runs, sizes)
+    largest: Array  # (runs, sizes)
+
+
+def blocks_in(items: int) -> int:
+    """How many blocks hold this many items."""
+    return -(-items // BLOCK)
+
+
+@jax.jit
+@functools.partial(jax.vmap, in_axes=(None, None, 0, 0))
+def uniforms(seed: Array, prior: Array, run: Array, block: Array) -> Array:
+    """(2, BLOCK), for a block's counts and costs. An item's draw depends on its place alone."""
+    key = jax.random.key(seed, impl="threefry2x32")
+    return jax.random.uniform(
+        functools.reduce(jax.random.fold_in, (prior, run, block), key), (2, BLOCK)
+    )
+
+
+def bisect(too_low: Callable[[Array], Array], size: int) -> Array:
+    """The first index, below a power of two, that is not too low; failing that, the last."""
+    index = jnp.zeros((), jnp.int32)
+    while size := size // 2:
+        index = jnp.where(too_low(index + (size - 1)), index + size, index)
+    return index
+
+
+def entries(table: Array, index: Array) -> Array:
+    """A gather with none of the checks that would cost as much again."""
+    return table.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+@functools.partial(jax.jit, static_argnames=("blocks", "tile"))
+def draw(
+    seed: Array,
+    prior: Array,
+    runs: Array,
+    cdf: Array,
+    cost: Array,
+    sizes: Array,
+    *,
+    blocks: int,
+    tile: int,
+) -> Drawn:
+    """Draw counts from `cdf` and costs between two bounds, `tile` blocks at a time.
+
+    `runs` are their numbers, padded with -1.
+    """
+    # Each item is tallied once, under the smallest size that includes it.
+    place = jnp.arange(blocks * BLOCK).reshape(blocks, BLOCK)
+    segment = jnp.searchsorted(jnp.sort(sizes), place, side="right", method="compare_all")
+    cells = (sizes.size + 1) * cdf.size
+
+    def draw_tile(step: Array, state: tuple[Items, Array]) -> tuple[Items, Array]:
+        run, block = jnp.divmod(step * tile + jnp.arange(tile), blocks)
+        chance, share = uniforms(seed, prior, runs[run], block).swapaxes(0, 1)
+        chance = jnp.minimum(chance, HIGHEST_QUANTILE)
+        counts = bisect(lambda count: entries(cdf, count) < chance, cdf.size)
+        new = Items(counts.astype(jnp.int16), cost[0] + (cost[1] - cost[0]) * share)
+        items = jax.tree.map(
+            lambda whole, part: jax.lax.dynamic_update_slice_in_dim(whole, part, step * tile, 0),
+            state[0],
+            new,
+        )
+        cell = run[:, None] * cells + segment[block] * cdf.size + counts
+        return items, state[1].at[cell].add(1, mode="drop", wrap_negative_indices=False)
+
+    shape = runs.size * blocks + -runs.size * blocks % tile, BLOCK
+    empty = (
+        Items(jnp.zeros(shape, jnp.int16), jnp.zeros(shape)),
+        jnp.zeros(runs.size * cells, jnp.int32),
+    )
+    steps = -(-jnp.sum(runs >= 0) * blocks // tile)
+    items, tallies = jax.lax.fori_loop(0, steps, draw_tile, empty)
+    tallies = tallies.reshape(runs.size, -1, cdf.size).cumsum(axis=1)[:, sizes.argsort().argsort()]
+    largest = jnp.where(tallies > 0, jnp.arange(cdf.size), 0).max(axis=2)
+    return Drawn(items, tallies, jnp.count_nonzero(tallies, axis=2), largest)
+
+
+@functools.partial(jax.jit, static_argnames="rows")
+def histograms(
+    tallies: Array, places: Array, size: Array, exposure: Array, *, rows: int
+) -> tuple[Histogram, Array]:
+    """One size of the runs at `places` in a chunk, blank where that is -1; and each count's row."""
+    tallies = jnp.where(places[:, None] >= 0, tallies[places, size], 0)
+    row_of = jnp.cumsum(tallies > 0, axis=1, dtype=jnp.int32) - 1
+    at = jnp.arange(places.size)[:, None], jnp.where(tallies > 0, row_of, rows)
+    counts, weights = (
+        jnp.zeros((places.size, rows)).at[at].set(column.astype(float), mode="drop")
+        for column in (jnp.broadcast_to(jnp.arange(tallies.shape[1]), tallies.shape), tallies)
+    )
+    return Histogram(counts, jnp.where(weights > 0, exposure, 0.0), weights), jnp.maximum(row_of, 0)
