@@ -76,6 +76,8 @@ def _history(history: History, items: int) -> dict[str, Any]:
         "exposure": np.isfinite(units).sum(axis=1).astype(float),
         "period": history.unit,
         "periods": history.labels,
+        "dates": history.dates,
+        "_planned_dates": history.dates,
     }
 
 

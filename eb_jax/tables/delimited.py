@@ -9,10 +9,12 @@ from itertools import islice
 import polars as pl
 
 from eb_jax.core.errors import InputError
-from eb_jax.tables.header import SEARCHED_ROWS, find_header
+from eb_jax.tables.aligned import aligned_as_tabs
+from eb_jax.tables.header import SEARCHED_ROWS, find_header, joined_names
 from eb_jax.tables.limits import LIMITS, check_limit
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
+FORMS = SEPARATORS | {" ": "aligned with spaces"}
 LINE = "line"
 
 
@@ -29,10 +31,12 @@ def split_cells(data: bytes, name: str) -> tuple[pl.DataFrame, str]:
     data = data if data.endswith(b"\n") else data + b"\n"
     lines = data.count(b"\n")
     check_limit(name, "rows", lines)
-    check_limit(name, "bytes in one line", data.index(b"\n"), "It does not look like a table.")
+    check_limit(name, "bytes in one line", _longest_line(data), "It does not look like a table.")
     csv.field_size_limit(max(csv.field_size_limit(), LIMITS["bytes in one line"]))
 
     separator, skipped, width = _sniff(data)
+    if tabbed := aligned_as_tabs(data, separated=width > 1):
+        return split_cells(tabbed, name)[0], " "
     check_limit(name, "columns", width)
     check_limit(name, "cells", width * lines)
     schema = {str(column): pl.String for column in range(width)}
@@ -51,6 +55,12 @@ def split_cells(data: bytes, name: str) -> tuple[pl.DataFrame, str]:
     while batch := list(islice(rows, 1 + 500_000 // width)):
         batches.append(pl.DataFrame(batch, schema=batches[0].schema, orient="row"))
     return pl.concat(batches), separator
+
+
+def _longest_line(data: bytes) -> int:
+    """Exact only near the limit or past it: a line that long must cross one of these offsets."""
+    offsets = range(0, len(data), max(LIMITS["bytes in one line"] // 2, 1))
+    return max(data.index(b"\n", at) - data.rfind(b"\n", 0, at) - 1 for at in offsets)
 
 
 def _records(data: bytes, separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -77,9 +87,11 @@ def _sniff(data: bytes) -> tuple[str, int, int]:
         rows = [row for _, row in records]
         split = sum(len(row) > 1 for row in rows)
         position, score = find_header(rows)
-        if rows and (len(rows[position]) > 1) * split * (score + 1) > best:
-            best = (len(rows[position]) > 1) * split * (score + 1)
-            found = separator, records[position][0], max(1, len(rows[position]))
+        if rows and (merit := (len(rows[position]) > 1) * split * (score + 1)) > best:
+            best = merit
+            two = rows[position : position + 2]
+            width = max(map(len, two if len(two) == 2 and joined_names(*two) else two[:1]))
+            found = separator, records[position][0], max(1, width)
     return found
 
 

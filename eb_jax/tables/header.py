@@ -1,11 +1,15 @@
 """Find the row of column names among titles, export details and group headings."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
+from itertools import zip_longest
 
-from eb_jax.tables.names import DATE, DEMAND, ITEM, has_role
+from eb_jax.tables.dates import looks_like_date, month_number
+from eb_jax.tables.names import DATE, DEMAND, ITEM, has_role, name_key
 
 SEARCHED_ROWS = 60
+YEAR = r"(FY ?)?(19|20)\d\d"
 Row = Sequence[str | None]
 
 
@@ -17,15 +21,72 @@ def find_header(rows: Sequence[Row]) -> tuple[int, float]:
     >>> find_header([["Sales report"], [], ["item", "sold"], ["A", "3"]])[0]
     2
     """
-    scores = [_score(_filled(row)) for row in rows[:SEARCHED_ROWS]] or [0.0]
-    return scores.index(max(scores)), max(scores)
+    scores, widest = [], 0
+    for cells in map(_filled, rows[:SEARCHED_ROWS]):
+        scores.append(_score(cells, below_header=widest >= len(cells) - 1 > 0))
+        widest = max(widest, len(cells))
+    if not scores:
+        return 0, 0.0
+    position = scores.index(best := max(scores))
+    if position and joined_names(rows[position - 1], rows[position]):
+        return position - 1, best
+    return position, best
+
+
+def joined_names(upper: Row, lower: Row) -> list[str] | None:
+    """One name a column, if two rows name them: periods and measures, or years and months.
+
+    >>> joined_names(["", "Jan", "", "Feb", ""], ["item", "Qty", "Value", "Qty", "Value"])
+    ['item', 'Qty Jan', 'Value Jan', 'Qty Feb', 'Value Feb']
+    >>> joined_names(["item", "2024", "2025", ""], ["", "Dec", "Jan", "Feb"])
+    ['item', 'Dec 2024', 'Jan 2025', 'Feb 2025']
+    """
+    pairs = [((a or "").strip(), (b or "").strip()) for a, b in zip_longest(upper, lower)]
+    repeated = {name for name, n in Counter(b for _, b in pairs).items() if name and n > 1}
+    tops = {a for a, b in pairs if a and b in repeated}
+    years = any(re.fullmatch(YEAR, a) and _within_year(b) for a, b in pairs)
+    if years:
+        spanned = {b for _, b in pairs if _within_year(b)}
+    elif len(tops) > 1 and any(has_role(name, *DEMAND) for name in repeated):
+        spanned = repeated if sum(map(is_period, tops)) > 1 else set()
+    elif len(tops) > 1 and any(has_role(name, *DEMAND) for name in tops):
+        spanned = repeated if all(is_period(name) for name in repeated) else set()
+    else:
+        return None
+    names: list[str] = []
+    top, seen = "", list[str]()
+    for above, name in pairs:
+        if above and above != top:
+            top, seen = above, []
+        if name not in spanned or name in seen:  # a heading reaches no further than one of each
+            top = above if name not in spanned else ""
+        if years and seen and 0 < _within_year(name) < _within_year(seen[-1]) and top:
+            return None  # the year is a title, over months that run into the next
+        seen.append(name)
+        both = [name, top] if years or is_period(top) else [top, name]
+        names.append(" ".join(both).strip() if name in spanned else name or above)
+    return names if spanned else None
+
+
+def is_period(name: str) -> bool:
+    return bool(_within_year(name)) or looks_like_date(name)
+
+
+def _within_year(name: str) -> int:
+    """The number of a month, quarter or week that is named without its year; else 0."""
+    numbered = re.fullmatch(r"(?:q|qtr|w|wk|week|cw|kw|m|p)(\d\d?)", key := name_key(name))
+    return int(numbered[1]) if numbered else month_number(key) or 0
+
+
+def _is_small(number: str) -> bool:
+    return re.fullmatch(r"\d{1,3}", number) is not None
 
 
 def is_data(row: Row) -> bool:
     """Whether the best candidate for a header is just the first row of numbers."""
     cells = _filled(row)
     numbers = list(filter(_is_number, cells))
-    return bool(numbers) and not _are_periods(numbers) and not _known(cells)
+    return bool(numbers) and not _are_periods(numbers) and not known_names(cells)
 
 
 def _filled(row: Row) -> list[str]:
@@ -36,7 +97,7 @@ def _is_number(cell: str) -> bool:
     return re.fullmatch(r"[\W_]*\d[\W\d]*", cell) is not None
 
 
-def _known(cells: list[str]) -> int:
+def known_names(cells: list[str]) -> int:
     return sum(has_role(cell, *ITEM, *DEMAND, *DATE) for cell in cells[:40])
 
 
@@ -52,9 +113,11 @@ def _are_periods(numbers: list[str]) -> bool:
     return (consecutive and len(values) > 2) or (values[0] > 1900 and values[-1] < 1.1 * values[0])
 
 
-def _score(cells: list[str]) -> float:
+def _score(cells: list[str], below_header: bool) -> float:
     if len(cells) == 1 and cells[0].startswith("#"):
         return 0.0
     numbers = list(filter(_is_number, cells))
-    labels = len(cells) if _are_periods(numbers) else len(cells) - len(numbers)
-    return labels + 0.4 * _known(cells)
+    # Under a row that could name them, 1, 2, 3 are an item's sales.
+    sales = below_header and all(map(_is_small, numbers)) and not known_names(cells)
+    labels = len(cells) if _are_periods(numbers) and not sales else len(cells) - len(numbers)
+    return labels + 0.4 * known_names(cells)

@@ -14,6 +14,7 @@ from eb_jax.tables.layout import Layout
 from eb_jax.tables.limits import check_limit
 from eb_jax.tables.numbers import read_counts
 from eb_jax.tables.periods import Timeline
+from eb_jax.tables.quantities import refuse_money, rounded, units_sold
 from eb_jax.tables.table import Table
 from eb_jax.tables.values import Value
 from eb_jax.tables.wide import wide_timeline
@@ -25,6 +26,9 @@ class History(NamedTuple):
     unit: str
     labels: list[str]
     absent: float  # what a period holds for an item that the file does not mention: 0 or NaN
+    dates: np.ndarray | None
+    period: np.ndarray  # of each row, or each column of a wide table; it may lie outside `units`
+    sparse: bool = False  # whether only the periods with sales have rows
 
 
 def from_wide(rows: Rows, layout: Layout, items: int) -> History:
@@ -32,6 +36,10 @@ def from_wide(rows: Rows, layout: Layout, items: int) -> History:
     timeline = wide_timeline(table, layout.headings)
     _check_size(table, items, timeline)
     cells = read_counts(table, layout.demand)
+    refuse_money(table, layout, cells)
+    if (cells < 0).sum() > 2 and not (cells > 0).any():
+        cells = -cells
+        table.notes.append("All quantities are negative, and were read as issues from stock.")
     empty = np.isnan(cells)
     if empty.any() and table.options.empty_as_zero:
         cells[empty] = 0
@@ -59,7 +67,7 @@ def from_wide(rows: Rows, layout: Layout, items: int) -> History:
             f"{timeline.labels[skipped.argmax()]}, taken as "
             f"{'no sales' if absent == 0 else 'not observed'}."
         )
-    return _finish(table, units, timeline, absent)
+    return _finish(table, units, timeline, absent, timeline.index)
 
 
 def from_dated_rows(
@@ -67,16 +75,16 @@ def from_dated_rows(
 ) -> tuple[History, np.ndarray]:
     """The history, and each row's place in time. `price` is the column behind the revenue."""
     table = rows.table
-    quantity = read_counts(table, layout.demand)[:, 0] if layout.demand else np.ones(len(table))
-    if np.isnan(quantity).all():
+    quantity, sales = units_sold(rows, layout)
+    if np.isnan(quantity[sales]).all():
         table.refuse(0, layout.demand[0], "is empty, like the rest of its column.")
-    if (quantity < 0).sum() > max(2, (quantity > 0).sum()):
-        table.refuse(
-            (quantity < 0).argmax(),
-            layout.demand[0],
-            "is negative, like most of its column. Sales must be positive and returns negative.",
+    timeline, time, period, past, panel = place_in_time(rows, layout.date, quantity, sales)
+    if planned := (sales & ~past).sum():
+        fate = "give the planned drivers" if table.options.drivers else "were left out"
+        table.notes.append(
+            f"{counted(planned, 'row')} with no quantity, after the last sales, {fate}."
         )
-    timeline, time, period, panel = place_in_time(rows, layout.date, quantity)
+    quantity = np.where(past, quantity, np.nan)
     _check_size(table, items, timeline)
     if not panel and (copies := len(table) - table.frame.drop(LINE).hash_rows().n_unique()):
         table.notes.append(f"Kept {counted(copies, 'row')} repeating another exactly.")
@@ -92,9 +100,9 @@ def from_dated_rows(
             quantity[free] = 0
     known = ~np.isnan(quantity)
     absent = np.nan if panel and not table.options.empty_as_zero else 0.0
-    if not known.all():
+    if empty := (past & ~known).sum():
         meaning = "no sales" if absent == 0 else "not observed"
-        table.notes.append(f"{counted((~known).sum(), 'row')} with no quantity taken as {meaning}.")
+        table.notes.append(f"{counted(empty, 'row')} with no quantity taken as {meaning}.")
     shape = (items, len(timeline.labels))
     cell = (rows.owner * shape[1] + period)[known]
     units = np.bincount(cell, quantity[known], shape[0] * shape[1]).reshape(shape)
@@ -119,7 +127,9 @@ def from_dated_rows(
             f"{counted(returns.sum(), 'row')} of returns or cancellations "
             f"({counted(-quantity[returns].sum(), 'unit')}) taken off the item's latest sales."
         )
-    return _finish(table, units, timeline, absent, is_log=absent == 0), time
+    return _finish(table, units, timeline, absent, period, absent == 0)._replace(
+        sparse=not panel
+    ), time
 
 
 def _check_size(table: Table, items: int, timeline: Timeline) -> None:
@@ -129,7 +139,12 @@ def _check_size(table: Table, items: int, timeline: Timeline) -> None:
 
 
 def _finish(
-    table: Table, units: np.ndarray, timeline: Timeline, absent: float, is_log: bool = False
+    table: Table,
+    units: np.ndarray,
+    timeline: Timeline,
+    absent: float,
+    index: np.ndarray,
+    is_log: bool = False,
 ) -> History:
     if (units < 0).any():
         _carry_returns_back(units, table.notes, is_log)
@@ -139,7 +154,7 @@ def _finish(
                 f"Left out the incomplete {'last' if period else 'first'} {timeline.unit} "
                 f"({timeline.labels[period]}, {counted(np.nansum(units[:, period]), 'unit')})."
             )
-    units = units[:, timeline.complete]
+    units = rounded(units[:, timeline.complete], table.notes)
     if is_log or table.options.from_first_sale:
         unsold = ~np.logical_or.accumulate(units > 0, axis=1) & (units == 0)
         if unsold.any():
@@ -158,7 +173,9 @@ def _finish(
         table.notes.append(f"Left out the last {counted(future, timeline.unit)}, with no entries.")
         units, labels = units[:, :-future], labels[:-future]
     absent = np.nan if table.options.from_first_sale else absent
-    return History(units, timeline.unit, labels, absent)
+    start = timeline.complete.start
+    dates = None if timeline.starts is None else timeline.starts[start : start + len(labels)]
+    return History(units, timeline.unit, labels, absent, dates, index - start)
 
 
 def _carry_returns_back(units: np.ndarray, notes: list[str], is_log: bool) -> None:

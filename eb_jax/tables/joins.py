@@ -17,7 +17,9 @@ from eb_jax.tables.wording import counted, listed, quoted
 
 def with_orders(lines: Table, orders: Table) -> Table | None:
     """Order lines with their order's date and status beside them; None for another kind of file."""
-    items = lines.options.item or [lines.header[c] for c in lines.named(*names.ITEM[:4])]
+    items = lines.options.item or [
+        lines.header[c] for c in lines.named(*names.PLAINLY_ITEM, names.ITEM_NAME)
+    ]
     if any(orders.find(name) is not None for name in items) or not (link := _link(lines, orders)):
         return None
     own, theirs = link
@@ -44,7 +46,9 @@ def _link(lines: Table, orders: Table) -> tuple[int, int] | None:
         document = names.has_role(name, names.DOCUMENT)
         if not document and (same is None or not orders.named(*names.DATE)):
             continue
-        if not document and (lines.named(*names.DATE) or not lines.named(*names.ITEM[:4])):
+        if not document and (
+            lines.named(*names.DATE) or not lines.named(*names.PLAINLY_ITEM, names.ITEM_NAME)
+        ):
             continue
         others = [
             c

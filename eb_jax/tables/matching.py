@@ -11,9 +11,10 @@ from eb_jax.core.errors import InputError
 from eb_jax.tables.filters import meets, where_possible, without_cancelled
 from eb_jax.tables.items import Catalogue, Rows, match_items, note_lookalikes, without_non_items
 from eb_jax.tables.joins import joined_rows, with_orders
-from eb_jax.tables.layout import Layout, items_across, recognise
+from eb_jax.tables.layout import Layout, recognise
 from eb_jax.tables.numbers import MISSING
 from eb_jax.tables.options import Source
+from eb_jax.tables.outlines import items_across
 from eb_jax.tables.read import read_table
 from eb_jax.tables.stack import check_files_agree, stacked, without_overlap
 from eb_jax.tables.table import Table, unknown_column
@@ -36,7 +37,7 @@ def match(source: Source, values: Mapping[str, object], labels: list[str]) -> Ma
     notes: list[str] = []
     _refuse_repeated_file(source)
     tables = [read_table(file, options, notes) for file in source.files]
-    table = stacked([items_across(table) or table for table in tables])
+    table = stacked([items_across(table) for table in tables])
     del tables
     joined = []
     for file in options.join:
@@ -56,7 +57,7 @@ def match(source: Source, values: Mapping[str, object], labels: list[str]) -> Ma
     }
     used = [parse_value(name, text, [table, *joined]).column for name, text in texts.items()]
     used += [*labels, *options.attributes, *options.drivers, options.sold_out]
-    layout = recognise(table, {c for name in used if name and (c := table.find(name)) is not None})
+    layout = _recognised(table, {c for n in used if n and (c := table.find(n)) is not None})
     _check_options_apply(table, layout)
     table = _sales_rows(replace(table, key=layout.key), layout)
 
@@ -75,6 +76,17 @@ def match(source: Source, values: Mapping[str, object], labels: list[str]) -> Ma
         sources.append(rows)
     note_lookalikes(catalogue.codes, own, notes)
     return Matched(sources, layout, catalogue, own, source.paths)
+
+
+def _recognised(table: Table, taken: set[int]) -> Layout:
+    try:
+        return recognise(table, taken)
+    except InputError as error:
+        if not table.other_sheets:
+            raise
+        advice = " or ".join(arg("sheet", title) for title in table.other_sheets[:5])
+        problem = f"{error} That was {table.form}; if the sales are on another, give {advice}."
+        raise InputError(problem, argument=error.argument) from None
 
 
 def _sales_rows(table: Table, layout: Layout) -> Table:

@@ -1,4 +1,4 @@
-"""What column names usually mean."""
+"""What column names usually mean, as patterns of name keys."""
 
 import re
 import unicodedata
@@ -13,6 +13,11 @@ def name_key(name: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", name).casefold())
 
 
+def has_role(name: str, *patterns: str) -> bool:
+    key = name_key(name)
+    return any(re.fullmatch(pattern, key) for pattern in patterns)
+
+
 def _words(text: str) -> str:
     return "|".join(text.split())
 
@@ -20,6 +25,7 @@ def _words(text: str) -> str:
 _THING = _words(
     "sku item stock product part article material variant artikel produit producto articulo"
 )
+_LINE = "lineitems?|(order|invoice)?lines?"
 _CODE = _words("id code no nr num number nummer ref key")
 _UNITS = _words("demand quantity qty units sales sold orders count volume usage consumption issues")
 _QUALIFIER = _words(
@@ -27,38 +33,68 @@ _QUALIFIER = _words(
     "unit units item items lineitem number num of pcs ea each qty quantity last year ytd"
 )
 _CALENDAR = "date|datum|fecha|data|ds|day|week|month|quarter|period|year|time|datetime|timestamp"
-
-# Patterns of name keys. Within a role, an earlier pattern wins.
-ITEM = (
-    rf"uniqueid|sku|({_THING})({_CODE}|sku)",
-    _THING,
-    r"isbn(13)?|ean|upc|gtin|asin|barcode|code|reference",
-    rf"({_THING})(name|title)",
-    r"id|series",
-    r"title|name",
+_PAPER = _words(
+    "order invoice receipt transaction trans txn ticket bill basket document doc voucher check "
+    "cheque docket bon beleg auftrag rechnung commande facture pedido factura sale"
 )
-DEMAND = (rf"({_QUALIFIER})*({_UNITS})({_QUALIFIER})*|y|menge|anzahl|absatz|quantite|cantidad",)
+
+# Within a role, an earlier pattern wins.
+PLAINLY_ITEM = (
+    rf"uniqueid|sku|({_THING})({_CODE}|sku)",
+    rf"({_LINE}|seller|merchant|{_THING})+sku({_CODE})?|({_LINE})({_THING})+({_CODE})?",
+    rf"{_THING}|productservice(fullname)?|productvariant|matnr",
+    r"isbn(13)?|ean|upc|gtin|asin|barcode|plu",
+)
+ITEM_NAME = rf"({_THING}|{_LINE}|menuitem)(name|title)|menuitem"
+# These may as well name an order or a customer.
+LOOSELY_ITEM = r"code|reference|id|series|title|name"
+ITEM = (
+    *PLAINLY_ITEM[:3],
+    PLAINLY_ITEM[3] + "|code|reference",
+    ITEM_NAME,
+    "id|series",
+    "title|name",
+)
+DESCRIPTION = r".*(descr|bezeichnung|libelle|designation).*|desc"
+DEMAND = (
+    rf"({_QUALIFIER})*({_UNITS})({_QUALIFIER})*|y|menge|anzahl|absatz|quantite|cantidad",
+    rf"({_LINE}|product|actual|out)(qty|quantity)|(qty|quantity)(out|change|purchased|kgs?|l|m)|"
+    r"qte|qta|quantita|quantidade|aantal|antal|stuck(zahl)?|unidades|pieces|pcs|issued",
+)
+# Without a word for units, "sales" may be money, and "count" a number of lines.
+SURELY_UNITS = r".*(qty|quant|unit|demand|sold|pcs|pieces|menge|usage|consum|issue|cantidad).*|y"
+NOT_DEMAND = r".*(price|cost|revenue|amount|value|onhand|stock|lead|index|unnamed|exposure).*|"
 DATE = (rf"({_CALENDAR})(id|no|num|number|start|starting|end|ending)?|yearmonth|yearweek|.*date",)
 NOT_SALE_DATE = r"last.*|first.*|.*(update|modified|launch|release|expir|publi|birth).*"
+LATER_DATE = r".*(paid|fulfil|due|cancel|closed|refund|completed).*"
 EXPOSURE = ("exposure",)
 TOTAL = r"((grand|sub|overall) ?)?(totals?|sum|summe|gesamt|gesamtergebnis|totaal|totale|all)"
-NOT_DEMAND = r".*(price|cost|revenue|amount|value|onhand|stock|lead|index|unnamed|exposure).*|"
-DOCUMENT = (
-    rf"(sales?|pos)?(order|invoice|receipt|transaction|trans|txn|ticket|bill|basket|document|doc|"
-    rf"voucher|che(ck|que)|bon|beleg|auftrag|rechnung|commande|pedido|sale)({_CODE}|reference|name)?"
-    r"|parent"
-)
+DOCUMENT = rf"(sales?|pos)?({_PAPER})({_CODE}|reference|name)?|parent|num"
 PLACE = (rf"(store|shop|branch|site|warehouse|location|outlet|plant|depot|filiale)({_CODE}|name)?",)
+PERSON = r".*(customer|client|kunde|buyer|cashier|clerk|staff|server|employee|user|operator).*"
+CATEGORY = r".*(category|group|class|department|dept|brand|supplier|vendor|author|family|type).*"
+NOT_ITEM = (PERSON, DOCUMENT, r".*(status|payment|tender|currency).*|memo|notes?")
+# Whole numbers, but of no goods.
+NOT_A_COUNT = (
+    PERSON,
+    DOCUMENT,
+    *PLACE,
+    r".*(id|no|nr|code|number|year|group|category|type|status|flag|balance|tax|vat|discount)",
+    r"table|till|register|terminal|lane|line|seq(uence)?|zip|hour|minute|(w|week)?day|dow|month|"
+    r"week|quarter|dayof.*|promo.*|snap.*|holiday|event|weekend|is[a-z]{4,}|guests|covers|age",
+)
 STATUS = r".*(status|state|statut|estado|stato)|result|outcome"
 NOT_STATUS = r".*(mail|sms|sync|print|notif|marketing|customer|subscription|billing|shipping).*"
+MOVEMENT = r"(movement|mvt|move)(type|code)?|bwart|bewegungsart"
 ROW_TYPE = (
-    r"((transaction|trans|txn|movement|mvt|entry|document|doc|voucher|event|line|record|sale|order)"
-    r"(type|kind)?|type|kind|direction|inout|mvt|bwart|bewegungsart|belegart|action|operation)"
+    rf"({_PAPER}|entry|event|line|record|operation)(type|kind)|{MOVEMENT}|"
+    r"type|kind|direction|inout|action|operation|transaction|event|reason|belegart"
+)
+UNIT_OF_MEASURE = r"(sales?|order|line)?(uom|um|unit|unitof(measure|entry)(code)?)|einheit|eun"
+CONVERSION = r"(uom)?conv(ersion)?(factor)?|(qty|units)per(unit|uom|unitofmeasure)|factor"
+BASE_QUANTITY = (
+    r"(stock|base)(uom|unit)?(qty|quantity|units)|"
+    r"(qty|quantity)(in|asper)?(stock|base)(uom|units?)?"
 )
 STOCK = r".*(onhand|instock|inventory|onorder|intransit|available).*|stock(level|qty)?"
-MEASURE = r".*(price|cost|margin|weight|size|volume|length|width|height|lead|days|age|rating).*"
-
-
-def has_role(name: str, *patterns: str) -> bool:
-    key = name_key(name)
-    return any(re.fullmatch(pattern, key) for pattern in patterns)
+MEASURE = r".*(price|cost|margin|weight|volume|length|width|height|lead|days|rating).*|age"

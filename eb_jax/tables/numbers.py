@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from eb_jax.core.audience import arg
-from eb_jax.tables.table import Table, as_text
+from eb_jax.tables.table import UNCALCULATED, Table, as_text
 from eb_jax.tables.wording import counted
 
 MISSING = r"(?i)^(na|n/a|#n/a|n\.a\.|nan|nat|null|none|<na>|\\N|\?|\.)$"
@@ -18,7 +18,7 @@ CURRENCY = (
     r"(?i)(?:us|au?|ca?|nz|hk|r)?\p{Sc}|usd|eur|gbp|chf|cad|aud|nzd|jpy|cny|inr|sek|nok|dkk|pln|"
     r"czk|huf|zar|brl|mxn|kr\.?|zł|kč|rs\.?"
 )
-COUNTING_UNIT = r"(?i)(pcs?|pieces?|units?|each|ea|stk)\.?$"
+COUNTING_UNIT = r"(?i)(pcs?|pieces?|units?|each|ea|stk|kg)\.?$"
 # 1,234 or 1.234: either a thousand and more, or a little over one.
 EITHER = r"^-?[1-9]\d{0,2}[.,]\d{3}$"
 WITH_POINT = r"^-?(\d*|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?([eE][-+]?\d+)?$"
@@ -58,19 +58,17 @@ def read_numbers(table: Table, columns: Sequence[int], whole: bool = False) -> N
 
 
 def read_counts(table: Table, columns: Sequence[int]) -> np.ndarray:
-    """Whole numbers of either sign, (rows, columns), NaN where empty."""
+    """Quantities of either sign, (rows, columns), NaN where empty."""
     values, unreadable = read_numbers(table, columns, whole=True)
     for position, column in enumerate(columns):
         if unreadable[:, position].any():
             table.refuse(unreadable[:, position].argmax(), column, "is not a number.")
-        if (fractional := values[:, position] % 1 > 0).any():
-            table.refuse(fractional.argmax(), column, "is not a whole number of units.")
     return values
 
 
 def holds_numbers(table: Table, column: int, whole: bool = False) -> bool:
     """Whether most filled cells of a column are numbers (or whole numbers, in some reading)."""
-    text = _bare(table.text(column)).drop_nulls()
+    text = _bare(table.text(column).replace(UNCALCULATED, "0")).drop_nulls()
     if whole:
         fraction = text.str.contains(r"[.,]\d*[1-9]\d*$") & ~text.str.contains(r"[.,]\d{3}$|[eE]")
         if fraction.sum() > 0.1 * len(text):
@@ -143,7 +141,8 @@ def _infer_mark(bare: pl.Series, table: Table, whole: bool) -> str | None:
         return marks.pop() if len(marks) == 1 else None
     either = bare.filter(bare.str.contains(EITHER))
     with_commas = either.str.contains(",", literal=True)
-    if table.is_typed and not (whole or with_commas.any()):
+    all_numbers = not bare.str.contains(r"\.\d*0$").any()  # only text keeps a last zero
+    if table.is_typed and not with_commas.any() and (not whole or all_numbers):
         return "point"  # cells stored as numbers arrive with a point
     sample = table.sample()
     others = [c for c in table.columns if c not in table.key and holds_numbers(sample, c)]
@@ -154,7 +153,9 @@ def _infer_mark(bare: pl.Series, table: Table, whole: bool) -> str | None:
         return None
     # No count has decimals, so beside plain ones such as 3 and 17, 1,234 is a thousand and more.
     thousands = whole and with_commas.all() and bare.str.contains(r"^-?[1-9]\d{0,2}$").any()
-    return "point" if thousands or not with_commas.any() else None
+    # And 1.234 may be as much, or a weight.
+    plain = not with_commas.any() and (not whole or either.str.ends_with(".000").all())
+    return "point" if thousands or plain else None
 
 
 def _check_one_currency(spellings: pl.Series, table: Table, columns: list[int]) -> None:

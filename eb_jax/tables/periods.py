@@ -8,9 +8,11 @@ import numpy as np
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables.dates import Dates
+from eb_jax.tables.options import period_of_days
 from eb_jax.tables.wording import listed
 
 DAY = np.timedelta64(1, "D")
+MONDAY = np.datetime64("1973-01-01")  # starts a week, a month, a quarter and a year
 MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 DAYS_IN: dict[str, int] = {"day": 1, "week": 7, "month": 30, "quarter": 91, "year": 365}
 # A first or last period is incomplete when the file misses more than this share of it.
@@ -25,6 +27,7 @@ class Timeline:
     labels: list[str]
     index: np.ndarray  # per date
     complete: slice  # the periods that the file covers in full
+    starts: np.ndarray | None = None  # each period's first day, where there is a calendar
 
 
 def undated_timeline(
@@ -33,7 +36,9 @@ def undated_timeline(
     """Periods with no year, such as m01 or Jan, in the order the file gives them."""
     steps = np.diff(numbers)
     restarts = (steps < 0) & (numbers[1:] == 1) & np.isin(numbers[:-1], [4, 12, 13, 52, 53])
-    if all(re.search(r"\b[mwtpq] ?- ?\d+$|^-\d|\bago\b|\blag", name, re.I) for name in names):
+    if numbers.min() >= 0 and all(
+        re.search(r"\b[mwtpq] ?- ?\d+$|^-\d|\bago\b|\blag", name, re.I) for name in names
+    ):
         numbers = -numbers  # M-1 is last month
     elif months and (steps % 12 == 11).all():
         numbers = -np.arange(len(numbers))
@@ -59,50 +64,97 @@ def refuse_repeats(periods: np.ndarray, names: list[str]) -> None:
         raise InputError(f"{listed(same)} name the same period. Keep one.")
 
 
+def days_in(unit: str) -> int:
+    """Roughly, for months and more. Several weeks are called, say, a "14-day period"."""
+    return DAYS_IN.get(unit) or int(unit.partition("-")[0])
+
+
+def period_starts(first: np.datetime64, unit: str, numbers: np.ndarray) -> np.ndarray:
+    """The first days of periods, which are numbered from the one that starts on `first`."""
+    if unit in MONTHS_IN:
+        return (first.astype("datetime64[M]") + numbers * MONTHS_IN[unit]).astype("datetime64[D]")
+    return first + numbers * days_in(unit) * DAY
+
+
+def period_numbers(first: np.datetime64, unit: str, days: np.ndarray) -> np.ndarray:
+    """The inverse: which period each day falls in."""
+    if unit in MONTHS_IN:
+        months = days.astype("datetime64[M]") - first.astype("datetime64[M]")
+        return months.astype(int) // MONTHS_IN[unit]
+    return (days - first).astype(int) // days_in(unit)
+
+
 def dated_timeline(dates: Dates, wanted: str | None, step: str | None) -> Timeline:
     """`step` is the time that each date stands for, where a file has one entry a period."""
-    days = dates.days
+    days = (
+        dates.days + 14 * DAY if step == "month" and _in_retail_months(dates.days) else dates.days
+    )
     unit = wanted or step or _usual_period(days)
-    if step and DAYS_IN[unit] < DAYS_IN[step]:
-        raise InputError(
-            f"{arg('period', unit)}: the file's sales are by {step} and cannot be split."
-        )
-    number = _period_number(days, unit)
-    edges = _first_days(np.arange(number.min(), number.max() + 2), unit)
-    periods = len(edges) - 1
-    labels = [_label(day, unit) for day in edges[:-1]]
-    if unit == step == "week":  # keep the file's own day of the week
-        labels = [str(days.min() + 7 * week * DAY) for week in range(periods)]
+    several_weeks = unit not in DAYS_IN and unit != step
+    if step and (
+        days_in(unit) < days_in(step) or (several_weeks and days_in(unit) % days_in(step))
+    ):
+        problem = f"the file's sales are by {step} and cannot be split."
+        raise InputError(f"{arg('period', unit)}: {problem}", argument="period")
+    if several_weeks:  # they end with the last complete week, so that the latest sales are used
+        short = dated_timeline(dates, step if step not in (None, "day") else "week", step)
+        assert short.starts is not None
+        end = period_starts(short.starts[0], short.unit, np.array(short.complete.stop))
+        first = period_starts(end, unit, period_numbers(end, unit, days.min()))
+    elif unit == step and unit not in MONTHS_IN:  # keep the file's own day of the week
+        first = days.min()
+    else:
+        first = period_starts(MONDAY, unit, period_numbers(MONDAY, unit, days.min()))
+    index = period_numbers(first, unit, days)
+    edges = period_starts(first, unit, np.arange(index.max() + 2))
     if unit == step:
-        return Timeline(unit, labels, number - number.min(), slice(0, periods))
-    if step is None:
+        short_first = short_last = False
+    elif several_weeks:
+        assert short.starts is not None
+        short_first, short_last = first < short.starts[short.complete.start], edges[-1] > end
+    elif step is None:
         short_first, short_last = _short_edges(np.unique(days), edges)
     else:
         short_first, short_last = _short_stepped_edges(days, edges, step)
-    complete = slice(int(short_first), periods - int(short_last))
+    complete = slice(int(short_first), len(edges) - 1 - int(short_last))
     if complete.start >= complete.stop:
         raise InputError(
             f"The sales run from {days.min()} to {days.max()}, which holds no complete {unit}. "
-            f"Give a shorter {arg('period')}."
+            f"Give a shorter {arg('period')}.",
+            argument="period",
         )
-    return Timeline(unit, labels, number - number.min(), complete)
+    return Timeline(unit, [label(day, unit) for day in edges[:-1]], index, complete, edges[:-1])
 
 
 def regular_step(dates: Dates) -> str | None:
     """The step of dates that all start, end or share a day of their week, month or more."""
     days = np.unique(dates.days)
-    if dates.unit or len(days) < 2:
+    if len(days) < 2 or dates.unit not in (None, "week"):
         return dates.unit
-    months = days.astype("datetime64[M]")
+    months, steps = days.astype("datetime64[M]"), np.diff(days).astype(int)
     day_of_month = days - months
     month_ends = ((days + DAY).astype("datetime64[M]") != months).all()
-    if month_ends or (day_of_month == day_of_month[0]).all():
+    if not dates.unit and (month_ends or (day_of_month == day_of_month[0]).all()):
         apart = np.gcd.reduce(np.diff(months).astype(int))
         return "year" if apart % 12 == 0 else "quarter" if apart % 3 == 0 else "month"
-    if (np.diff(days).astype(int) % 7 == 0).all():
-        return "week"
+    if _in_retail_months(days):
+        return "month"
+    if (steps % 7 == 0).all():
+        apart = np.gcd.reduce(steps)
+        return (
+            period_of_days(int(apart))
+            if (steps == apart).sum() > max(1, len(steps) / 2)
+            else "week"
+        )
     one_a_month = len(days) > 5 and (np.diff(months).astype(int) == 1).all()
     return "month" if one_a_month else None
+
+
+def _in_retail_months(days: np.ndarray) -> bool:
+    """A 4-4-5 calendar, whose months start within days of the true ones, before or after."""
+    days = np.unique(days)
+    months = np.diff((days + 14 * DAY).astype("datetime64[M]")).astype(int)
+    return set(np.diff(days).astype(int)) == {28, 35} and len(days) > 3 and (months == 1).all()
 
 
 def _usual_period(days: np.ndarray) -> str:
@@ -110,20 +162,7 @@ def _usual_period(days: np.ndarray) -> str:
     return "month" if span >= 175 else "week" if span >= 26 else "day"
 
 
-def _period_number(days: np.ndarray, unit: str) -> np.ndarray:
-    if unit in MONTHS_IN:
-        return days.astype("datetime64[M]").astype(int) // MONTHS_IN[unit]
-    # Day 0 was a Thursday, and weeks start on Monday.
-    return days.astype(int) if unit == "day" else (days.astype(int) + 3) // 7
-
-
-def _first_days(numbers: np.ndarray, unit: str) -> np.ndarray:
-    if unit in MONTHS_IN:
-        return (numbers * MONTHS_IN[unit]).astype("datetime64[M]").astype("datetime64[D]")
-    return (numbers if unit == "day" else 7 * numbers - 3).astype("datetime64[D]")
-
-
-def _label(first_day: np.datetime64, unit: str) -> str:
+def label(first_day: np.datetime64, unit: str) -> str:
     text = str(first_day)
     if unit == "quarter":
         return f"{text[:4]}-Q{int(text[5:7]) // 3 + 1}"
@@ -147,11 +186,10 @@ def _short_edges(days: np.ndarray, edges: np.ndarray) -> tuple[bool, bool]:
 
 def _short_stepped_edges(days: np.ndarray, edges: np.ndarray, step: str) -> tuple[bool, bool]:
     """The same for dates that each stand for a step, such as the months of a quarter."""
-    margin = 370 // DAYS_IN[step]
-    start, end = _period_number(np.array([days.min(), days.max()]), step)
-    grid = _first_days(np.arange(start - margin, end + margin + 1), step)
-    if step == "week":
-        grid += days.min() - grid[margin]
+    margin = max(1, 370 // days_in(step))
+    origin = MONDAY if step in MONTHS_IN else days.min()
+    start, end = period_numbers(origin, step, np.array([days.min(), days.max()]))
+    grid = period_starts(origin, step, np.arange(start - margin, end + margin + 1))
     held = np.diff(np.searchsorted(grid, edges))
     inside = np.diff(np.searchsorted(grid[margin:-margin], edges))
     first, last = (inside < (1 - MISSING_SHARE) * held)[[0, -1]]

@@ -8,13 +8,14 @@ import numpy as np
 import polars as pl
 
 from eb_jax.core.errors import InputError
-from eb_jax.tables.delimited import LINE, SEPARATORS, split_cells
+from eb_jax.tables.delimited import FORMS, LINE, split_cells
 from eb_jax.tables.frames import frame_cells
-from eb_jax.tables.header import is_data
+from eb_jax.tables.header import is_data, joined_names
 from eb_jax.tables.limits import check_limit
 from eb_jax.tables.options import ReadOptions
+from eb_jax.tables.outlines import filled_down, with_headings_as_column
 from eb_jax.tables.source import read_bytes, to_utf8
-from eb_jax.tables.table import Table, as_text
+from eb_jax.tables.table import RECALCULATE, UNCALCULATED, Table, as_text
 from eb_jax.tables.wording import counted, listed
 
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -34,28 +35,35 @@ def read_table(path: Any, options: ReadOptions, notes: list[str]) -> Table:
     if data.startswith(b"PAR1"):
         header, frame = _parquet(data, name)
         return _tidy(Table(name, "Parquet", header, frame, options, notes))
+    others: list[str] = []
     if data.startswith(WORKBOOK_MARKS):
         from eb_jax.tables.workbook import sheet_cells
 
-        cells, sheet = sheet_cells(data, options.sheet, name, notes)
+        cells, sheet, others = sheet_cells(data, options.sheet, name, notes)
         form = f"sheet {sheet!r}"
     else:
         data = to_utf8(data, options.encoding, name, notes)
         if not data or data.isspace():
             raise InputError(f"{name} is empty.")
         cells, separator = split_cells(data, name)
-        form = SEPARATORS.get(separator, f"separated by {separator!r}")
+        form = FORMS.get(separator, f"separated by {separator!r}")
     del data  # a long log would otherwise be held twice
     if cells.is_empty():
         raise InputError(f"{name} is empty.")
     line, *names = cells.row(0)
-    header = [" ".join((cell or "").replace("\ufeff", "").split()) for cell in names]
+    joined = joined_names(names, cells.row(1)[1:]) if cells.height > 2 else None
+    header = [" ".join((cell or "").replace("\ufeff", "").split()) for cell in joined or names]
+    if UNCALCULATED in header:
+        raise InputError(f"{name}, row {line}: the name of a column {RECALCULATE}")
     if is_data(header):
         raise InputError(
             f"{name} has no row of column names: line {line} holds {listed(header, 4)}. "
             "Add one, such as item,sales."
         )
-    table = Table(name, form, header, cells.slice(1), options, notes)
+    rows = cells.slice(2 if joined else 1)
+    table = Table(name, form, header, rows, options, notes, other_sheets=tuple(others))
+    if joined:
+        notes.append(f"The columns of {name} are named by two rows.")
     if line > 1:
         notes.append(f"Skipped {counted(line - 1, 'line')} above the header of {name}.")
     return _tidy(_without_repeated_header(table))
@@ -75,11 +83,13 @@ def _parquet(data: bytes, name: str) -> tuple[list[str], pl.DataFrame]:
 def _without_repeated_header(table: Table) -> Table:
     """Files joined end to end, and paged reports, repeat it."""
     named = [c for c in table.columns if table.header[c]][:3]
+    if all(table.header[c].isdigit() for c in named):  # an item may well sell 1, 2, 3
+        named = list(table.columns)
     repeats = np.full(len(table), bool(named))
     for column in named:
         if repeats.any():
-            same = table.cells(column).str.strip_chars("\ufeff ").eq_missing(table.header[column])
-            repeats &= same.to_numpy()
+            cells = table.cells(column).str.strip_chars("\ufeff ").fill_null("")
+            repeats &= (cells == table.header[column]).to_numpy()
     return table.without(repeats, "repeating the header")
 
 
@@ -111,11 +121,15 @@ def _tidy(table: Table) -> Table:
         if inner := blank[: np.flatnonzero(~blank).max(initial=0)].sum():
             table.notes.append(f"Skipped {counted(inner, 'blank row')} of {table.name}.")
         table = table.where(~blank)
-    table = table.without(remark[~blank], "holding only a remark")
+    remarks = table.frame[LINE].filter(remark[~blank])
+    table = with_headings_as_column(table)  # before "Item: A100" is taken for a remark
+    if len(remarks):
+        remark = table.frame[LINE].is_in(remarks.implode()).to_numpy()
+        table = table.without(remark, "holding only a remark")
     if len(table) > 1:
         first = pl.Series(table.frame.drop(LINE).head(1).cast(pl.String).row(0), dtype=pl.String)
         if as_text(first).drop_nulls().str.contains(UNIT).all():
             table = table.without(np.arange(len(table)) == 0, "giving the columns' units")
     if not len(table):
         raise InputError(f"{table.name} has column names but no rows.")
-    return table
+    return filled_down(table)

@@ -44,7 +44,7 @@ def _places(table: Table, header: list[str]) -> list[int]:
         same = [c for c in free if names.name_key(header[c]) == names.name_key(name)]
         same.sort(key=lambda c: header[c] != name)
         unmatched = [c for c in free if names.name_key(header[c]) not in own]
-        for role in (names.ITEM[:2], names.DEMAND, names.DATE):
+        for role in (names.PLAINLY_ITEM, names.DEMAND, names.DATE):
             alike = [c for c in unmatched if names.has_role(header[c], *role)]
             if not same and len(alike) == 1 and names.has_role(name, *role):
                 same = alike

@@ -36,6 +36,7 @@ class Table:
     notes: list[str] = field(default_factory=list)  # shared by all the tables of one reading
     key: tuple[int, ...] = ()  # the item's columns; once known, errors name the item too
     parts: tuple[tuple[str, int], ...] = ()  # of several files: each one's name and lines before it
+    other_sheets: tuple[str, ...] = ()  # of a workbook whose sheet the user did not choose
 
     def __len__(self) -> int:
         return self.frame.height
@@ -59,6 +60,9 @@ class Table:
     def quietly(self) -> "Table":
         """The same table, for a trial whose notes nobody should see."""
         return replace(self, notes=[])
+
+    def head(self, rows: int) -> "Table":
+        return replace(self, frame=self.frame.head(rows))
 
     def where(self, rows: np.ndarray) -> "Table":
         return replace(self, frame=self.frame.filter(pl.Series(rows)))

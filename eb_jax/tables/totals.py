@@ -5,14 +5,15 @@ import numpy as np
 from eb_jax.core.audience import arg
 from eb_jax.tables.items import Rows
 from eb_jax.tables.layout import Layout
-from eb_jax.tables.numbers import read_counts
+from eb_jax.tables.quantities import rounded, units_sold
 from eb_jax.tables.wording import counted
 
 
 def from_totals(rows: Rows, layout: Layout, exposure: np.ndarray, own: int) -> np.ndarray:
     """Each item's units sold. Fills in `exposure` for the items that have none."""
     table = rows.table
-    units = read_counts(table, layout.demand)[:, 0] if layout.demand else np.ones(len(table))
+    units, sales = units_sold(rows, layout)
+    units = np.where(sales, units, 0)
     empty = np.isnan(units) & (exposure[rows.owner] > 0)
     if empty.any() and not table.options.empty_as_zero:
         advice = f"Fill it in, or give {arg('empty_as_zero', True)} if it means no sales."
@@ -35,4 +36,4 @@ def from_totals(rows: Rows, layout: Layout, exposure: np.ndarray, own: int) -> n
         given = "empty" if np.isnan(exposure[bad][0]) else f"{exposure[bad][0]:g}"
         problem = f"was sold, but its {arg('exposure')} is {given}."
         table.refuse(row, (layout.demand or [0])[0], problem)
-    return counts
+    return rounded(counts[:, None], table.notes)[:, 0]

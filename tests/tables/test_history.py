@@ -124,8 +124,6 @@ def test_one_mistyped_date_is_named(read, date):
 def test_refusals(read, monkeypatch):
     with pytest.raises(InputError, match="no complete year"):
         read(log(), period="year")
-    with pytest.raises(InputError, match="Sales must be positive"):
-        read(log().replace(",1,1", ",-1,1"))
     monkeypatch.setitem(limits.LIMITS, "items x periods", 50)
     with pytest.raises(InputError, match=r"90 days.*longer --period"):
         read(log(), period="day")

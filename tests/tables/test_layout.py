@@ -134,7 +134,7 @@ def test_months_add_up_to_complete_quarters(read):
         ("item,sales_2022\nA,1", {"demand": "sales_2O22"}, "--demand.*Nearest: 'sales_2022'"),
         ("item,north,south\nA,1,2", {}, "--demand with one of 'north', 'south'"),
         ("item,sales\nA,1\nB,-2", {}, "line 3, column 'sales', item 'B': '-2' is negative"),
-        ("item,sales\nA,1\nB,2.5", {}, "item 'B': '2.5' is not a whole number"),
+        ("item,sales\nA,1\nB,2.45", {}, "'sales' of sales.csv looks like money"),
         ("item,sales\nA,1\nB,many", {}, "item 'B': 'many' is not a number"),
         ("item,sales\nA,1\nB,", {}, "item 'B'.*--empty-as-zero"),
         ("item,sales,exposure\nA,1,2\nB,2,0", {}, "item 'B'.*--exposure is 0"),
