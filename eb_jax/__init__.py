@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from eb_jax.distributions.priors import GammaMixture as GammaMixture
     from eb_jax.distributions.rates import Rates as Rates
     from eb_jax.history.model import HistoryFit as HistoryFit
-    from eb_jax.history.model import fit_history as fit_history
     from eb_jax.methods.bayes import Bayes as Bayes
     from eb_jax.methods.fitting import fit as fit
     from eb_jax.methods.fitting import fit_many as fit_many
@@ -41,7 +40,6 @@ if TYPE_CHECKING:
     from eb_jax.report import plots as plots
     from eb_jax.report.page import write_report as write_report
     from eb_jax.studies.backtest import Backtest as Backtest
-    from eb_jax.studies.backtest import backtest as backtest
     from eb_jax.studies.grouping.comparison import GroupComparison as GroupComparison
     from eb_jax.studies.grouping.comparison import compare_groups as compare_groups
     from eb_jax.studies.grouping.pooling import Grouping as Grouping
@@ -49,6 +47,8 @@ if TYPE_CHECKING:
     from eb_jax.studies.sweeps.sweep import sweep as sweep
     from eb_jax.tables.sales import Sales as Sales
     from eb_jax.tables.sales import read_sales as read_sales
+    from eb_jax.workflow.labelled import backtest as backtest
+    from eb_jax.workflow.labelled import fit_history as fit_history
     from eb_jax.workflow.planning import plan as plan
     from eb_jax.workflow.stock_plan import StockPlan as StockPlan
 
@@ -74,11 +74,11 @@ _HOMES = {
     "Smooth": "methods.smooth",
     "Spline": "methods.spline",
     "StockPlan": "workflow.stock_plan",
-    "backtest": "studies.backtest",
+    "backtest": "workflow.labelled",
     "compare_groups": "studies.grouping.comparison",
     "evaluate": "decisions.newsvendor",
     "fit": "methods.fitting",
-    "fit_history": "history.model",
+    "fit_history": "workflow.labelled",
     "fit_many": "methods.fitting",
     "load": "core.storage",
     "newsvendor": "decisions.newsvendor",

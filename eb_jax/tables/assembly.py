@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 
 from eb_jax.tables import names
-from eb_jax.tables.columns import attribute_per_item, kept_per_item
+from eb_jax.tables.columns import attribute_per_item, holders, kept_per_item
+from eb_jax.tables.drivers import driver, sold_out, sold_out_flags
 from eb_jax.tables.history import History, from_dated_rows, from_wide
 from eb_jax.tables.items import Rows
 from eb_jax.tables.layout import Layout
 from eb_jax.tables.matching import Matched
+from eb_jax.tables.over_time import cells_of, values_of
+from eb_jax.tables.periods import period_starts
 from eb_jax.tables.table import Table
 from eb_jax.tables.totals import from_totals
 from eb_jax.tables.values import Value, per_item
@@ -35,6 +38,7 @@ def assemble(matched: Matched, price: Value | None = None) -> dict[str, Any]:
         history = from_wide(sources[0], layout, own)
         _note_total_columns(table)
     fields = _totals(sources, layout, own, items) if history is None else _history(history, items)
+    fields |= _over_time(matched, sources, history, fields["units"])
     if items > own:
         sold = fields["exposure"][own:].any()
         notes.append(
@@ -47,6 +51,8 @@ def assemble(matched: Matched, price: Value | None = None) -> dict[str, Any]:
         "attributes": {n: attribute_per_item(n, sources, items) for n in options.attributes},
         "_kept": dict(kept_per_item(name, sources, items) for name in options.keep),
         "_keys": matched.catalogue.columns(),
+        "_catalogue": matched.catalogue,
+        "_options": options,
         "_paths": matched.paths,
         "_sources": sources,
         "_matched": matched,
@@ -77,8 +83,38 @@ def _history(history: History, items: int) -> dict[str, Any]:
         "period": history.unit,
         "periods": history.labels,
         "dates": history.dates,
-        "_planned_dates": history.dates,
     }
+
+
+def _over_time(
+    matched: Matched, sources: list[Rows], history: History | None, units: np.ndarray
+) -> dict[str, Any]:
+    """The drivers and the sold-out flags."""
+    options, notes = sources[0].table.options, sources[0].table.notes
+    if history is None:
+        if options.sold_out is None:
+            return {}
+        rows, column = holders(options.sold_out, sources, "sold_out")[-1]
+        marked = sold_out_flags(options.sold_out, values_of(rows.table, column), notes)
+        return {"sold_out": np.bincount(rows.owner[marked], minlength=len(units)) > 0}
+    where = sources, matched.calendars, matched.layout, history
+    found = {
+        name: driver(name, cells_of(name, "drivers", *where), units, history.sparse, notes)
+        for name in options.drivers
+    }
+    span = max((values.shape[-1] for values in found.values()), default=units.shape[1])
+    for name, values in found.items():
+        blank = "" if values.dtype == object else np.nan
+        rest = np.full((*values.shape[:-1], span - values.shape[-1]), blank, values.dtype)
+        found[name] = np.concatenate([values, rest], axis=-1) if rest.size else values
+    fields: dict[str, Any] = {"drivers": found}
+    if planned := span - units.shape[1]:
+        notes.append(f"Drivers are known for {counted(planned, history.unit)} after the sales.")
+    if history.dates is not None:
+        fields["_planned_dates"] = period_starts(history.dates[0], history.unit, np.arange(span))
+    if (name := options.sold_out or "") != "":
+        fields["sold_out"] = sold_out(name, cells_of(name, "sold_out", *where), units.shape, notes)
+    return fields
 
 
 def _note_total_columns(table: Table) -> None:

@@ -50,7 +50,10 @@ def joined_names(upper: Row, lower: Row) -> list[str] | None:
     elif len(tops) > 1 and any(has_role(name, *DEMAND) for name in repeated):
         spanned = repeated if sum(map(is_period, tops)) > 1 else set()
     elif len(tops) > 1 and any(has_role(name, *DEMAND) for name in tops):
-        spanned = repeated if all(is_period(name) for name in repeated) else set()
+        # Each measure heads the same periods, which a first row of data could hardly mimic.
+        blocks = Counter(b for _, b in pairs if b in repeated)
+        even = len(blocks) > 1 and set(blocks.values()) == {len(tops)}
+        spanned = repeated if even and all(map(is_period, repeated)) else set()
     else:
         return None
     names: list[str] = []
@@ -69,7 +72,8 @@ def joined_names(upper: Row, lower: Row) -> list[str] | None:
 
 
 def is_period(name: str) -> bool:
-    return bool(_within_year(name)) or looks_like_date(name)
+    amount = re.fullmatch(r"\W*\d+[.,]\d\d?\W*", name) and not re.match(YEAR, name)
+    return bool(_within_year(name)) or (not amount and looks_like_date(name))
 
 
 def _within_year(name: str) -> int:

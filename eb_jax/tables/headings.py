@@ -51,7 +51,7 @@ def period_columns(table: Table, pattern: str | None, taken: set[int]) -> Family
         and any(holds_numbers(sample, column) for column in family)
     ]
     if len(found) > 1:
-        found = [family for family in found if has_role(stem_of(family), *DEMAND, "")] or found
+        found = [family for family in found if _names_demand(stem_of(family), "")] or found
     if len(found) > 1:
         counts = [f for f in found if all(holds_numbers(sample, c, True) for c in list(f)[:9])]
         advice = " or ".join(arg("demand", pattern_for(table, f)) for f in (counts or found)[:4])
@@ -179,11 +179,16 @@ def _heading(name: str) -> Heading | None:
     return None
 
 
+def _names_demand(stem: str, *others: str) -> bool:
+    """Such as "units", or "unitsq" from "Units Q1"."""
+    return has_role(stem, *(f"({role})({PERIOD_WORD})" for role in DEMAND), *others)
+
+
 def _may_be_sales(family: Family) -> bool:
     kind, stem, _ = next(iter(family.values()))
     if any(heading.period.startswith("-") for heading in family.values()):
         stem = re.sub(_AGO, "", stem)
-    if re.fullmatch(PERIOD_WORD, stem) or has_role(stem, *DEMAND):
+    if re.fullmatch(PERIOD_WORD, stem) or _names_demand(stem):
         return True
     if has_role(stem, NOT_DEMAND, ".*(store|shop|branch|site|warehouse|region|size).*"):
         return False

@@ -28,6 +28,7 @@ class History(NamedTuple):
     absent: float  # what a period holds for an item that the file does not mention: 0 or NaN
     dates: np.ndarray | None
     period: np.ndarray  # of each row, or each column of a wide table; it may lie outside `units`
+    sold: np.ndarray | None = None  # of each dated row: 1 if it sold, 0 if not, -1 if it is silent
     sparse: bool = False  # whether only the periods with sales have rows
 
 
@@ -127,9 +128,11 @@ def from_dated_rows(
             f"{counted(returns.sum(), 'row')} of returns or cancellations "
             f"({counted(-quantity[returns].sum(), 'unit')}) taken off the item's latest sales."
         )
-    return _finish(table, units, timeline, absent, period, absent == 0)._replace(
-        sparse=not panel
-    ), time
+    history = _finish(table, units, timeline, absent, period, is_log=absent == 0)
+    if not panel:  # the sales of an incomplete last period are no plan for that period
+        history.period[past & (history.period >= len(history.labels))] = -1
+    sold = np.where(known, quantity != 0, np.int8(-1))
+    return history._replace(sold=sold, sparse=not panel), time
 
 
 def _check_size(table: Table, items: int, timeline: Timeline) -> None:

@@ -7,10 +7,11 @@ import polars as pl
 
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
-from eb_jax.tables import names
+from eb_jax.tables import evidence, names
 from eb_jax.tables.delimited import LINE
 from eb_jax.tables.filters import where_possible
 from eb_jax.tables.items import Catalogue, Rows, comparable, match_items, without_non_items
+from eb_jax.tables.numbers import holds_numbers
 from eb_jax.tables.table import Table
 from eb_jax.tables.wording import counted, listed, quoted
 
@@ -63,13 +64,45 @@ def _link(lines: Table, orders: Table) -> tuple[int, int] | None:
     return None
 
 
-def joined_rows(table: Table, sales: Table, known: Catalogue) -> tuple[Catalogue, Rows]:
+def is_calendar(table: Table, sales: Table) -> bool:
+    """Whether a second file has a row for each date, and no items."""
+    sample = table.sample()
+    items = sales.options.item or [sales.header[c] for c in sales.named(*names.ITEM)]
+    if table.named(*names.PLAINLY_ITEM) or any(table.find(name) is not None for name in items):
+        return False
+    dated = evidence.date_columns(sample, set())
+    ranges = table.named(names.FIRST_DAY) and table.named(names.LAST_DAY)
+    if not dated or not (items or dated[0] == 0 or _period_names(sales, table)):
+        return False
+    for name in items[:1]:
+        codes = sales.text(sales.require(name, "item")).unique().implode()
+        words = (c for c in table.columns if not holds_numbers(sample, c))
+        if any(sample.text(c).is_in(codes).any() for c in words):
+            return False
+    return bool(ranges) or any(not evidence.repeats(table, c) for c in dated) or dated[0] == 0
+
+
+def dated_by(sales: Table, calendar: Table) -> Table:
+    """Columns such as d_1 take the dates that a calendar gives for those names."""
+    if not (dates := _period_names(sales, calendar)):
+        return sales
+    sales.notes.append(f"{counted(len(dates), 'column')} of {sales.name} dated by {calendar.name}.")
+    return replace(sales, header=[dates.get(name, name) for name in sales.header])
+
+
+def _period_names(sales: Table, calendar: Table) -> dict[str, str]:
+    dated = [c for c in calendar.named("date") if not evidence.repeats(calendar, c)]
+    for column in calendar.columns if dated else ():
+        pairs = zip(calendar.text(column), calendar.text(dated[0]), strict=True)
+        header = set(sales.header)
+        found = {name: day for name, day in pairs if name in header and day and name != day}
+        if len(found) > len(header) / 2:
+            return found
+    return {}
+
+
+def joined_rows(table: Table, sales: str, known: Catalogue) -> tuple[Catalogue, Rows]:
     """Match a second file's rows to items. The catalogue gains those that only this file has."""
-    if not sales.key:
-        raise InputError(
-            f"{arg('join')} needs item codes, and {sales.name} has none. Give {arg('item')}.",
-            argument="join",
-        )
     table = where_possible(table)
     key = {
         name: column
@@ -79,7 +112,7 @@ def joined_rows(table: Table, sales: Table, known: Catalogue) -> tuple[Catalogue
     if not key:
         first = table.find(next(iter(known.keys))) or 0
         raise InputError(
-            f"{arg('join')}: no item of {sales.name} ({listed(known.codes.head(3).to_list())}) "
+            f"{arg('join')}: no item of {sales} ({listed(known.codes.head(3).to_list())}) "
             f"is in {table.name} ({listed(table.text(first).head(3).to_list())}).",
             argument="join",
         )

@@ -5,7 +5,15 @@ from dataclasses import dataclass, field
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables import evidence, names
-from eb_jax.tables.headings import Family, is_pattern, pattern_for, period_columns, unused_periods
+from eb_jax.tables.headings import (
+    Family,
+    families,
+    is_pattern,
+    pattern_for,
+    period_columns,
+    stem_of,
+    unused_periods,
+)
 from eb_jax.tables.roles import demand_column, item_column
 from eb_jax.tables.table import Table
 from eb_jax.tables.wording import listed, quoted
@@ -24,6 +32,8 @@ def recognise(table: Table, taken: set[int]) -> Layout:
     """`taken` holds the columns that other arguments use, such as the price."""
     layout = _layout(table, taken)
     used = {*taken, *layout.key, *layout.demand, *layout.date}
+    others = {names.name_key(n) for n in (*table.options.drivers, table.options.sold_out) if n}
+    used |= {c for f in families(table, list(table.columns)) if stem_of(f) in others for c in f}
     if unused := unused_periods(table, used):
         table.notes.append(f"Not used, though named like periods: {unused}.")
     _note_places(table, layout)

@@ -10,7 +10,7 @@ from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables.filters import meets, where_possible, without_cancelled
 from eb_jax.tables.items import Catalogue, Rows, match_items, note_lookalikes, without_non_items
-from eb_jax.tables.joins import joined_rows, with_orders
+from eb_jax.tables.joins import dated_by, is_calendar, joined_rows, with_orders
 from eb_jax.tables.layout import Layout, recognise
 from eb_jax.tables.numbers import MISSING
 from eb_jax.tables.options import Source
@@ -25,6 +25,7 @@ from eb_jax.tables.wording import counted, listed, quoted
 @dataclass(frozen=True)
 class Matched:
     sources: list[Rows]  # the sales, then each joined file of items
+    calendars: list[Table]  # the joined files of dates
     layout: Layout
     catalogue: Catalogue
     own: int  # how many of the items are in the sales; the rest are only in joined files
@@ -39,12 +40,16 @@ def match(source: Source, values: Mapping[str, object], labels: list[str]) -> Ma
     tables = [read_table(file, options, notes) for file in source.files]
     table = stacked([items_across(table) for table in tables])
     del tables
-    joined = []
+    joined, calendars = [], []
     for file in options.join:
         other = read_table(file, replace(options, sheet=None), notes)
-        if (lines := with_orders(table, other)) is None:
+        if (lines := with_orders(table, other)) is not None:
+            table = lines
+        elif is_calendar(other, table):
+            table = dated_by(table, other)
+            calendars.append(other)
+        else:
             joined.append(other)
-        table = lines or table
     table = where_possible(table)
     for other in joined:
         table = _where_of_items(table, other)
@@ -64,7 +69,7 @@ def match(source: Source, values: Mapping[str, object], labels: list[str]) -> Ma
     catalogue, owner = match_items(table)
     sources, own = [Rows(table, owner)], len(catalogue)
     for other in joined:
-        grown, rows = joined_rows(other, table, catalogue)
+        grown, rows = joined_rows(other, table.name, catalogue)
         if all(other.find(condition.column) is not None for condition in options.where):
             catalogue = grown
         elif len(grown) > len(catalogue):  # they may be the very items that were left out
@@ -75,7 +80,7 @@ def match(source: Source, values: Mapping[str, object], labels: list[str]) -> Ma
             rows = rows.where(rows.owner < len(catalogue))
         sources.append(rows)
     note_lookalikes(catalogue.codes, own, notes)
-    return Matched(sources, layout, catalogue, own, source.paths)
+    return Matched(sources, calendars, layout, catalogue, own, source.paths)
 
 
 def _recognised(table: Table, taken: set[int]) -> Layout:
@@ -114,7 +119,7 @@ def _where_of_items(table: Table, other: Table) -> Table:
     keyed = replace(table.quietly(), key=recognise(table.quietly(), set()).key)
     catalogue, owner = match_items(keyed)
     unfiltered = replace(other.quietly(), options=replace(other.options, where=()))
-    rows = joined_rows(unfiltered, keyed, catalogue)[1]
+    rows = joined_rows(unfiltered, table.name, catalogue)[1]
     kept = np.ones(len(table), bool)
     for name, excludes in {(c.column, c.excludes) for c in conditions}:
         alike = [c for c in conditions if (c.column, c.excludes) == (name, excludes)]
@@ -136,6 +141,9 @@ def _refuse_repeated_file(source: Source) -> None:
 
 def _check_options_apply(table: Table, layout: Layout) -> None:
     options = table.options
+    if options.join and not layout.key:
+        problem = f"needs item codes, and {table.name} has none. Give {arg('item')}."
+        raise InputError(f"{arg('join')} {problem}", argument="join")
     if layout.date or layout.headings:
         if options.exposure is not None:
             raise InputError(

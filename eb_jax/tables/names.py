@@ -33,9 +33,10 @@ _QUALIFIER = _words(
     "unit units item items lineitem number num of pcs ea each qty quantity last year ytd"
 )
 _CALENDAR = "date|datum|fecha|data|ds|day|week|month|quarter|period|year|time|datetime|timestamp"
+_PERSON = _words("customer client kunde buyer cashier clerk staff server employee user operator")
 _PAPER = _words(
     "order invoice receipt transaction trans txn ticket bill basket document doc voucher check "
-    "cheque docket bon beleg auftrag rechnung commande facture pedido factura sale"
+    "cheque docket bon beleg auftrag rechnung commande facture pedido factura"
 )
 
 # Within a role, an earlier pattern wins.
@@ -69,25 +70,25 @@ NOT_SALE_DATE = r"last.*|first.*|.*(update|modified|launch|release|expir|publi|b
 LATER_DATE = r".*(paid|fulfil|due|cancel|closed|refund|completed).*"
 EXPOSURE = ("exposure",)
 TOTAL = r"((grand|sub|overall) ?)?(totals?|sum|summe|gesamt|gesamtergebnis|totaal|totale|all)"
-DOCUMENT = rf"(sales?|pos)?({_PAPER})({_CODE}|reference|name)?|parent|num"
+DOCUMENT = rf"(sales?|pos)?({_PAPER})({_CODE}|reference|name)?|sales?({_CODE})|parent|num"
 PLACE = (rf"(store|shop|branch|site|warehouse|location|outlet|plant|depot|filiale)({_CODE}|name)?",)
-PERSON = r".*(customer|client|kunde|buyer|cashier|clerk|staff|server|employee|user|operator).*"
+PERSON = rf".*({_PERSON}).*"
 CATEGORY = r".*(category|group|class|department|dept|brand|supplier|vendor|author|family|type).*"
 NOT_ITEM = (PERSON, DOCUMENT, r".*(status|payment|tender|currency).*|memo|notes?")
 # Whole numbers, but of no goods.
 NOT_A_COUNT = (
-    PERSON,
+    rf".*({_PERSON})",
     DOCUMENT,
     *PLACE,
     r".*(id|no|nr|code|number|year|group|category|type|status|flag|balance|tax|vat|discount)",
     r"table|till|register|terminal|lane|line|seq(uence)?|zip|hour|minute|(w|week)?day|dow|month|"
-    r"week|quarter|dayof.*|promo.*|snap.*|holiday|event|weekend|is[a-z]{4,}|guests|covers|age",
+    r"week|quarter|dayof.*|promo.*|snap.*|holiday|event|weekend|is(promo|holiday|weekend|open).*|guests|covers|age",
 )
 STATUS = r".*(status|state|statut|estado|stato)|result|outcome"
 NOT_STATUS = r".*(mail|sms|sync|print|notif|marketing|customer|subscription|billing|shipping).*"
 MOVEMENT = r"(movement|mvt|move)(type|code)?|bwart|bewegungsart"
 ROW_TYPE = (
-    rf"({_PAPER}|entry|event|line|record|operation)(type|kind)|{MOVEMENT}|"
+    rf"({_PAPER}|sale|entry|event|line|record|operation)(type|kind)|{MOVEMENT}|"
     r"type|kind|direction|inout|action|operation|transaction|event|reason|belegart"
 )
 UNIT_OF_MEASURE = r"(sales?|order|line)?(uom|um|unit|unitof(measure|entry)(code)?)|einheit|eun"
@@ -98,3 +99,6 @@ BASE_QUANTITY = (
 )
 STOCK = r".*(onhand|instock|inventory|onorder|intransit|available).*|stock(level|qty)?"
 MEASURE = r".*(price|cost|margin|weight|volume|length|width|height|lead|days|rating).*|age"
+OFFER = r".*(promo|discount|offer|deal|markdown|rabatt|event|holiday).*"
+FIRST_DAY = r"(promo|promotion|valid|date)?(start|from|begin)(s|date|day)?"
+LAST_DAY = r"(promo|promotion|valid|date)?(end|to|until)(s|date|day)?"

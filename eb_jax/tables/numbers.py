@@ -14,6 +14,7 @@ MISSING = r"(?i)^(na|n/a|#n/a|n\.a\.|nan|nat|null|none|<na>|\\N|\?|\.)$"
 FALSE = (
     r"(?i)^(0([.,]0*)?|no?|f|false|nein|non|falsch|faux|none|null|na|n/a|nan|nat|-|0000-00-00.*)$"
 )
+TRUE = r"(?i)^(1([.,]0*)?|y(es)?|t|true|x|ja|oui|si|wahr|vrai)$"
 CURRENCY = (
     r"(?i)(?:us|au?|ca?|nz|hk|r)?\p{Sc}|usd|eur|gbp|chf|cad|aud|nzd|jpy|cny|inr|sek|nok|dkk|pln|"
     r"czk|huf|zar|brl|mxn|kr\.?|zł|kč|rs\.?"

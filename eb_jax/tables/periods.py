@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -69,14 +70,14 @@ def days_in(unit: str) -> int:
     return DAYS_IN.get(unit) or int(unit.partition("-")[0])
 
 
-def period_starts(first: np.datetime64, unit: str, numbers: np.ndarray) -> np.ndarray:
+def period_starts(first: Any, unit: str, numbers: np.ndarray) -> np.ndarray:
     """The first days of periods, which are numbered from the one that starts on `first`."""
     if unit in MONTHS_IN:
         return (first.astype("datetime64[M]") + numbers * MONTHS_IN[unit]).astype("datetime64[D]")
     return first + numbers * days_in(unit) * DAY
 
 
-def period_numbers(first: np.datetime64, unit: str, days: np.ndarray) -> np.ndarray:
+def period_numbers(first: Any, unit: str, days: np.ndarray) -> np.ndarray:
     """The inverse: which period each day falls in."""
     if unit in MONTHS_IN:
         months = days.astype("datetime64[M]") - first.astype("datetime64[M]")

@@ -158,8 +158,8 @@ def _is_ledger(table: Table, units: np.ndarray, column: int, moves: dict[str, np
         name = table.header[column]
         raise InputError(
             f"{quoted(name)} of {table.name} has nearly as many negative units as positive ones. "
-            f"If it is a stock ledger, whose issues are negative, give {arg('demand', '-' + name)}; "
-            f"if they are returns, give {arg('demand', '+' + name)}.",
+            "If it is a stock ledger, whose issues are negative, give "
+            f"{arg('demand', '-' + name)}; if they are returns, give {arg('demand', '+' + name)}.",
             argument="demand",
         )
     return False

@@ -9,9 +9,10 @@ import numpy as np
 
 from eb_jax.tables.assembly import assemble
 from eb_jax.tables.columns import column_per_item
-from eb_jax.tables.items import Rows
+from eb_jax.tables.items import Catalogue, Rows
 from eb_jax.tables.matching import Matched, match
-from eb_jax.tables.options import DateOrder, Decimal, Source
+from eb_jax.tables.options import DateOrder, Decimal, ReadOptions, Source
+from eb_jax.tables.periods import label, period_numbers, period_starts
 from eb_jax.tables.wording import counted
 
 Names = str | Sequence[str] | None
@@ -53,6 +54,8 @@ class Sales:
     _planned_dates: np.ndarray | None = None  # `dates`, and on to the end of the drivers
     _keys: dict[str, list[Any]] = field(default_factory=dict)  # the first columns of any result
     _kept: dict[str, list[Any]] = field(default_factory=dict)
+    _catalogue: Catalogue | None = None
+    _options: ReadOptions = field(default_factory=ReadOptions)
     _paths: list[Path] = field(default_factory=list)
     _sources: list[Rows] = field(default_factory=list)
     _matched: Matched | None = None
@@ -96,6 +99,21 @@ class Sales:
             "sold_out": None if self.sold_out is None else self.sold_out[items],
         }
         return {name: value for name, value in given.items() if value is not None}
+
+    def _period_of(self, days: np.ndarray) -> np.ndarray:
+        """How many periods after the coming one each day falls; negative for the past."""
+        assert self.dates is not None
+        assert self.period is not None
+        return period_numbers(self.dates[0], self.period, days) - len(self.dates)
+
+    def _future(self, periods: int) -> list[str]:
+        """Names for the coming periods: their dates, or else +1, +2 and so on."""
+        if self.dates is None or self.period is None:
+            return [f"+{step}" for step in range(1, periods + 1)]
+        numbers = len(self.dates) + np.arange(periods)
+        return [
+            label(day, self.period) for day in period_starts(self.dates[0], self.period, numbers)
+        ]
 
     def _detached(self) -> "Sales":
         """Without the files' rows, which for a long log take far more memory than the rest."""

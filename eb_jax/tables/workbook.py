@@ -107,9 +107,9 @@ def _unmerged(
     labels = (*names.ITEM, *names.DATE, *names.PLACE, names.DOCUMENT)
     filled = 0
     for place, source in sources.items():
-        column = cells[place]
-        numbers = column[header + 1 :].drop_nulls().str.contains(NUMBER).all()
-        if not numbers or place == "0" or names.has_role(column[header] or "", *labels):
-            cells = cells.with_columns(column.gather(source))
-            filled += column.null_count() - cells[place].null_count()
+        before = cells[place]
+        numbers = before[header + 1 :].drop_nulls().str.contains(NUMBER).all()
+        if not numbers or place == "0" or names.has_role(before[header] or "", *labels):
+            cells = cells.with_columns(before.gather(source))
+            filled += before.null_count() - cells[place].null_count()
     return cells, filled

@@ -139,17 +139,21 @@ def _priced(sales: Any, given: Mapping[str, Any], group: str | None) -> Sales:
 
 def aligned(name: str, value: Any, items: np.ndarray) -> np.ndarray:
     """(items,) numbers, by label where there are labels, and otherwise by position."""
-    if isinstance(value, Mapping) or is_a(value, "pandas", "Series"):
-        keys = [
-            " / ".join(map(str, k)) if isinstance(k, tuple) else str(k) for k, _ in value.items()
-        ]
-        by_code = dict(zip(keys, (number for _, number in value.items()), strict=True))
-        numbered = not isinstance(value, Mapping) and keys == list(map(str, range(len(items))))
-        if set(by_code) == set(items) or not numbered:
-            if len(by_code) < len(keys) or by_code.keys().isdisjoint(items):
-                problem = f"must have item codes for labels, once each, but has {listed(keys, 3)}"
-                raise InputError(f"{arg(name)} {problem}.", argument=name)
-            value = [by_code.get(code) for code in items]
-    array = as_numbers(name, value).astype(float)
+    array = as_numbers(name, by_code(name, value, items)).astype(float)
     require_per_item(name, array, items.shape)
     return np.broadcast_to(array, items.shape).copy()
+
+
+def by_code(name: str, value: Any, items: Any) -> Any:
+    """A dict's or a pandas Series' values in the order of the items, None where it has none."""
+    if not isinstance(value, Mapping) and not is_a(value, "pandas", "Series"):
+        return value
+    keys = [" / ".join(map(str, k)) if isinstance(k, tuple) else str(k) for k, _ in value.items()]
+    found = dict(zip(keys, (entry for _, entry in value.items()), strict=True))
+    numbered = not isinstance(value, Mapping) and keys == list(map(str, range(len(items))))
+    if numbered and set(found) != set(items):
+        return value
+    if len(found) < len(keys) or found.keys().isdisjoint(items):
+        problem = f"must have item codes for labels, once each, but has {listed(keys, 3)}"
+        raise InputError(f"{arg(name)} {problem}.", argument=name)
+    return [found.get(code) for code in items]

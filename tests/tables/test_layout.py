@@ -1,5 +1,7 @@
 """Totals, wide and long files are told apart, and their columns found, without flags."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -54,6 +56,21 @@ HISTORIES = [
     wide("0,1,2,3"),
     wide("Week 51,Week 52,Week 1,Week 2"),
     wide("M-1,M-2,M-3,M-4", (3, 2, 1, 0)),
+    wide("Current,M-1,M-2,M-3", (3, 2, 1, 0)),
+    wide("T-3,T-2,T-1,T"),
+    wide("This month,Last month,2 months ago,3 months ago", (3, 2, 1, 0)),
+    wide("latest,prev1,prev2,prev3", (3, 2, 1, 0)),
+    wide("Week 0,Week -1,Week -2,Week -3", (3, 2, 1, 0)),
+    wide("sales_lag_1,sales_lag_2,sales_lag_3,sales_lag_4", (3, 2, 1, 0)),
+    wide("week-1,week-2,week-3,week-4"),
+    wide("day_1999,day_2000,day_2001,day_2002"),
+    wide("2025-01-06,2025-02-03,2025-03-03,2025-03-31"),
+    wide("2024-12-29,2025-01-26,2025-02-23,2025-03-30"),
+    ",,2024,,2025,\n" + wide("Nov,Dec,Jan,Feb"),
+    ",Jan,,Feb,,Mar,,Apr,\nitem" + ",Qty,Value" * 4 + "\nA,1,9,0,0,2,9,0,0\nB,0,0,3,9,0,0,1,9",
+    ",Value,,,,Units,,,\nitem" + ",Q1,Q2,Q3,Q4" * 2 + "\nA,9,0,9,0,1,0,2,0\nB,0,9,0,9,0,3,0,1",
+    "item,store,m1,m2,m3,m4\nA,N,1,0,1,0\n,S,0,0,1,0\nB,N,0,1,0,0\n,S,0,2,0,1",
+    "item   m1  m2  m3  m4\nA       1   0   2   0\nB       0   3   0   1",
     "item,Jan,Feb,Mar,Apr,Total\nA,1,0,2,0,3\nB,0,3,0,1,4\nTotal,1,3,2,1,7",
     "item,Jan,Feb,Mar,Q1 total,Apr\nA,1,0,2,3,0\nB,0,3,0,3,1",
     "Row Labels,Jan,Feb,Mar,Apr,Grand Total\nA,1,0,2,0,3\nB,0,3,0,1,4",
@@ -92,6 +109,9 @@ def test_histories(read, content):
         ("pieza,ventas,price\nA,3,5\nB,4,6", ["A", "B"]),
         ("group,exposure,deaths\n7,1,3\n8,1,4", ["7", "8"]),
         ("sales,price\n3,5\n4,6", ["1", "2"]),
+        ("id,created,category,sales\nA,2020-01-05,x,3\nB,2021-03-09,x,4", ["A", "B"]),
+        (",Description,Qty\nTools,,\n,A,3\n,B,4", ["A", "B"]),
+        ("units sold\n3\n4", ["1", "2"]),
         ("sold\n3\n4", ["1", "2"]),
         ("visits\n3\n4", ["1", "2"]),
     ],
@@ -108,6 +128,38 @@ def test_demand_picks_one_column_or_a_set(read):
     assert read(content, demand="orders*").units.tolist() == [[1, 2]]
     with pytest.raises(InputError, match=r"several sets.*--demand"):
         read(content)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "North 1,North 2,North 3,North 4,North 5,North 6,Far 1,Far 2,Far 3,Far 4,Far 5,Far 6",
+        ",".join(
+            f"{month} {what}"
+            for what in ("sold", "orders")
+            for month in (*MONTHS, "2025-05", "2025-06")
+        ),
+        "w1,w2,w3,w4,w5,w6,week1,week2,week3,week4,week5,week6",
+    ],
+)
+def test_each_advised_pattern_picks_its_set_and_the_other_is_named(read, header):
+    content = f"item,{header}\nA" + ",1" * 6 + ",2" * 6
+    with pytest.raises(InputError) as caught:
+        read(content)
+    first, second = (
+        read(content, demand=p) for p in re.findall(r'--demand "(.+?)"', str(caught.value))
+    )
+    assert (first.counts.tolist(), second.counts.tolist()) == ([6], [12])
+    assert all(repr(name) in first.notes[0] for name in header.split(",")[6:])
+
+
+def test_columns_that_only_look_like_periods_are_named(read):
+    sales = read("item,2025-01,2025-02,Mar,current\nA,1,2,3,4\n")
+    assert sales.notes == ["Not used, though named like periods: 'Mar', 'current'."]
+
+
+def test_an_item_that_sold_1_2_3_is_no_header(read):
+    assert read(",Jan,Feb,Mar\nA,1,2,3\nB,0,0,1\n").counts.tolist() == [6, 1]
 
 
 def test_empty_cells_and_missing_months_are_not_observed_unless_told(read):

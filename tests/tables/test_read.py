@@ -208,3 +208,27 @@ def test_a_stray_cell_in_the_far_corner_of_a_sheet(read):
     book.save(content := io.BytesIO())
     with pytest.raises(InputError, match="stray cells"):
         read(content.getvalue())
+
+
+def test_an_endless_line_is_not_blamed_on_a_quote(read):
+    with pytest.raises(InputError, match="bytes in one line"):
+        read(CLEAN + "x" * 12_000_000 + ",1,2\n")
+
+
+def test_a_sheet_that_holds_no_sales_points_to_the_others(read):
+    book = workbook(
+        Stock=[["item", "north", "south"], ["A", 1, 2], ["B", 3, 4]], Sold=[HEADER, *ROWS]
+    )
+    with pytest.raises(InputError, match="--sheet Sold"):
+        read(book)
+
+
+def test_formulas_with_no_value_matter_only_where_they_are_used(read):
+    sales = read(
+        workbook(
+            Sales=[[None, "item", "sales", "price"], [None, "A", 1, "=2*3"], [None, "B", 2, 5]]
+        )
+    )
+    assert sales.counts.tolist() == [1, 2]
+    with pytest.raises(InputError, match="row 2, column 'price', item 'A': the cell is a formula"):
+        sales["price"]

@@ -63,3 +63,8 @@ def test_unusable_paths(tmp_path, name, message):
 def test_a_plan_too_long_for_a_sheet_is_not_cut_short(tmp_path):
     with pytest.raises(InputError, match="CSV or Parquet"):
         write.write_table(pl.DataFrame({"item": range(2**20)}), tmp_path / "plan.xlsx")
+
+
+def test_text_too_long_for_a_cell_is_not_cut_short(tmp_path):
+    with pytest.raises(InputError, match=r"32,767 characters.*40,000"):
+        write.write_table(pl.DataFrame({"item": ["x" * 40_000], "n": [1]}), tmp_path / "plan.xlsx")

@@ -1,0 +1,118 @@
+"""Read a file of open orders: how many units of each item arrive in each coming period."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from eb_jax.core.errors import InputError
+from eb_jax.tables import evidence, names
+from eb_jax.tables.dated_rows import days_of
+from eb_jax.tables.dates import DateError, parse_dates
+from eb_jax.tables.filters import without_cancelled
+from eb_jax.tables.headings import Family, families
+from eb_jax.tables.items import Rows
+from eb_jax.tables.joins import joined_rows
+from eb_jax.tables.limits import check_limit
+from eb_jax.tables.numbers import holds_numbers, read_counts
+from eb_jax.tables.options import Source
+from eb_jax.tables.read import read_table
+from eb_jax.tables.sales import Sales
+from eb_jax.tables.table import Table
+from eb_jax.tables.wording import counted, listed, quoted
+
+OPEN = r".*(open|outstanding|remaining|onorder|intransit|incoming).*|(qty|quantity|units)due"
+DUE = r".*(due|arriv|deliver|expected|promised|receipt).*|eta"
+CLOSED = r"(?i)^(fully )?(received|closed|delivered|completed?|done)$"
+
+
+def read_due(file: Any, sales: Sales, notes: list[str]) -> np.ndarray:
+    """(items, k) units that arrive in each of the next k periods; overdue ones, in the first.
+
+    The file has a row an order (item, quantity, and a due date or the periods to wait, where 0 is
+    the coming period), or a column a period (dates, or numbers where 1 is the coming period).
+    """
+    assert sales._catalogue is not None
+    options = replace(sales._options, sheet=None, demand=None, date=None)
+    table = read_table(Source.checked(file).files[0], options, notes)
+    table = without_cancelled(table, [])
+    for column in table.named(names.STATUS):
+        closed = table.text(column).str.contains(CLOSED).fill_null(False).to_numpy()
+        table = table.without(closed, "already received")
+    if not len(table):
+        return np.zeros((len(sales), 0))
+    _, rows = joined_rows(table, "the sales", sales._catalogue)
+    if rows.shared:
+        raise InputError(
+            f"{table.name} needs all the columns of the key: {listed(list(sales._keys))}."
+        )
+    known = rows.owner < len(sales)
+    rows.table.without(~known, "for items that are not in the sales")
+    rows = rows.where(known)
+    free = [c for c in rows.table.columns if c not in rows.table.key]
+    family = max(families(rows.table, free), key=len, default={})
+    units, wait = _by_column(rows, family, sales) if len(family) > 1 else _by_row(rows, free, sales)
+    if overdue := units[np.broadcast_to(wait, units.shape) < 0].sum():
+        notes.append(f"{counted(overdue, 'overdue unit')} of {table.name} taken to arrive at once.")
+    periods = int(wait.max(initial=0)) + 1
+    check_limit(table.name, "items x periods", len(sales) * periods, "Check its dates.")
+    arriving = np.zeros((len(sales), periods))
+    np.add.at(arriving, (rows.owner[:, None], wait.clip(0)), units)
+    return arriving
+
+
+def _units(table: Table, columns: list[int]) -> np.ndarray:
+    units = np.nan_to_num(read_counts(table, columns))
+    for row, position in np.argwhere((units < 0) | (units % 1 > 0))[:1]:
+        table.refuse(row, columns[position], "is not a whole number, 0 or more.")
+    return units
+
+
+def _by_column(rows: Rows, family: Family, sales: Sales) -> tuple[np.ndarray, np.ndarray]:
+    table, texts = rows.table, [heading.period for heading in family.values()]
+    kind = next(iter(family.values())).kind
+    if kind == "number" and min(numbers := [abs(int(text)) for text in texts]) <= 1:
+        return _units(table, list(family)), np.array([numbers]) - min(numbers)
+    first = quoted(table.header[min(family)])
+    if kind != "date" or sales.dates is None:
+        raise InputError(
+            f"{table.name}: when is {first}? Number the columns from 1, the coming period."
+        )
+    try:
+        days = parse_dates(texts, table.options.date_order).days
+    except DateError as error:
+        raise InputError(f"{table.name}: the column {quoted(error.text)} {error.problem}") from None
+    return _units(table, list(family)), sales._period_of(days)[None]
+
+
+def _by_row(rows: Rows, free: list[int], sales: Sales) -> tuple[np.ndarray, np.ndarray]:
+    table, sample = rows.table, rows.table.sample()
+
+    def only(what: str, *choices: list[int]) -> int:
+        if len(found := next(filter(None, choices), [])) != 1:
+            among = listed([table.header[c] for c in found or free])
+            raise InputError(f"{table.name} must have one column of {what}, but has {among}.")
+        return found[0]
+
+    def called(columns: list[int], *patterns: str) -> list[int]:
+        return [c for c in columns if names.has_role(table.header[c], *patterns)]
+
+    numeric = [c for c in free if holds_numbers(sample, c)]
+    amounts = [c for c in numeric if c not in called(numeric, ".*(value|amount|cost|price|date).*")]
+    quantity = only("quantities", called(amounts, OPEN), called(amounts, *names.DEMAND))
+    dated = evidence.date_columns(sample, {quantity, *table.key})
+    timing = [
+        c for c in {*dated, *numeric} - {quantity} if c not in called(free, ".*(order|creat).*")
+    ]
+    due = only("due dates", called(timing, DUE), [c for c in dated if c in timing])
+    if (undated := table.text(due).is_null()).any():
+        table.refuse(undated.arg_true()[0], due, "does not say when the order is due.")
+    if table.text(due).str.contains(r"^\d{1,3}$").all():
+        if names.has_role(table.header[due], r".*days?") and sales.period != "day":
+            table.refuse(0, due, "counts days. Give the dates on which orders are due.")
+        wait = table.text(due).cast(int).to_numpy()
+    elif sales.dates is None:
+        table.refuse(0, due, "is a date, but the sales have none. Give the periods to wait.")
+    else:
+        wait = sales._period_of(days_of(table, [due]))
+    return _units(table, [quantity]), wait[:, None]

@@ -1,0 +1,121 @@
+"""A frame that was passed in place of an array of items x periods: heed what its labels say."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from eb_jax.core.labels import is_a
+from eb_jax.tables import evidence, names
+from eb_jax.tables.frames import frame_cells, index_columns
+from eb_jax.tables.headings import Family, families, period_columns, unused_periods
+from eb_jax.tables.numbers import holds_numbers
+from eb_jax.tables.options import ReadOptions
+from eb_jax.tables.table import Table
+from eb_jax.tables.wide import wide_timeline
+
+
+class Panel(NamedTuple):
+    """Rows stay as they are, so that other arguments still match them by position."""
+
+    units: Any  # (items, periods), unchecked
+    items: np.ndarray | None = None
+    dates: np.ndarray | None = None
+    unused: str = ""  # the columns left out, although they are named like periods
+
+
+def as_panel(frame: Any) -> Panel | None:
+    """None for a frame with a row for each item and date, which `read_sales` must add up."""
+    if is_a(frame, "pandas", "Series"):
+        return None
+    header, cells = frame_cells(frame)
+    table = Table("the frame", "pandas", header, cells, ReadOptions())
+    levels = len(index_columns(frame)) if is_a(frame, "pandas", "DataFrame") else 0
+    if not len(table) or len(header) == levels:
+        return Panel(frame)
+    labels = [c for c in table.columns if c < levels or _is_label(table, c)]
+    numbers = [c for c in table.columns if c not in labels]
+    if levels == 1 and type(frame.index).__name__ in ("DatetimeIndex", "PeriodIndex"):
+        family, dated = {}, [0]  # whatever the columns are called
+    else:
+        family = period_columns(table, None, set(labels))
+        dated = evidence.date_columns(table.sample(), set(family))
+    # Items are often numbered like periods, but a catalogue's own dates come after its codes.
+    if dated and (not family or (dated == [0] and set(labels) <= {0} and not _is_dated(family))):
+        if set(labels) - set(dated) or len(dated) > 1 or table.text(dated[0]).is_duplicated().any():
+            return None
+        return _transposed(table, dated[0], [c for c in numbers if c not in dated])
+    if not family and any(not table.cells(c).dtype.is_numeric() for c in numbers):
+        return Panel(frame)  # for the usual error about a cell that is no number
+    if family and not labels and 0 not in family and not evidence.repeats(table, 0):
+        labels = [0] if table.cells(0).dtype.is_integer() else []
+    codes = _codes(table, labels, levels)
+    if not family or _only_counts_columns(family, numbers):
+        return Panel(_block(table, numbers), codes)
+    units, dates = _in_order(table, family, _block(table, list(family)))
+    return Panel(units, codes, dates, unused_periods(table, {*labels, *family}))
+
+
+def _is_label(table: Table, column: int) -> bool:
+    name = table.header[column]
+    if names.has_role(name, *names.ITEM, *names.PLACE, r"index|unnamed0|level0|.{2,}id"):
+        return True
+    sample = table.sample()
+    text = not sample.cells(column).dtype.is_numeric() and evidence.filled_share(sample, column)
+    return bool(text) and not holds_numbers(sample, column)
+
+
+def _is_dated(family: Family) -> bool:
+    """Item 2001 is no year."""
+    return all(h.kind == "date" and not h.period.isdigit() for h in family.values())
+
+
+def _only_counts_columns(family: Family, numbers: list[int]) -> bool:
+    """pandas numbers unnamed columns, and keeps the numbers when a user reverses them."""
+    plain = all(h.kind == "number" and h.stem in ("", "column") for h in family.values())
+    return (
+        plain and len(family) == len(numbers) and all(int(h.period) >= 0 for h in family.values())
+    )
+
+
+def _codes(table: Table, labels: list[int], levels: int) -> np.ndarray | None:
+    named = table.named(*names.ITEM)[:1]
+    key = list(range(levels)) if levels and (table.header[0] or not named) else named or labels[:1]
+    if key and evidence.repeats(table, *key):
+        key = sorted({*key, *table.named(*names.PLACE)})
+    parts = [table.text(column).fill_null("") for column in key]
+    return pl.select(pl.concat_str(parts, separator=" / ")).to_series().to_numpy() if key else None
+
+
+def _block(table: Table, columns: list[int]) -> np.ndarray:
+    for column in columns:
+        if (
+            bad := table.cells(column).cast(pl.Float64, strict=False).is_null()
+            & table.text(column).is_not_null()
+        ).any():
+            table.refuse(bad.arg_true()[0], column, "is not a number.")
+    return table.frame.select(pl.col(map(str, columns)).cast(pl.Float64, strict=False)).to_numpy()
+
+
+def _in_order(table: Table, family: Family, cells: np.ndarray) -> tuple[np.ndarray, Any]:
+    """Oldest first, with NaN for a period that has no column."""
+    timeline = wide_timeline(table, family)
+    units = np.full((len(cells), len(timeline.labels)), np.nan)
+    units[:, timeline.index] = cells
+    return units, timeline.starts
+
+
+def _transposed(table: Table, date: int, items: list[int]) -> Panel:
+    codes = np.array([table.header[c] for c in items], object)
+    cells = _block(table, items).T
+    across = replace(table, header=table.text(date).fill_null("").to_list())
+    found = families(across, list(across.columns))
+    if len(found) != 1 or len(found[0]) != len(table):
+        table.refuse(
+            min(set(across.columns) - set(max(found, key=len, default=()))),
+            date,
+            "is not a date like the others.",
+        )
+    units, dates = _in_order(across, found[0], cells)
+    return Panel(units, codes, dates)

@@ -1,0 +1,110 @@
+"""Frames in place of arrays."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+import eb_jax as eb
+from eb_jax.workflow.frames import unlabelled
+
+UNITS = np.random.default_rng(0).poisson([[1], [4], [9]], (3, 6))
+CODES = [2001, 70, 9000]
+MONTHS = pd.date_range("2025-01-01", periods=6, freq="MS")
+WIDE = pd.DataFrame(UNITS, CODES, MONTHS)
+NAMED = WIDE.set_axis(MONTHS.strftime("%Y-%m"), axis=1)
+LONG = WIDE.rename_axis(index="unique_id", columns="ds").stack().rename("y").reset_index()
+NUMBERED = LONG.assign(ds=np.tile(np.arange(6), 3))
+
+
+def as_polars(frame):
+    return pl.DataFrame({str(name): frame[name].tolist() for name in frame})
+
+
+FRAMES = {
+    "wide": WIDE,
+    "newest first": WIDE.iloc[:, ::-1],
+    "periods": WIDE.set_axis(MONTHS.to_period("M"), axis=1),
+    "numbered names, newest first": WIDE.set_axis([f"m{n}" for n in range(6)], axis=1).iloc[
+        :, ::-1
+    ],
+    "an id column": NAMED.reset_index(names="item_id"),
+    "an id column and a price": as_polars(NAMED.assign(price=9.5).reset_index(names="sku")),
+    "an id column and no names": pd.DataFrame(UNITS).assign(id=CODES),
+    "an id with a name of its own": NAMED.reset_index(names="pieza"),
+    "dates down the index": WIDE.T,
+    "dates down the index, newest first": WIDE.T[::-1],
+    "dates as text down the index": NAMED.T,
+    "periods down the index": WIDE.T.to_period("M"),
+    "dates down a column": as_polars(WIDE.T.reset_index(names="date")),
+    "long": LONG,
+    "long and all numbers": NUMBERED,
+    "long, in polars": as_polars(NUMBERED),
+    "long, with dates as numbers": LONG.assign(ds=LONG.ds.dt.strftime("%Y%m%d").astype(int)),
+    "long, with categories and a zone": LONG.astype({"unique_id": "category", "y": "Int64"}).assign(
+        ds=LONG.ds.dt.tz_localize("Asia/Tokyo")
+    ),
+    "long, indexed": LONG.set_index(["unique_id", "ds"]),
+    "long, indexed by date": LONG.set_index("ds"),
+    "a series": LONG.set_index(["unique_id", "ds"])["y"],
+    "pivoted": LONG.pivot(index="unique_id", columns="ds").loc[CODES],
+}
+
+
+@pytest.mark.parametrize("name", FRAMES)
+def test_labels_give_the_clean_table(name):
+    units, items, _ = unlabelled(FRAMES[name], {})
+    assert (units.tolist(), items.tolist()) == (UNITS.tolist(), list(map(str, CODES)))
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        pd.DataFrame(UNITS),
+        pd.DataFrame(UNITS[:, ::-1]).iloc[:, ::-1],
+        pd.DataFrame(UNITS, list("AAB"), list("uvwxyz")),
+        pd.DataFrame(UNITS, columns=list("abcdef")),
+        pl.DataFrame(UNITS),
+    ],
+)
+def test_labels_that_say_nothing_leave_the_order_alone(frame):
+    assert np.asarray(unlabelled(frame, {})[0]).tolist() == UNITS.tolist()
+
+
+def test_frames_passed_beside_the_sales_are_matched_by_label():
+    given = {"drivers": {"price": (WIDE + 1).T[CODES[::-1]][::-1]}}
+    given["attributes"] = {"kind": pd.Series(list("zyx"), CODES[::-1])}
+    settings = unlabelled(LONG, given)[2]
+    assert settings["drivers"]["price"].tolist() == (UNITS + 1).tolist()
+    assert settings["attributes"]["kind"] == list("xyz")
+
+
+def test_fit_history_and_backtest_take_frames_and_sales():
+    clean = eb.fit_history(UNITS).predict().mean()
+    np.testing.assert_allclose(eb.fit_history(NUMBERED).predict().mean(), clean)
+    price = np.array([2.0, 3.0, 4.0])
+    settings = {"holdout": 2, "methods": ["empirical"]}
+    profit = eb.backtest(UNITS, revenue=price, **settings).profit_by_origin.tolist()
+    for sales, revenue in [
+        (WIDE.T[::-1], price),
+        (LONG, pd.Series(price, CODES)[::-1]),
+        (eb.read_sales(NAMED.assign(price=price)), "price"),
+    ]:
+        assert eb.backtest(sales, revenue=revenue, **settings).profit_by_origin.tolist() == profit
+
+
+def test_a_period_chosen_for_a_log_is_said():
+    log = pd.DataFrame({"item": "A", "date": pd.date_range("2025-01-06", periods=56), "qty": 1})
+    with pytest.warns(UserWarning, match="added up by week"):
+        assert unlabelled(log.drop(3), {})[0].shape == (1, 8)
+
+
+def test_plain_arrays_need_no_table_library():
+    code = (
+        "import sys, eb_jax as eb; eb.fit_history; eb.backtest([[1, 2]], 1, methods='empirical');"
+        "assert not {'polars', 'pandas', 'jinja2'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
