@@ -118,7 +118,7 @@ def _split(text: str) -> _Parts:
             shape.append("M")
             numbers.append(month)
         else:
-            shape.append(token)
+            shape.append("?" if token == "n" else token)
     return _Parts(" ".join(shape), numbers)
 
 

@@ -10,7 +10,7 @@ import polars as pl
 
 from eb_jax.core.errors import InputError
 from eb_jax.tables.aligned import aligned_as_tabs
-from eb_jax.tables.header import SEARCHED_ROWS, find_header, joined_names
+from eb_jax.tables.header import SEARCHED_ROWS, find_header, joined_names, title_of
 from eb_jax.tables.limits import LIMITS, check_limit
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
@@ -18,8 +18,8 @@ FORMS = SEPARATORS | {" ": "aligned with spaces"}
 LINE = "line"
 
 
-def split_cells(data: bytes, name: str) -> tuple[pl.DataFrame, str]:
-    """The text cells from the header row down, with their line numbers; and the separator."""
+def split_cells(data: bytes, name: str) -> tuple[pl.DataFrame, str, str | None]:
+    """The cells from the header down, with their lines; the separator; and any title above."""
     if b"\0" in data:
         if re.search(rb"[\x01-\x08]", data[:4096]):
             raise InputError(f"{name} is not a table: use CSV, TSV, gzip, xlsx or Parquet.")
@@ -34,9 +34,9 @@ def split_cells(data: bytes, name: str) -> tuple[pl.DataFrame, str]:
     check_limit(name, "bytes in one line", _longest_line(data), "It does not look like a table.")
     csv.field_size_limit(max(csv.field_size_limit(), LIMITS["bytes in one line"]))
 
-    separator, skipped, width = _sniff(data)
+    separator, skipped, width, title = _sniff(data)
     if tabbed := aligned_as_tabs(data, separated=width > 1):
-        return split_cells(tabbed, name)[0], " "
+        return split_cells(tabbed, name)[0], " ", None
     check_limit(name, "columns", width)
     check_limit(name, "cells", width * lines)
     schema = {str(column): pl.String for column in range(width)}
@@ -47,14 +47,14 @@ def split_cells(data: bytes, name: str) -> tuple[pl.DataFrame, str]:
                 data, has_header=False, separator=separator, skip_lines=skipped, schema=schema
             )
             if cells.height == lines - skipped:
-                return cells.with_row_index(LINE, skipped + 1), separator
+                return cells.with_row_index(LINE, skipped + 1), separator, title
         except pl.exceptions.PolarsError:
             pass
     rows = _checked_rows(data, separator, skipped, width, name)
     batches = [pl.DataFrame(schema={LINE: pl.UInt32, **schema})]
     while batch := list(islice(rows, 1 + 500_000 // width)):
         batches.append(pl.DataFrame(batch, schema=batches[0].schema, orient="row"))
-    return pl.concat(batches), separator
+    return pl.concat(batches), separator, title
 
 
 def _longest_line(data: bytes) -> int:
@@ -76,12 +76,13 @@ def _records(data: bytes, separator: str) -> Iterator[tuple[int, list[str]]]:
         raise InputError(f"Line {above + 1} opens a quote that is never closed: {error}.") from None
 
 
-def _sniff(data: bytes) -> tuple[str, int, int]:
-    """The separator, the number of lines above the header, and the header's width."""
+def _sniff(data: bytes) -> tuple[str, int, int, str | None]:
+    """The separator, the number of lines above the header, the header's width, and any title."""
     head = data[: 2 * LIMITS["bytes in one line"]]
     head = b"\n".join(head.split(b"\n", 4 * SEARCHED_ROWS)[:-1])
     hint = re.match(rb'"?sep=([ -~\t])"?\s', head, re.I)
-    best, found = -1.0, (",", 0, 1)
+    best = -1.0
+    found: tuple[str, int, int, str | None] = ",", 0, 1, None
     for separator in hint[1].decode() if hint else SEPARATORS:
         records = list(islice(_records(head, separator), bool(hint), SEARCHED_ROWS))
         rows = [row for _, row in records]
@@ -91,7 +92,7 @@ def _sniff(data: bytes) -> tuple[str, int, int]:
             best = merit
             two = rows[position : position + 2]
             width = max(map(len, two if len(two) == 2 and joined_names(*two) else two[:1]))
-            found = separator, records[position][0], max(1, width)
+            found = separator, records[position][0], max(1, width), title_of(rows[:position])
     return found
 
 

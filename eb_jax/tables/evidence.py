@@ -14,13 +14,14 @@ ENOUGH_ROWS = 20_000
 
 
 def filled_share(sample: Table, column: int) -> float:
-    return 1 - sample.text(column).null_count() / max(len(sample), 1)
+    """A dash, or "n/a" again and again, fills nothing. One item may well be called NA."""
+    text = sample.text(column)
+    stand_in = text.str.contains(MISSING) | text.str.contains(r"^[-\u2013]+$")
+    return 1 - (text.null_count() + (stand_in & text.is_duplicated()).sum()) / max(len(sample), 1)
 
 
 def is_empty(table: Table, column: int) -> bool:
-    if filled_share(table.sample(), column):
-        return bool(table.sample().text(column).str.contains(MISSING).all()) and len(table) > 3
-    return table.text(column).null_count() == len(table)
+    return not filled_share(table.sample(), column) and not filled_share(table, column)
 
 
 def repeats(table: Table, *key: int) -> bool:
@@ -78,12 +79,33 @@ def numbers_lines(table: Table, column: int) -> bool:
     return bool(((values[1:] == step) | (np.diff(values) == step)).mean() > 0.9)
 
 
+def is_full_panel(table: Table, key: list[int], date: list[int]) -> bool:
+    """Whether every item has exactly one row for every date, which no till would write."""
+    if not key or repeats(table, *key, *date):
+        return False
+    items, dates = (table.frame.n_unique([*map(str, part)]) for part in (key, date))
+    return items * dates == len(table)
+
+
+def is_serial(table: Table, column: int, key: list[int], date: list[int]) -> bool:
+    """Whether a column of dated rows numbers them or their receipts. Sales may trend too."""
+    if not climbs(table, column):
+        return False
+    across = (
+        bool(key) and table.cells(key[0]).n_unique() > 1 and climbs(table, column, strictly=True)
+    )
+    high = plain_numbers(table.sample(), column).min() > 1000
+    return not is_full_panel(table, key, date) or high or (across and counts_rows(table, column))
+
+
 def looks_like_sales(table: Table, column: int, key: list[int], date: list[int]) -> bool:
     """Whether a column of dated rows with no telling name can be trusted to hold the units."""
     values = np.abs(plain_numbers(table.sample(), column))
-    if not len(values) or climbs(table, column):
+    if not len(values):
         return False
     if values.max() <= 1:
+        return True
+    if is_full_panel(table, key, date) and table.cells(key[0]).n_unique() == 1:
         return True
     if key and repeats(table, *key) and decides(table, key, column):
         return False  # a price, or the number of a shelf

@@ -9,7 +9,7 @@ import polars as pl
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables import names
-from eb_jax.tables.numbers import FALSE, read_numbers
+from eb_jax.tables.numbers import FALSE, TRUE, read_numbers
 from eb_jax.tables.options import Condition
 from eb_jax.tables.table import Table
 from eb_jax.tables.wording import counted, listed, quoted
@@ -22,8 +22,12 @@ _CANCELLED = (
 CANCELLED = rf"(?i)^(.*[\W_])?({_CANCELLED})([\W_].*)?$"
 NOT_CANCELLED = r"(?i)(^|[\W_])(not|non|no|part\w*)[\W_]"
 DOUBTFUL = r"(?i)(^|[\W_])(refunded|returned|draft|quot(e|ation)|estimate|test|unpaid)([\W_]|$)"
+PLAINLY_CANCELLED = r"(?i)^(cancell?ed|void(ed)?|failed)$"
 # Columns such as "Voided" or "Cancelled at", in which anything but a no marks the row.
-MARK = rf"(is|was)?(order|line)?(is)?({_CANCELLED})(flag|ind|yn|at|on|date)?"
+MARK = (
+    r"(is|was)?(order|line)?(is)?(cancel(l?ed|l?ation)?|void(ed)?|failed|deleted|storn(o|iert))"
+    r"(flag|ind|yn|at|on|date|reason)?"
+)
 
 
 def where_possible(table: Table) -> Table:
@@ -78,28 +82,47 @@ def without_cancelled(table: Table, demand: list[int]) -> Table:
     """Unless the user has asked for rows by that very column."""
     chosen = {table.find(c.column) for c in table.options.where if not c.excludes}
     for column in sorted(set(table.columns) - chosen - {*table.key, *demand}):
-        name = table.header[column]
-        if names.has_role(name, names.NOT_STATUS) or not names.has_role(
-            name, names.STATUS, names.ROW_TYPE, MARK
-        ):
+        if not _may_hold_status(table, column):
             continue
-        text = order_field(table, column)
-        values = text.drop_nulls().unique(maintain_order=True)
-        if names.has_role(name, MARK):
-            marked = values.filter(~values.str.contains(FALSE))
-            reason = f"marked {quoted(name)}"
-        else:
-            bad = values.str.contains(CANCELLED) & ~values.str.contains(NOT_CANCELLED)
-            # ERPNext numbers its states, and 2 is cancelled.
-            marked = values.filter(values == "2" if names.has_role(name, "docstatus") else bad)
-            reason = f"whose {quoted(name)} is {listed(marked.to_list(), 4)}"
-            _note_doubtful(table, name, text, values.filter(values.str.contains(DOUBTFUL) & ~bad))
+        name, text = table.header[column], order_field(table, column)
+        marked = _cancelling(table, name, text)
         rows = text.is_in(marked.implode()).fill_null(False).to_numpy()
-        if rows.any() and not rows.all() and not _are_reversals(table, demand, rows):
-            table = table.without(rows, reason)
-        elif rows.all():
+        reason = f"whose {quoted(name)} is {listed(marked.to_list(), 4)}"
+        reason = f"marked {quoted(name)}" if names.has_role(name, MARK) else reason
+        if rows.all():
             raise InputError(f"{table.name} has only rows {reason}, which are not sales.")
+        if rows.any() and not _are_reversals(table, demand, rows):
+            table = table.without(rows, reason)
     return table
+
+
+def _may_hold_status(table: Table, column: int) -> bool:
+    name = table.header[column]
+    if names.has_role(name, names.NOT_STATUS, *names.ITEM, names.DESCRIPTION, names.CATEGORY):
+        return names.has_role(name, names.ROW_TYPE)
+    if names.has_role(name, names.STATUS, names.ROW_TYPE, MARK):
+        return True
+    words = table.sample().text(column).drop_nulls().unique()
+    return len(words) <= 12 and bool(words.str.contains(r"\pL{2}").all())
+
+
+def _cancelling(table: Table, name: str, text: pl.Series) -> pl.Series:
+    """The values of a column that mark a row as no sale."""
+    values = text.drop_nulls().unique(maintain_order=True)
+    if names.has_role(name, MARK):
+        marks = values.filter(~values.str.contains(FALSE))
+        # Not a count of cancelled units, nor the date after which any order may be cancelled.
+        others = (
+            marks.str.contains(r"^\d+$").all() or text.is_in(marks.implode()).sum() > len(text) / 2
+        )
+        return marks if marks.str.contains(TRUE).all() or not others else marks.clear()
+    if names.has_role(name, "docstatus"):  # ERPNext numbers its states
+        return values.filter(values.is_in(["2", "Cancelled"]))
+    if not names.has_role(name, names.STATUS, names.ROW_TYPE):
+        return values.filter(values.str.contains(PLAINLY_CANCELLED))
+    bad = values.str.contains(CANCELLED) & ~values.str.contains(NOT_CANCELLED)
+    _note_doubtful(table, name, text, values.filter(values.str.contains(DOUBTFUL) & ~bad))
+    return values.filter(bad)
 
 
 def _are_reversals(table: Table, demand: list[int], rows: np.ndarray) -> bool:

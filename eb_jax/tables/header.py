@@ -39,22 +39,23 @@ def joined_names(upper: Row, lower: Row) -> list[str] | None:
     >>> joined_names(["", "Jan", "", "Feb", ""], ["item", "Qty", "Value", "Qty", "Value"])
     ['item', 'Qty Jan', 'Value Jan', 'Qty Feb', 'Value Feb']
     >>> joined_names(["item", "2024", "2025", ""], ["", "Dec", "Jan", "Feb"])
-    ['item', 'Dec 2024', 'Jan 2025', 'Feb 2025']
+    ['item', '2024 Dec', '2025 Jan', '2025 Feb']
     """
     pairs = [((a or "").strip(), (b or "").strip()) for a, b in zip_longest(upper, lower)]
     repeated = {name for name, n in Counter(b for _, b in pairs).items() if name and n > 1}
     tops = {a for a, b in pairs if a and b in repeated}
+    labels = [b for _, b in pairs if b]
+    if (
+        labels
+        and has_role(labels[0], *ITEM)
+        and sum(re.fullmatch(YEAR, a) is not None for a, _ in pairs)
+    ):
+        letter = "W" if any(b.isdigit() and int(b) > 12 for b in labels) else "M"
+        pairs = [(a, letter + b if re.fullmatch(r"\d\d?", b) else b) for a, b in pairs]
     years = any(re.fullmatch(YEAR, a) and _within_year(b) for a, b in pairs)
     if years:
         spanned = {b for _, b in pairs if _within_year(b)}
-    elif len(tops) > 1 and any(has_role(name, *DEMAND) for name in repeated):
-        spanned = repeated if sum(map(is_period, tops)) > 1 else set()
-    elif len(tops) > 1 and any(has_role(name, *DEMAND) for name in tops):
-        # Each measure heads the same periods, which a first row of data could hardly mimic.
-        blocks = Counter(b for _, b in pairs if b in repeated)
-        even = len(blocks) > 1 and set(blocks.values()) == {len(tops)}
-        spanned = repeated if even and all(map(is_period, repeated)) else set()
-    else:
+    elif not (spanned := _spanned(pairs, repeated, tops)):
         return None
     names: list[str] = []
     top, seen = "", list[str]()
@@ -66,9 +67,22 @@ def joined_names(upper: Row, lower: Row) -> list[str] | None:
         if years and seen and 0 < _within_year(name) < _within_year(seen[-1]) and top:
             return None  # the year is a title, over months that run into the next
         seen.append(name)
-        both = [name, top] if years or is_period(top) else [top, name]
+        both = [top, name] if years or not is_period(top) else [name, top]
         names.append(" ".join(both).strip() if name in spanned else name or above)
-    return names if spanned else None
+    return names
+
+
+def _spanned(pairs: list[tuple[str, str]], repeated: set[str], tops: set[str]) -> set[str]:
+    """The lower names that recur under each upper one; none if the lower row may be data."""
+    if len(tops) < 2:
+        return set()
+    named = known_names([b for _, b in pairs if b]) or not pairs[0][1]
+    if named and not any(re.search(r"\d", name) for name in repeated):
+        return repeated if sum(map(is_period, tops)) > 1 else set()
+    # Each measure heads the same periods, which a first row of data could hardly mimic.
+    times = {n for name, n in Counter(b for _, b in pairs).items() if name in repeated}
+    even = len(repeated) > 1 and times == {len(tops)} and any(has_role(t, *DEMAND) for t in tops)
+    return repeated if even and all(map(is_period, repeated)) else set()
 
 
 def is_period(name: str) -> bool:
@@ -84,6 +98,12 @@ def _within_year(name: str) -> int:
 
 def _is_small(number: str) -> bool:
     return re.fullmatch(r"\d{1,3}", number) is not None
+
+
+def title_of(above: Sequence[Row]) -> str | None:
+    """What the last filled row above a header says, if it has one cell."""
+    cells = next(filter(None, map(_filled, reversed(above))), [])
+    return cells[0] if len(cells) == 1 else None
 
 
 def is_data(row: Row) -> bool:
@@ -102,7 +122,7 @@ def _is_number(cell: str) -> bool:
 
 
 def known_names(cells: list[str]) -> int:
-    return sum(has_role(cell, *ITEM, *DEMAND, *DATE) for cell in cells[:40])
+    return sum(has_role(cell, *ITEM, *DEMAND, *DATE) for cell in set(cells[:40]))
 
 
 def _are_periods(numbers: list[str]) -> bool:

@@ -9,17 +9,18 @@ from typing import NamedTuple
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables.dates import looks_like_date, month_number
-from eb_jax.tables.names import DEMAND, NOT_DEMAND, TOTAL, has_role, name_key
+from eb_jax.tables.names import DEMAND, NOT_DEMAND, SURELY_UNITS, TOTAL, has_role, name_key
 from eb_jax.tables.numbers import holds_numbers
 from eb_jax.tables.table import Table
 from eb_jax.tables.wording import listed, quoted
 
 PERIOD_WORD = r"|[dmpqtwxy]|(day|week|wk|cw|kw|month|mo|mth|quarter|qtr|year|yr|period|per)s?"
 _AGO = r"ago|back|prior|prev(ious)?|last|latest|lag|minus|current|now"
-BACKWARDS = rf"(?i)(\b[mwtpq] ?- ?|[\s(_]-|^-)\d+\)?$|(\b|_)({_AGO})(\b|_|\d)"
+BACKWARDS = rf"(?i)(\b[mwtpqn] ?- ?|[\s(_][-\u2212]|^-)\d+\)?$|(\b|_)({_AGO})(\b|_|\d)"
 _SPAN = rf"({PERIOD_WORD})(sales|qty|units|demand)?"
-NOW = rf"(sales|qty|units|demand)?(latest|current|curr?|now|this|today|(most)?recent){_SPAN}|[mw]td"
-JUST_BEFORE = rf"(sales|qty|units|demand)?(last|prev(ious)?|prior){_SPAN}"
+_NOW = r"latest|newest|current|curr?|now|this|today|(most)?recent|[mw]td"
+NOW = rf"(sales|qty|units|demand)?({_NOW}){_SPAN}"
+JUST_BEFORE = rf"(sales|qty|units|demand)?(last|prev(ious)?|prior){_SPAN}|yesterday"
 
 
 class Heading(NamedTuple):
@@ -52,8 +53,14 @@ def period_columns(table: Table, pattern: str | None, taken: set[int]) -> Family
     ]
     if len(found) > 1:
         found = [family for family in found if _names_demand(stem_of(family), "")] or found
+    counts = (
+        [f for f in found if all(holds_numbers(sample, c, True) for c in list(f)[:9])]
+        if found[1:]
+        else []
+    )
+    if len(counts) == 1 and has_role(stem_of(counts[0]), SURELY_UNITS):
+        found = counts  # the others are its value
     if len(found) > 1:
-        counts = [f for f in found if all(holds_numbers(sample, c, True) for c in list(f)[:9])]
         advice = " or ".join(arg("demand", pattern_for(table, f)) for f in (counts or found)[:4])
         raise InputError(
             f"{table.name} has several sets of period columns, starting with "
@@ -187,7 +194,7 @@ def _names_demand(stem: str, *others: str) -> bool:
 def _may_be_sales(family: Family) -> bool:
     kind, stem, _ = next(iter(family.values()))
     if any(heading.period.startswith("-") for heading in family.values()):
-        stem = re.sub(_AGO, "", stem)
+        stem = re.sub(f"{_AGO}|^n$", "", stem)
     if re.fullmatch(PERIOD_WORD, stem) or _names_demand(stem):
         return True
     if has_role(stem, NOT_DEMAND, ".*(store|shop|branch|site|warehouse|region|size).*"):

@@ -85,7 +85,12 @@ def _layout(table: Table, taken: set[int]) -> Layout:
 
 def _likeliest(sample: Table, dated: list[int]) -> list[int]:
     """A full date before its parts, and the day of the sale before that of its payment."""
-    for unlikely in (r"(year|quarter|month|week|day).*", "year", names.LATER_DATE):
+    for unlikely in (
+        r"(year|quarter|month|week|day).*",
+        "year",
+        names.LATER_DATE,
+        f"(?!({names.SALE_DATE})$).*",
+    ):
         dated = [c for c in dated if not names.has_role(sample.header[c], unlikely)] or dated
     return dated
 

@@ -5,9 +5,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
+from eb_jax.tables import names
+from eb_jax.tables.evidence import repeats
 from eb_jax.tables.filters import meets, where_possible, without_cancelled
 from eb_jax.tables.items import Catalogue, Rows, match_items, note_lookalikes, without_non_items
 from eb_jax.tables.joins import dated_by, is_calendar, joined_rows, with_orders
@@ -98,8 +101,13 @@ def _sales_rows(table: Table, layout: Layout) -> Table:
     check_files_agree(table, layout)
     table = without_overlap(table, layout)
     table = without_non_items(table, layout.demand)
-    table = without_cancelled(table, layout.demand)
+    # In a catalogue, a status is the item's, and says nothing of its sales.
+    if layout.date or table.named(names.DOCUMENT) or (layout.key and repeats(table, *layout.key)):
+        table = without_cancelled(table, layout.demand)
     for column in layout.date:
+        if table.cells(column).dtype == pl.String:
+            total = table.cells(column).str.contains(rf"(?i)^\W*{names.TOTAL}\b").fill_null(False)
+            table = table.without(total.to_numpy(), "holding totals")
         undated = table.text(column).str.contains(MISSING).fill_null(True)
         table = table.without(undated.to_numpy(), "with no date")
     if not len(table):

@@ -30,7 +30,7 @@ _CODE = _words("id code no nr num number nummer ref key")
 _UNITS = _words("demand quantity qty units sales sold orders count volume usage consumption issues")
 _QUALIFIER = _words(
     "total net annual yearly monthly weekly daily order ordered sold shipped invoiced issued sales "
-    "unit units item items lineitem number num of pcs ea each qty quantity last year ytd"
+    "unit units item items lineitem number num of pcs ea each qty quantity last year ytd sum"
 )
 _CALENDAR = "date|datum|fecha|data|ds|day|week|month|quarter|period|year|time|datetime|timestamp"
 _PERSON = _words("customer client kunde buyer cashier clerk staff server employee user operator")
@@ -43,30 +43,32 @@ _PAPER = _words(
 PLAINLY_ITEM = (
     rf"uniqueid|sku|({_THING})({_CODE}|sku)",
     rf"({_LINE}|seller|merchant|{_THING})+sku({_CODE})?|({_LINE})({_THING})+({_CODE})?",
-    rf"{_THING}|productservice(fullname)?|productvariant|matnr",
+    rf"(?!stock$)({_THING})|productservice(fullname)?|productvariant|matnr",
     r"isbn(13)?|ean|upc|gtin|asin|barcode|plu",
 )
 ITEM_NAME = rf"({_THING}|{_LINE}|menuitem)(name|title)|menuitem"
 # These may as well name an order or a customer.
-LOOSELY_ITEM = r"code|reference|id|series|title|name"
+LOOSELY_ITEM = r"code|reference|id|series|title|name|stock"
 ITEM = (
     *PLAINLY_ITEM[:3],
     PLAINLY_ITEM[3] + "|code|reference",
     ITEM_NAME,
     "id|series",
     "title|name",
+    "stock",
 )
 DESCRIPTION = r".*(descr|bezeichnung|libelle|designation).*|desc"
 DEMAND = (
     rf"({_QUALIFIER})*({_UNITS})({_QUALIFIER})*|y|menge|anzahl|absatz|quantite|cantidad",
     rf"({_LINE}|product|actual|out)(qty|quantity)|(qty|quantity)(out|change|purchased|kgs?|l|m)|"
-    r"qte|qta|quantita|quantidade|aantal|antal|stuck(zahl)?|unidades|pieces|pcs|issued",
+    r"qte|qta|quantita|quantidade|aantal|antal|stuck(zahl)?|unidades|pieces|pcs|issued|kgs?",
 )
 # Without a word for units, "sales" may be money, and "count" a number of lines.
 SURELY_UNITS = r".*(qty|quant|unit|demand|sold|pcs|pieces|menge|usage|consum|issue|cantidad).*|y"
 NOT_DEMAND = r".*(price|cost|revenue|amount|value|onhand|stock|lead|index|unnamed|exposure).*|"
 DATE = (rf"({_CALENDAR})(id|no|num|number|start|starting|end|ending)?|yearmonth|yearweek|.*date",)
 NOT_SALE_DATE = r"last.*|first.*|.*(update|modified|launch|release|expir|publi|birth).*"
+SALE_DATE = r"(sales?|posting|transaction)?date|createdat"
 LATER_DATE = r".*(paid|fulfil|due|cancel|closed|refund|completed).*"
 EXPOSURE = ("exposure",)
 TOTAL = r"((grand|sub|overall) ?)?(totals?|sum|summe|gesamt|gesamtergebnis|totaal|totale|all)"
@@ -85,13 +87,16 @@ NOT_A_COUNT = (
     r"week|quarter|dayof.*|promo.*|snap.*|holiday|event|weekend|is(promo|holiday|weekend|open).*|guests|covers|age",
 )
 STATUS = r".*(status|state|statut|estado|stato)|result|outcome"
-NOT_STATUS = r".*(mail|sms|sync|print|notif|marketing|customer|subscription|billing|shipping).*"
-MOVEMENT = r"(movement|mvt|move)(type|code)?|bwart|bewegungsart"
+NOT_STATUS = r".*(mail|sms|sync|print|notif|marketing|customer|subscription).*"
+MOVEMENT = r"(movement|mvt|move)(type|code)?|bwart|bewegungsart|dc|debitcredit.*|shkzg"
 ROW_TYPE = (
     rf"({_PAPER}|sale|entry|event|line|record|operation)(type|kind)|{MOVEMENT}|"
     r"type|kind|direction|inout|action|operation|transaction|event|reason|belegart"
 )
-UNIT_OF_MEASURE = r"(sales?|order|line)?(uom|um|unit|unitof(measure|entry)(code)?)|einheit|eun"
+UNIT_OF_MEASURE = (
+    r"(sales?|order|line)?(uom|um|unit|unitof(measure|entry)(code)?)|einheit|eun|"
+    r"units|measure|pack(aging|type)?"
+)
 CONVERSION = r"(uom)?conv(ersion)?(factor)?|(qty|units)per(unit|uom|unitofmeasure)|factor"
 BASE_QUANTITY = (
     r"(stock|base)(uom|unit)?(qty|quantity|units)|"

@@ -19,7 +19,7 @@ CURRENCY = (
     r"(?i)(?:us|au?|ca?|nz|hk|r)?\p{Sc}|usd|eur|gbp|chf|cad|aud|nzd|jpy|cny|inr|sek|nok|dkk|pln|"
     r"czk|huf|zar|brl|mxn|kr\.?|zł|kč|rs\.?"
 )
-COUNTING_UNIT = r"(?i)(pcs?|pieces?|units?|each|ea|stk|kg)\.?$"
+COUNTING_UNIT = r"(?i)(pcs?|pieces?|units?|each|ea|stk)\.?$"
 # 1,234 or 1.234: either a thousand and more, or a little over one.
 EITHER = r"^-?[1-9]\d{0,2}[.,]\d{3}$"
 WITH_POINT = r"^-?(\d*|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?([eE][-+]?\d+)?$"

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from eb_jax.tables import evidence, names
+from eb_jax.tables.dates import month_number
 from eb_jax.tables.delimited import LINE
 from eb_jax.tables.items import SUBTOTAL_LABEL
 from eb_jax.tables.names import has_role
@@ -14,12 +15,16 @@ from eb_jax.tables.table import Table
 from eb_jax.tables.wording import counted, listed, quoted
 
 CAPTION = r"^(\pL[\pL #.]{0,20}):\s+"  # "Item: A100"
+BEFORE_DATE = r"(?i)^(\pL+ ){0,3}?(date:?|day:|for|on|of|from|ending|commencing)\s+"
 _LABELS = (*names.ITEM, *names.DATE, *names.PLACE, names.DOCUMENT)
 
 
 def with_headings_as_column(table: Table) -> Table:
     """An item or a date that stands above its rows becomes a cell of each."""
-    if len(table.header) < 2 or not _headings(table.head(5))[0][:1].any():
+    first = table.frame.drop(LINE).row(0) if len(table) else ()
+    if len(first) < 2 or sum(bool(str(cell).strip()) for cell in first if cell is not None) > 2:
+        return table
+    if not _headings(table.head(1))[0][0]:
         return table
     bare, filled = _headings(table)
     places = [c for c in table.columns if filled[bare, c].any()]
@@ -46,12 +51,14 @@ def with_headings_as_column(table: Table) -> Table:
         if not filled[details, place].any():
             table = table.with_column(place, _spread(texts[place], heading))
     cells = _spread(text.str.replace(CAPTION, ""), innermost)
+    cells = cells.str.replace(BEFORE_DATE, "") if has_role(name, *names.DATE) else cells
     labels = [c for c in table.columns if c not in places or filled[details, c].any()]
     labels = [c for c in labels if is_label(below, c)]
     if labels:  # a row of numbers alone is a subtotal
         totals |= details & ~filled[:, labels].any(axis=1)
-    if table.header[column] == name:
-        table = table.with_column(column, cells)
+    if table.header[column] in ("", name) and not filled[details, column].any():
+        header = [name if c == column else own for c, own in enumerate(table.header)]
+        table = replace(table.with_column(column, cells), header=header)
     else:
         table = table.with_column(name, cells)
     table.notes.append(
@@ -83,8 +90,9 @@ def _name_for(
 ) -> str | None:
     """What the headings are; None if they may be only rows with no sales."""
     own, unused = below.header[column], evidence.is_empty(below, column)
-    texts = titles.str.replace(CAPTION, "").head(50).to_list()
-    if not dated and sum(map(evidence.spells_date, texts)) > 0.8 * len(texts):
+    texts = titles.str.replace(CAPTION, "").str.replace(BEFORE_DATE, "").head(50).to_list()
+    periods = [t for t in texts if evidence.spells_date(t) or month_number(names.name_key(t))]
+    if not dated and len(periods) > 0.8 * len(texts):
         return own if unused and has_role(own, *names.DATE) else "date"
     captions = titles.str.extract(CAPTION)
     if not captions.has_nulls() and captions.n_unique() == 1 and len(titles) > 1:
@@ -106,7 +114,7 @@ def _name_for(
         nested = rival and is_label(below, c) and evidence.decides(blocks, [c], len(below.header))
         if nested and not evidence.decides(blocks, [len(below.header)], c):
             return "heading"
-    return "item"
+    return "item" if dated or len(titles) > 1 else None
 
 
 def is_label(table: Table, column: int) -> bool:
@@ -164,10 +172,10 @@ def _what_varies(table: Table, column: int, empty: list[int], block: np.ndarray)
 def items_across(table: Table) -> Table:
     """A table with dates down its first column and a column for each item becomes dated rows."""
     options, sample = table.options, table.sample()
-    if (
-        options.item
-        or options.demand
-        or len(table.header) < (3 if table.name == "the frame" else 4)
+    if options.item or options.demand or len(table.header) < 3:
+        return table
+    if len(table.header) == 3 and any(
+        has_role(n, names.NOT_DEMAND, *names.NOT_A_COUNT) for n in table.header[1:]
     ):
         return table
     if table.named(*names.ITEM, *names.DEMAND) or evidence.date_columns(sample, set())[:1] != [0]:

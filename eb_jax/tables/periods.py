@@ -36,15 +36,14 @@ def undated_timeline(
 ) -> Timeline:
     """Periods with no year, such as m01 or Jan, in the order the file gives them."""
     steps = np.diff(numbers)
-    restarts = (steps < 0) & (numbers[1:] == 1) & np.isin(numbers[:-1], [4, 12, 13, 52, 53])
     if numbers.min() >= 0 and all(
         re.search(r"\b[mwtpq] ?- ?\d+$|^-\d|\bago\b|\blag", name, re.I) for name in names
     ):
         numbers = -numbers  # M-1 is last month
-    elif months and (steps % 12 == 11).all():
-        numbers = -np.arange(len(numbers))
-    elif ((steps == 1) | restarts).all():  # W51, W52, W01
+    elif _run_on(numbers):  # W51, W52, W01
         numbers = np.arange(len(numbers))
+    elif _run_on(numbers[::-1]):
+        numbers = -np.arange(len(numbers))
     elif months and (steps <= 0).any():
         raise InputError(f"The months {listed(names, 4)} are out of order and have no year.")
     refuse_repeats(numbers, names)
@@ -56,6 +55,12 @@ def undated_timeline(
         labels[position] = name
     # Numbered periods have no calendar, so `wanted` only names their length.
     return Timeline("month" if months else wanted or "period", labels, index, slice(0, len(labels)))
+
+
+def _run_on(numbers: np.ndarray) -> bool:
+    """Whether each is one more than the last, or starts a new year."""
+    restarts = (numbers[1:] == 1) & np.isin(numbers[:-1], [4, 12, 13, 52, 53])
+    return bool(((np.diff(numbers) == 1) | restarts).all())
 
 
 def refuse_repeats(periods: np.ndarray, names: list[str]) -> None:

@@ -21,7 +21,7 @@ MOVES = {
         r"(goods|material|stock|cash|pos)?(sales?|sold|sell|issued?|out(bound|ward|going)?|gi)|"
         r"(sales|pos)(invoice|receipt|shipment)|invoice|ship(ment|ped)|dispatch|deliverynote|"
         r"consumption|usage|verkauf|ausgang|entnahme",
-        r"2[0-9]1|601",
+        r"2[0-9]1|601|h",
     ),
     "back": (
         r"(sales?|customer)?(return(ed)?|refund(ed)?)|credit(note|memo)|retoure",
@@ -30,7 +30,7 @@ MOVES = {
     "in": (
         r"(goods|material|stock|purchase)?(receipt|received?|in(bound|ward|coming)?|gr)|bill|"
         r"purchase(d|order|invoice)?|restock|production|eingang|einkauf|po",
-        r"1[0-9][0-9]|5[0-36][0-9]",
+        r"1[0-9][0-9]|5[0-36][0-9]|s",
     ),
     "other": (
         r".*(transfer|adjust|reconcil|stocktak|opening|writeoff|scrap).*|(stock|cycle)count|adj|"
@@ -39,6 +39,7 @@ MOVES = {
     ),
 }
 SINGLES = r"ea(ch)?|p(ie)?ce?|no|unit|st[k]?|stuck|single|item|u|un"
+PACKS = r"\d*(box|bx|case|cs|carton|ctn|pack|pk|pallet|doz|dz|bag|pair|set|roll).*|k?g|lbs?|m?l|m"
 
 
 def units_sold(rows: Rows, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
@@ -63,8 +64,8 @@ def refuse_money(table: Table, layout: Layout, units: np.ndarray) -> None:
     text = pl.concat([table.sample().text(c) for c in layout.demand[:50]])
     money = text.str.contains(r"\p{Sc}").any()
     if (some % 1 > 0).any() and not names.has_role(name, names.SURELY_UNITS):
-        cents = (some % 0.25 > 0).mean() > 0.3 or text.str.contains(r"[.,]\d\d$").any()
-        money |= cents and (names.has_role(name, ".*sales.*") or np.median(some) > 20)
+        cents = (some % 0.25 > 0).mean() > 0.3 or text.str.contains(r"[.,]\d0$").any()
+        money |= sum([cents, names.has_role(name, ".*sales.*"), np.median(some) > 20]) > 1
     if money:
         choice = pattern_for(table, layout.headings) if layout.headings else name
         raise InputError(
@@ -93,6 +94,7 @@ def _in_one_unit(rows: Rows, demand: int, units: np.ndarray) -> np.ndarray:
     """Boxes and singles of one item cannot be added as they are."""
     table = rows.table
     columns = [c for c in table.named(names.UNIT_OF_MEASURE) if c not in (demand, *table.key)]
+    columns = [c for c in columns if _holds_measures(table.sample(), c)]
     if not columns or names.has_role(table.header[demand], names.BASE_QUANTITY):
         return units
     spellings, spelling = distinct(table.text(columns[0]).fill_null(""))
@@ -122,6 +124,16 @@ def _in_one_unit(rows: Rows, demand: int, units: np.ndarray) -> np.ndarray:
         raise InputError(f"{table.name}, {table.line(row)}: {differ}. {advice}")
     table.notes.append(f"{differ}, and were added up as they are. {advice}")
     return units
+
+
+def _holds_measures(sample: Table, column: int) -> bool:
+    """ "Unit" may be a price, and "Pack" a kind of wrapping."""
+    if names.has_role(sample.header[column], ".*(uom|unitof).*"):
+        return True
+    return any(
+        names.has_role(text, f"({SINGLES})s?", PACKS)
+        for text in sample.text(column).drop_nulls().unique()
+    )
 
 
 def _moves(table: Table) -> tuple[int | None, dict[str, np.ndarray]]:

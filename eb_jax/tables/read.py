@@ -1,6 +1,7 @@
 """Open a file of any supported format as a table, and tidy away what is not data."""
 
 import io
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from eb_jax.tables.delimited import FORMS, LINE, split_cells
 from eb_jax.tables.frames import frame_cells
 from eb_jax.tables.header import is_data, joined_names
 from eb_jax.tables.limits import check_limit
+from eb_jax.tables.names import ITEM, PLACE, PLAINLY_ITEM, has_role
 from eb_jax.tables.options import ReadOptions
 from eb_jax.tables.outlines import filled_down, with_headings_as_column
 from eb_jax.tables.source import read_bytes, to_utf8
@@ -20,7 +22,9 @@ from eb_jax.tables.wording import counted, listed
 
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 REMARK = r"(?i)^(#.*\s|```|[-=*_]{3}|\(?\d+ (rows?|records?)|page \d|end of |.*:\s)"
-UNIT = r"(?i)^[(\[]?(-|\p{Sc}|%|units?|pcs|pieces|each|ea|usd|eur|gbp|days|weeks|months)[)\]]?$"
+UNIT = (
+    r"(?i)^[(\[]?(:?-+:?|\p{Sc}|%|units?|pcs|pieces|each|ea|usd|eur|gbp|days|weeks|months)[)\]]?$"
+)
 
 
 def read_table(path: Any, options: ReadOptions, notes: list[str]) -> Table:
@@ -35,17 +39,17 @@ def read_table(path: Any, options: ReadOptions, notes: list[str]) -> Table:
     if data.startswith(b"PAR1"):
         header, frame = _parquet(data, name)
         return _tidy(Table(name, "Parquet", header, frame, options, notes))
-    others: list[str] = []
+    others: tuple[str, ...] = ()
     if data.startswith(WORKBOOK_MARKS):
         from eb_jax.tables.workbook import sheet_cells
 
-        cells, sheet, others = sheet_cells(data, options.sheet, name, notes)
+        cells, sheet, others, title = sheet_cells(data, options.sheet, name, notes)
         form = f"sheet {sheet!r}"
     else:
         data = to_utf8(data, options.encoding, name, notes)
         if not data or data.isspace():
             raise InputError(f"{name} is empty.")
-        cells, separator = split_cells(data, name)
+        cells, separator, title = split_cells(data, name)
         form = FORMS.get(separator, f"separated by {separator!r}")
     del data  # a long log would otherwise be held twice
     if cells.is_empty():
@@ -61,12 +65,12 @@ def read_table(path: Any, options: ReadOptions, notes: list[str]) -> Table:
             "Add one, such as item,sales."
         )
     rows = cells.slice(2 if joined else 1)
-    table = Table(name, form, header, rows, options, notes, other_sheets=tuple(others))
+    table = Table(name, form, header, rows, options, notes, other_sheets=others)
     if joined:
         notes.append(f"The columns of {name} are named by two rows.")
     if line > 1:
         notes.append(f"Skipped {counted(line - 1, 'line')} above the header of {name}.")
-    return _tidy(_without_repeated_header(table))
+    return _tidy(_without_repeated_header(_with_index_names(table), title))
 
 
 def _parquet(data: bytes, name: str) -> tuple[list[str], pl.DataFrame]:
@@ -80,7 +84,19 @@ def _parquet(data: bytes, name: str) -> tuple[list[str], pl.DataFrame]:
         raise InputError(f"{name} is damaged or cut short: {error}") from None
 
 
-def _without_repeated_header(table: Table) -> Table:
+def _with_index_names(table: Table) -> Table:
+    """Under several rows of column names, pandas gives the index's names a row of their own."""
+    cells = table.frame.drop(LINE).row(0) if len(table) > 1 else ()
+    given = {column: cell for column, cell in enumerate(cells) if cell}
+    if not given or not all(has_role(cell, *PLAINLY_ITEM, *PLACE) for cell in given.values()):
+        return table
+    if any(has_role(table.header[column], *ITEM, *PLACE) for column in given):
+        return table
+    header = [given.get(column, name) for column, name in enumerate(table.header)]
+    return replace(table, header=header, frame=table.frame.slice(1))
+
+
+def _without_repeated_header(table: Table, title: str | None) -> Table:
     """Files joined end to end, and paged reports, repeat it."""
     named = [c for c in table.columns if table.header[c]][:3]
     if all(table.header[c].isdigit() for c in named):  # an item may well sell 1, 2, 3
@@ -90,7 +106,21 @@ def _without_repeated_header(table: Table) -> Table:
         if repeats.any():
             cells = table.cells(column).str.strip_chars("\ufeff ").fill_null("")
             repeats &= (cells == table.header[column]).to_numpy()
-    return table.without(repeats, "repeating the header")
+    rest = table.without(repeats, "repeating the header")
+    if not repeats.any() or title is None:
+        return rest
+    # Where each block has a heading and then a header, the first heading is the file's title.
+    blank, lone = _nearly_empty(table)
+    rows = np.flatnonzero(~blank)
+    before = rows[np.searchsorted(rows, np.flatnonzero(repeats)) - 1]
+    if not lone[before].all() or table.frame[before].drop(LINE).is_duplicated().any():
+        return rest
+    heading = table.frame[before[:1]]
+    if title in heading.row(0):
+        return rest
+    filled = [str(c) for c in table.columns if as_text(heading[str(c)])[0]]
+    first = heading.with_columns(pl.col(LINE) * 0 + 1, **{c: pl.lit(title) for c in filled})
+    return replace(rest, frame=pl.concat([first, rest.frame]))
 
 
 def _nearly_empty(table: Table) -> tuple[np.ndarray, np.ndarray]:

@@ -3,8 +3,6 @@
 import re
 from typing import NoReturn
 
-import numpy as np
-
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables import evidence, names
@@ -35,6 +33,16 @@ def item_column(table: Table, taken: set[int], date: int | None) -> int | None:
         others = (c for c in rivals if not evidence.decides(table, [first], c))
         first = next((c for c in others if not evidence.decides(table, [c], first)), first)
     if evidence.recurs(table, first, date):
+        # In accounts, "Name" is the customer's, and the goods are in the description.
+        for other in (
+            table.named(names.DESCRIPTION) if has_role(table.header[first], "name") else ()
+        ):
+            if (
+                not evidence.decides(table, [first], other)
+                and not evidence.decides(table, [other], first)
+                and evidence.repeats(table, other)
+            ):
+                _ask_item(table, [other, first])
         return first
     return _instead_of_order(table, first, rivals, free, date)
 
@@ -56,12 +64,12 @@ def _instead_of_order(
     if found := list(filter(could_be_item, rivals)):
         if loose or has_role(header[found[0]], ".*sku") or table.options.date:
             return found[0]
-        _ask_item(table, [*found, first])
+        _ask_item(table, found, first)
     if loose:
         others = (*names.NOT_ITEM, names.CATEGORY, *names.PLACE, names.NOT_DEMAND)
         words = [c for c in free if not has_role(header[c], *others) and _is_text(sample, c)]
         if found := list(filter(could_be_item, words)):
-            _ask_item(table, [*found, first])
+            _ask_item(table, found, first)
     return first
 
 
@@ -84,7 +92,7 @@ def _unnamed_item(table: Table, free: list[int], date: int | None) -> int | None
         goods = [c for c in recurring if not has_role(header[c], names.CATEGORY, *names.PLACE)]
         papers = [c for c in unique if c not in likely or not header[c]]
         if goods and unique != papers:
-            _ask_item(table, [*goods, *unique])
+            _ask_item(table, goods, unique[0])
         if goods or not unique or has_role(header[unique[0]], names.DOCUMENT):
             return recurring[0] if len(likely) == len(recurring) == 1 else _ask_item(table, free)
     if len(unique) > 1 and not header[unique[0]] and sample.text(unique[0])[0] == "0":
@@ -96,10 +104,16 @@ def _unnamed_item(table: Table, free: list[int], date: int | None) -> int | None
     return None if lone_number else column
 
 
-def _ask_item(table: Table, columns: list[int]) -> NoReturn:
+def _ask_item(table: Table, columns: list[int], once: int | None = None) -> NoReturn:
     choices = listed([table.header[c] for c in dict.fromkeys(columns or table.columns)], 12)
     problem = f"Which column of {table.name} names the item? Give {arg('item')} with one of"
-    raise InputError(f"{problem} {choices}.", argument="item")
+    problem += f" {choices}."
+    if once is not None:
+        problem += (
+            f" No {quoted(table.header[once])} comes back on another date, so that column names "
+            "the items only if the file is a catalogue."
+        )
+    raise InputError(problem, argument="item")
 
 
 def demand_column(table: Table, taken: set[int], key: list[int], date: list[int]) -> int:
@@ -108,7 +122,7 @@ def demand_column(table: Table, taken: set[int], key: list[int], date: list[int]
     whole = [c for c in free if holds_numbers(sample, c, whole=True)]
     for role in names.DEMAND:
         named = [c for c in free if has_role(header[c], role) and not evidence.is_empty(table, c)]
-        if named := [c for c in named if not _numbers_orders(table, c, bool(date))]:
+        if named := [c for c in named if not _numbers_orders(table, c, key, date)]:
             break
     if len(named) > 1:
         named = _quantities(sample, named, bool(date))
@@ -117,15 +131,17 @@ def demand_column(table: Table, taken: set[int], key: list[int], date: list[int]
         twins = all(table.cells(c).equals(table.cells(named[0])) for c in named[1:])
         if twins and len({header[c] for c in named}) == len(named):
             return named[0]
-    offered = named or [c for c in whole if _may_be_units(table, c, bool(date))]
+    offered = named or [c for c in whole if _may_be_units(table, c, key, date)]
     if not named and not offered:  # an empty column of sales is refused as such, later
         offered = [c for c in free if has_role(header[c], *names.DEMAND) and c not in whole][:1]
         named = offered
     if len(offered) == 1 and (named or _is_plainly_units(table, offered[0], key, date)):
         return offered[0]
     advice = []
-    if not offered and not date:
-        offered = [c for c in free if holds_numbers(sample, c)] or list(table.columns)
+    if not offered:
+        numeric = [c for c in free if holds_numbers(sample, c)]
+        fractional = [c for c in numeric if c not in whole and _may_be_units(table, c, key, date)]
+        offered = fractional if date else numeric or list(table.columns)
     if offered:
         advice.append(
             f"Give {arg('demand')} with one of {listed([header[c] for c in offered], 12)}."
@@ -136,15 +152,16 @@ def demand_column(table: Table, taken: set[int], key: list[int], date: list[int]
     raise InputError(" ".join([problem, *advice]), argument="demand")
 
 
-def _numbers_orders(table: Table, column: int, dated: bool) -> bool:
+def _numbers_orders(table: Table, column: int, key: list[int], date: list[int]) -> bool:
     """Such as "Sales Order" or "Sales Number", whose words could also name a quantity."""
     name = table.header[column]
-    if not dated or has_role(name, names.SURELY_UNITS):
+    if not date or has_role(name, names.SURELY_UNITS):
         return False
     if has_role(name, names.DOCUMENT):
         return evidence.climbs(table, column) or not holds_numbers(table.sample(), column)
-    steps = np.abs(np.diff(evidence.plain_numbers(table.head(1000), column)))
-    return evidence.climbs(table, column, strictly=True) and steps.max() == 1
+    return evidence.climbs(table, column, strictly=True) and evidence.is_serial(
+        table, column, key, date
+    )
 
 
 def _quantities(sample: Table, named: list[int], dated: bool) -> list[int]:
@@ -161,13 +178,17 @@ def _quantities(sample: Table, named: list[int], dated: bool) -> list[int]:
     return [c for c in named if c in sure or not follows(c)]
 
 
-def _may_be_units(table: Table, column: int, dated: bool) -> bool:
+def _may_be_units(table: Table, column: int, key: list[int], date: list[int]) -> bool:
     name = table.header[column]
     if has_role(name, "val(ue)?"):
         return True
     if has_role(name, names.NOT_DEMAND, *names.NOT_A_COUNT) or "#" in name:
         return False
-    return not (evidence.climbs if dated else evidence.counts_rows)(table, column)
+    return not (
+        evidence.is_serial(table, column, key, date)
+        if date
+        else evidence.counts_rows(table, column)
+    )
 
 
 def _is_plainly_units(table: Table, column: int, key: list[int], date: list[int]) -> bool:

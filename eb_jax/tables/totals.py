@@ -3,6 +3,7 @@
 import numpy as np
 
 from eb_jax.core.audience import arg
+from eb_jax.tables.evidence import spells_date
 from eb_jax.tables.items import Rows
 from eb_jax.tables.layout import Layout
 from eb_jax.tables.quantities import rounded, units_sold
@@ -17,6 +18,8 @@ def from_totals(rows: Rows, layout: Layout, exposure: np.ndarray, own: int) -> n
     empty = np.isnan(units) & (exposure[rows.owner] > 0)
     if empty.any() and not table.options.empty_as_zero:
         advice = f"Fill it in, or give {arg('empty_as_zero', True)} if it means no sales."
+        if table.key and spells_date(table.text(table.key[0])[int(empty.argmax())] or ""):
+            advice = "If it is the heading of a day's sales, put the dates in a column."
         table.refuse(empty.argmax(), layout.demand[0], f"gives no count. {advice}")
     if empty.any():
         table.notes.append(f"Read {counted(empty.sum(), 'empty cell')} as no sales.")

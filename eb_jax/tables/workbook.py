@@ -3,6 +3,7 @@
 import io
 import zipfile
 import zlib
+from typing import NamedTuple
 
 import fastexcel
 import numpy as np
@@ -12,7 +13,7 @@ from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables import names
 from eb_jax.tables.delimited import LINE
-from eb_jax.tables.header import SEARCHED_ROWS, find_header, is_period
+from eb_jax.tables.header import SEARCHED_ROWS, find_header, is_period, title_of
 from eb_jax.tables.sheet_xml import Marks, check_extent, marks_of
 from eb_jax.tables.table import UNCALCULATED
 from eb_jax.tables.wording import counted, listed, quoted
@@ -20,10 +21,15 @@ from eb_jax.tables.wording import counted, listed, quoted
 NUMBER = r"^\W*\d[\d.,]*\W*$"
 
 
-def sheet_cells(
-    data: bytes, wanted: str | None, name: str, notes: list[str]
-) -> tuple[pl.DataFrame, str, list[str]]:
-    """The cells of the wanted sheet, else of the first with sales; its name; and the others'."""
+class Sheet(NamedTuple):
+    cells: pl.DataFrame  # from the header row down
+    name: str
+    others: tuple[str, ...]
+    title: str | None  # what stands just above the header
+
+
+def sheet_cells(data: bytes, wanted: str | None, name: str, notes: list[str]) -> Sheet:
+    """The wanted sheet, else the first with sales."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK") else None
         if archive is not None:
@@ -53,7 +59,8 @@ def sheet_cells(
     cells, filled = _unmerged(cells, marks, left, position)
     if filled:
         notes.append(f"Filled merged cells of {name} down into {counted(filled, 'cell')}.")
-    return cells.with_row_index(LINE, 1).slice(position), title, others
+    above = title_of(cells.head(position).rows())
+    return Sheet(cells.with_row_index(LINE, 1).slice(position), title, tuple(others), above)
 
 
 def _sheets(titles: list[str], wanted: str | None, name: str) -> list[str]:

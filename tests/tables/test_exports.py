@@ -119,6 +119,14 @@ EXPORTS = {
     "date on its first row": "Date,Item,Qty\n" + "".join(
         f"{'' if n and LINES[n - 1][2] == x[2] else x[2]},{x[3]},{x[4]}\n" for n, x in enumerate(LINES)
     ),
+    "a header under each date": "".join(
+        f"{day}\n" + export("Item,Qty,Price", "{item},{units},4", list(lines))
+        for day, lines in itertools.groupby(LINES, lambda line: line[2])
+    ),
+    "totals in the column of dates": grouped("Item,Date,Qty", 3, "{},,", ",{day},{units}", ",Total,{1}"),
+    "a dash for a code": export("Date,SKU,Item,Qty,Stock", "{day},-,{item},{units},{n}"),
+    "a status by another name": export("date,item,qty,Payment", PLAIN + ",paid", more=["2025-03-04,Tea,9,Failed"]),
+    "counts that are no marks": export("date,item,qty,Cancelled,Cancel date,Unit", PLAIN + ",{line},2026-01-01,{money}"),
     "row id": export("id,date,product_name,qty", "{n}," + PLAIN),
     "order reference": export("Reference,Date,Item Name,Qty", "R{order}," + PLAIN),
     "sales order": export("Sales Order,Date,Item,Sold", "{order}," + PLAIN),
@@ -174,6 +182,7 @@ def test_a_number_that_is_no_quantity_is_not_taken_for_one(read, header, row):
     [
         ("id,date,bread,qty", "{n}," + PLAIN, "--item with one of 'bread'", {"item": "bread"}),
         ("Item ID,date,Product,qty", "{n}," + PLAIN, "--item with one of 'Product'", {"item": "Product"}),
+        ("Date,Name,Description,Qty", "{day},C{line},{item},{units}", "'Description'", {"item": "Description"}),
         ("date,customer,qty", PLAIN, "--item with one of 'customer'", {"item": "customer"}),
         ("date,item,qty", "{day},{item},-{units}\n{day},{item},{units}", "--demand -qty", {"demand": "-qty"}),
     ],
