@@ -1,28 +1,21 @@
 """A plan as one HTML page that works offline."""
 
-import base64
-import hashlib
 import os
 from collections.abc import Mapping, Sequence
-from importlib import resources
 from typing import Any
 
-import jinja2
 import numpy as np
 
-from eb_jax import __version__
-from eb_jax.core.errors import InputError
-from eb_jax.core.files import atomic_write
-from eb_jax.core.precision import Array, ArrayLike
+from eb_jax.core.precision import ArrayLike
 from eb_jax.decisions.newsvendor import Plan
 from eb_jax.distributions.demand import Demand
 from eb_jax.methods.result import Fit
 from eb_jax.report import charts, frequencies, plots
 from eb_jax.report.findings import Naive, Sales, Totals, checked_prices, concentration
+from eb_jax.report.render import label_columns, rounded, write_page
 
 MAX_LISTED = 250_000
 _MAX_GROUPS_DRAWN = 12
-_RECENT_PERIODS = 24
 _RANGE = (0.05, 0.95)
 _METHOD_NAMES = {"history": "History model", "naive": "Naive", "empirical": "Own past quantiles"}
 
@@ -79,7 +72,9 @@ def write_report(
     )
     largest = sorted(groups, key=lambda label: -len(groups[label][1]))[:_MAX_GROUPS_DRAWN]
     quantities = plan.quantity, naive.plan.quantity
-    html = _render(
+    write_page(
+        path,
+        "page",
         title=title,
         remarks=remarks,
         period=period,
@@ -105,8 +100,6 @@ def write_report(
             plan, demand, past, naive, terms.get("on_hand", 0), items, notes, columns or {}
         ),
     )
-    with atomic_write(path) as draft:
-        draft.write_bytes(html.encode("utf-8", "replace"))
 
 
 def _model(label: Any, fit: Any, positions: ArrayLike, sales: Sales) -> dict[str, Any]:
@@ -159,9 +152,9 @@ def _table(
     numbers = {
         "quantity": plan.quantity,
         "sold": sales.counts,
-        "expected": _rounded(demand.mean()),
+        "expected": rounded(demand.mean()),
         "naive": naive.plan.quantity,
-        "profit": _rounded(plan.expected_profit),
+        "profit": rounded(plan.expected_profit),
         "service": plan.service_level.round(4),
         "fill": plan.fill_rate.round(4),
     }
@@ -169,74 +162,4 @@ def _table(
         numbers |= {"order": plan.order, "held": np.broadcast_to(on_hand, len(demand)).astype(int)}
     columns = {name: values[listed].tolist() for name, values in numbers.items()}
     columns["low"], columns["high"] = (demand[listed].quantile(q).tolist() for q in _RANGE)
-    if sales.history is not None:
-        columns["recent"] = _bar_heights(sales.history[listed, -_RECENT_PERIODS:])
-    names = range(len(demand)) if items is None else items
-    columns["item"] = _texts("items", names, listed, len(demand))
-    if notes is not None and any(texts := _texts("notes", notes, listed, len(demand))):
-        columns["note"] = texts
-    for position, values in enumerate(kept.values()):
-        columns[f"kept{position}"] = _texts("columns", values, listed, len(demand))
-    if kept:
-        columns["headings"] = list(map(str, kept))
-    return columns
-
-
-def _bar_heights(history: Array) -> list[str]:
-    """A digit for each period, with 9 for the item's best, or a dash if it was not observed."""
-    sold = np.nan_to_num(history)
-    heights = np.ceil(9 * sold / np.maximum(sold.max(axis=1, keepdims=True), 1))
-    letters = np.where(np.isnan(history), ord("-"), ord("0") + heights).astype(np.uint8, order="C")
-    return letters.view(f"S{history.shape[1]}").ravel().astype(str).tolist()
-
-
-def _rounded(values: Array) -> Array:
-    """Digits beyond these would only make the page larger."""
-    return values.round(max(4, 4 - int(np.log10(np.abs(values).max() or 1.0))))
-
-
-def _texts(name: str, values: Sequence[Any], listed: Array, items: int) -> list[str]:
-    if len(every := list(values)) != items:
-        problem = f"{name} must have one entry per item, but has {len(every):,} for {items:,} items"
-        raise InputError(problem, argument=name)
-    shown = (every[row] for row in listed.tolist())
-    return ["" if v is None else f"{v:.10g}" if isinstance(v, float) else str(v) for v in shown]
-
-
-def _render(**contents: Any) -> str:
-    folder = resources.files("eb_jax.report") / "templates"
-    page, style, script = (
-        (folder / f"page.{kind}").read_text("utf-8") for kind in ("html", "css", "js")
-    )
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    environment.filters |= {"amount": _amount, "whole": _whole, "percent": _percent}
-    return environment.from_string(page).render(
-        contents,
-        style=style,
-        script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        version=__version__,
-    )
-
-
-def _amount(value: float, sign: str = "") -> str:
-    places = 0 if abs(value) >= 100 or value == 0 else 2
-    return _typeset(value, sign, f",.{places}f")
-
-
-def _whole(value: float, sign: str = "") -> str:
-    return _typeset(value, sign, ",.0f")
-
-
-def _percent(share: float, sign: str = "", unit: str = "%") -> str:
-    return _typeset(100 * share, sign, ".1f") + unit * bool(np.isfinite(share))
-
-
-def _typeset(value: float, sign: str, pattern: str) -> str:
-    if not np.isfinite(value):
-        return "n/a"
-    text = format(float(value), f"{sign if value else ''}z{pattern}")
-    return text.replace("-", "\N{MINUS SIGN}")
+    return columns | label_columns(listed, len(demand), sales.history, items, notes, kept)
