@@ -17,3 +17,14 @@ class InputError(ValueError):
 
 class ConvergenceWarning(UserWarning):
     """A fit missed its tolerance or its diagnostics; the message says what to change."""
+
+
+class RangeWarning(UserWarning):
+    """Some counts lie where a fit's prior has next to no weight, so their predictions ignore them.
+
+    The message names the first such item, and `items` holds the positions of all.
+    """
+
+    def __init__(self, message: str, items: tuple[int, ...] = ()) -> None:
+        super().__init__(message)
+        self.items = items

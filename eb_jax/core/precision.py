@@ -57,9 +57,9 @@ def float64(function: Callable[P, T]) -> Callable[P, T]:
                 return to_numpy(function(*args, **kwargs))
         if not jax.config.read("jax_enable_x64"):
             raise RuntimeError(
-                "eb_jax needs float64, and under jit or vmap its inputs are already rounded. "
-                'Call jax.config.update("jax_enable_x64", True) first, or wrap your call in '
-                "`with jax.enable_x64(True):`."
+                "eb_jax needs float64, and under jit, vmap or grad its inputs are already "
+                'rounded. Call jax.config.update("jax_enable_x64", True) first, or wrap your '
+                "call in `with jax.enable_x64(True):`."
             )
         return function(*args, **kwargs)
 

@@ -19,6 +19,9 @@ class Joined(Law):
     def mean(self) -> Array:
         return np.concatenate([law.mean() for law in self.laws])
 
+    def variance(self) -> Array:
+        return np.concatenate([law.variance() for law in self.laws])
+
     def pmf(self, rows: Array, k: Array) -> Array:
         return self._ask(lambda law, rows, k: law.pmf(rows, k), rows, k)
 

@@ -1,11 +1,12 @@
 """The distribution of each item's next demand."""
 
+import numbers
 from typing import Any, Self
 
 import jax
 import numpy as np
 
-from eb_jax.core.checks import Shape, as_amounts, as_numbers, require
+from eb_jax.core.checks import Shape, as_amounts, as_numbers, require, require_positive
 from eb_jax.core.errors import InputError
 from eb_jax.core.histogram import distinct
 from eb_jax.core.precision import Array, ArrayLike, float64, is_traced, namespace
@@ -44,13 +45,28 @@ class PerItem(Record):
         """Each item's mean."""
         return namespace(self).asarray(self.law.mean())[self.index]
 
+    @float64
+    def var(self) -> Array:
+        """Each item's variance."""
+        return namespace(self).asarray(self._variance())[self.index]
+
+    @float64
+    def std(self) -> Array:
+        """Each item's standard deviation."""
+        return self.var() ** 0.5
+
+    def _variance(self) -> Array:
+        return self.law.variance()
+
     def _broadcast_shape(self, name: str, argument: Array) -> Shape:
         try:
             return np.broadcast_shapes(self.shape, argument.shape)
         except ValueError:
+            column = f"np.array({name})[:{', None' * len(self.shape)}]"
             raise InputError(
                 f"{name} must be one number or one per item, but it has shape {argument.shape} "
-                f"and the items have shape {self.shape}",
+                f"and the items have shape {self.shape}. To ask every item about each of several "
+                f"values, pass them as a column, {column}",
                 argument=name,
             ) from None
 
@@ -72,6 +88,9 @@ class Demand(PerItem):
     >>> demand = eb.fit([0, 2, 9], method="naive").predict([0, 2, 9])
     >>> demand.quantile(0.9)
     array([ 0,  4, 13])
+    >>> demand.quantile([[0.1], [0.5]])
+    array([[0, 0, 5],
+           [0, 2, 9]])
     >>> demand.expected_sales([1, 1, 10]).round(3)
     array([0.   , 0.865, 8.227])
     """
@@ -112,6 +131,15 @@ class Demand(PerItem):
         require("x", x, x >= 0, "not be negative")
         level = self._level(_whole_part(x), "x")
         return level.sales + (x.clip(0, _BEYOND_ANY_DEMAND) - level.quantity) * level.sf
+
+    @float64
+    def sample(self, draws: int = 1, seed: int = 0) -> Array:
+        """Random demands, (draws, items), independent between draws and between items."""
+        require_positive("draws", draws, whole=True)
+        if not isinstance(seed, numbers.Integral) or seed < 0:
+            problem = f"seed must be a whole number, 0 or more, but found {seed!r}"
+            raise InputError(problem, argument="seed")
+        return self.quantile(np.random.default_rng(seed).random((draws, *self.shape)))
 
     def _level(self, quantity: Array, name: str = "quantity") -> Level:
         """Everything a decision needs to know about checked, whole quantities."""

@@ -6,11 +6,13 @@ multiplications a step. The rest go to the closed forms. Every kernel takes `wei
 """
 
 import enum
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax.scipy.special import ndtri
 
+from eb_jax.core.derivatives import off_zero
 from eb_jax.core.likelihood import log_pmf, log_ratio
 from eb_jax.core.precision import Array
 from eb_jax.distributions.law import Level
@@ -41,7 +43,7 @@ def _choose(condition: Array, new: Level, old: Level) -> Level:
 @jax.jit
 def pmf(weights: Array, means: Array, dispersions: Array, k: Array) -> Array:
     """P[demand = k]."""
-    return jnp.sum(weights * jnp.exp(log_pmf(k[:, None], means, dispersions)), axis=1)
+    return jnp.sum(weights * jnp.exp(log_pmf(k[:, None], off_zero(means), dispersions)), axis=1)
 
 
 @jax.jit
@@ -113,11 +115,41 @@ def search(weights: Array, means: Array, dispersions: Array, target: Array, goal
     return jax.lax.while_loop(unfinished, probe, (0, guess, -one, everything))[-1]
 
 
+@jax.custom_jvp
+def _find(weights: Array, means: Array, dispersions: Array, target: Array, goal: Array) -> Level:
+    """`walk`, then `search` if that falls short, for callers who cannot look between the two."""
+    near, found = walk(weights, means, dispersions, target, goal)
+    far = jax.lax.cond(
+        found.all(), lambda: near, lambda: search(weights, means, dispersions, target, goal)
+    )
+    return _choose(found, near, far)
+
+
+@_find.defjvp
+def _find_jvp(primals: Any, tangents: Any) -> tuple[Level, Level]:
+    """A whole level stays put under a small change, and what follows from it has closed forms."""
+    level = _find(*primals)
+    k = jax.lax.stop_gradient(level.quantity)
+
+    def at_level(weights: Array, means: Array, dispersions: Array) -> Level:
+        cdf, sf, sales, _ = _sums(weights, means, dispersions, k)
+        return Level(k, cdf, sf, sales)
+
+    return level, jax.jvp(at_level, primals[:3], tangents[:3])[1]
+
+
+find = jax.jit(_find)
+
+
 def _closed_form(weights: Array, means: Array, dispersions: Array, k: Array) -> tuple[Level, Array]:
     """The level k, and P[demand = k + 1]."""
+    cdf, sf, sales, mass = _sums(weights, means, dispersions, k)
+    return Level(k, jnp.where(cdf < 0.5, cdf, 1 - sf), sf, jnp.clip(sales, 0, k)), mass
+
+
+def _sums(weights: Array, means: Array, dispersions: Array, k: Array) -> list[Array]:
     n = k[:, None] + 1
     cdf, sf, mass = tails(n, means, dispersions)
     # The sum of (mean - j) P[j] over j < n telescopes to n P[n] (1 + dispersion * mean).
     sales = means * cdf - n * mass * (1 + dispersions * means) + (n - 1) * sf
-    cdf, sf, sales, mass = (jnp.sum(weights * part, axis=1) for part in (cdf, sf, sales, mass))
-    return Level(k, jnp.where(cdf < 0.5, cdf, 1 - sf), sf, jnp.clip(sales, 0, k)), mass
+    return [jnp.sum(weights * part, axis=1) for part in (cdf, sf, sales, mass)]

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from eb_jax.core.batching import bucket, map_chunks, pad, take, widen
+from eb_jax.core.derivatives import off_zero
 from eb_jax.core.likelihood import log_peak, log_ratio
 from eb_jax.core.precision import Array, is_traced, namespace
 from eb_jax.distributions import levels
@@ -33,6 +34,15 @@ class Mixture(Law):
     def mean(self) -> Array:
         return namespace(self).einsum("rc,rc->r", self.weights, self.means)
 
+    def variance(self) -> Array:
+        return self.mean() + self.rate_variance()
+
+    def rate_variance(self) -> Array:
+        """The variance of every row, read as rates."""
+        centre = (self.weights * self.means).sum(axis=-1, keepdims=True)
+        spread = self.dispersions * self.means**2 + (self.means - centre) ** 2
+        return (self.weights * spread).sum(axis=-1)
+
     def pmf(self, rows: Array, k: Array) -> Array:
         return self.map_rows(levels.pmf, rows, k)
 
@@ -47,6 +57,10 @@ class Mixture(Law):
         if not is_traced(horizon) and np.all(horizon == 1):
             return self
         return self.replace(means=self.means * horizon[:, None])
+
+    def widened(self, doubt: Array) -> Self:
+        """Rates times an unknown factor of mean 1 and variance `doubt`, matched in two moments."""
+        return self.replace(dispersions=self.dispersions + doubt * (1 + self.dispersions))
 
     def given(self, rows: Array, counts: Array, exposure: Array) -> tuple["Mixture", Array]:
         """Bayes' rule on the priors in `rows`: posteriors, and each count's log-probability."""
@@ -84,16 +98,12 @@ class Mixture(Law):
         return map_chunks(kernel, rows, *arguments, width=width, select=select)
 
     def _find(self, rows: Array, target: Array, goal: Goal) -> Level:
+        if is_traced(self, rows, target):
+            return self.map_rows(lambda *parts: levels.find(*parts, np.int32(goal)), rows, target)
         walk, search = (
             functools.partial(kernel, goal=np.int32(goal))
             for kernel in (levels.walk, levels.search)
         )
-        if is_traced(self, rows, target):
-            near, found = self.map_rows(walk, rows, target)
-            far = jax.lax.cond(
-                found.all(), lambda: near, lambda: self.map_rows(search, rows, target)
-            )
-            return jax.tree.map(lambda a, b: jnp.where(found, a, b), near, far)
         # A chunk takes as long as its slowest row, so like sizes go together; bytes sort fast.
         size = target if goal == Goal.QUANTITY else self.mean()[rows]
         order = np.argsort((4 * np.log2(1 + size)).astype(np.uint8), stable=True)
@@ -113,8 +123,8 @@ def update(
 ) -> tuple[Array, Array, Array, Array]:
     """Posterior weights, means and dispersions (rows, components), and log marginals (rows,)."""
     x, t = counts[:, None], exposure[:, None]
-    log_chance = log_peak(x, dispersions) + log_ratio(x, means * t, dispersions)
-    weights, log_marginal = _normalise(jnp.log(weights) + log_chance)
+    log_chance = log_peak(x, dispersions) + log_ratio(x, off_zero(means * t), dispersions)
+    weights, log_marginal = normalise(jnp.log(off_zero(weights, 1e-250)) + log_chance)
     growth = 1 + dispersions * x
     return (
         weights,
@@ -129,11 +139,12 @@ def _update_points(
     weights: Array, means: Array, _: Array, counts: Array, exposure: Array
 ) -> tuple[Array, Array]:
     log_joint = jnp.log(weights) + log_ratio(counts[:, None], means * exposure[:, None])
-    weights, log_marginal = _normalise(log_joint)
+    weights, log_marginal = normalise(log_joint)
     return weights, log_marginal + log_peak(counts)
 
 
-def _normalise(log_joint: Array) -> tuple[Array, Array]:
+def normalise(log_joint: Array) -> tuple[Array, Array]:
+    """Each row's shares, and the log of its total."""
     top = log_joint.max(axis=1, keepdims=True)
     joint = jnp.exp(log_joint - jnp.where(jnp.isneginf(top), 0.0, top))
     total = joint.sum(axis=1, keepdims=True)

@@ -1,15 +1,18 @@
 """Distributions of demand rates across a catalogue."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Self
 
+import jax
 import numpy as np
 
 from eb_jax.core.checks import as_amounts, require
 from eb_jax.core.errors import InputError
-from eb_jax.core.precision import Array, ArrayLike, is_traced, namespace
+from eb_jax.core.precision import Array, ArrayLike, float64, is_traced, namespace
 from eb_jax.core.records import Record
 from eb_jax.distributions.mixture import Mixture
+from eb_jax.distributions.rates import as_rates, density, share_below
 
 
 class Prior(Record, ABC):
@@ -23,6 +26,33 @@ class Prior(Record, ABC):
         """The mean rate: one number, or (instances,) in a batch."""
         parts = self.components()
         return (parts.weights * parts.means).sum(axis=-1)
+
+    def var(self) -> Array:
+        """The variance of the rates, shaped as `mean` is."""
+        return self.components().rate_variance()
+
+    def std(self) -> Array:
+        """The standard deviation of the rates, shaped as `mean` is."""
+        return self.var() ** 0.5
+
+    @float64
+    def cdf(self, rates: ArrayLike) -> Array:
+        """The share of items at or below each of `rates`; a batch adds a leading axis."""
+        return self._at(share_below, rates)
+
+    @float64
+    def pdf(self, rates: ArrayLike) -> Array:
+        """The density at each of `rates`; a batch adds a leading axis. Atoms have none."""
+        return self._at(density, rates)
+
+    def _at(self, kernel: Callable[..., Array], given: ArrayLike) -> Array:
+        rates, parts = as_rates("rates", given), self.components()
+        shape = parts.weights.shape[:-1] + rates.shape
+        if not rates.size:
+            return np.zeros(shape)
+        parts = jax.tree.map(lambda part: part.reshape(-1, part.shape[-1]), parts)
+        rows, places = np.divmod(np.arange(np.prod(shape, dtype=int)), rates.size)
+        return parts.map_rows(kernel, rows, rates.ravel()[places]).reshape(shape)[()]
 
     def trimmed(self) -> Self:
         """Without components that have no weight in any instance."""
@@ -61,6 +91,9 @@ class DiscretePrior(Prior):
     def components(self) -> Mixture:
         return Mixture(self.weights, self.atoms, np.zeros(self.atoms.shape))
 
+    def pdf(self, rates: ArrayLike) -> Array:
+        raise InputError("a prior of atoms has no density; use its cdf, or its atoms and weights")
+
 
 class GammaMixture(Prior):
     """Rates from gammas with means `shapes / rates`; all arrays have shape (components,).
@@ -69,6 +102,8 @@ class GammaMixture(Prior):
 
     >>> GammaMixture(shapes=[2.0], rates=[0.5], weights=[1.0]).mean()
     np.float64(4.0)
+    >>> GammaMixture(shapes=[1.0], rates=[0.5], weights=[1.0]).cdf([0, 2]).round(3)
+    array([0.   , 0.632])
     """
 
     shapes: Array
@@ -82,5 +117,5 @@ class GammaMixture(Prior):
 
     def components(self) -> Mixture:
         xp = namespace(self)
-        shapes, rates = (xp.where(self.weights == 0, 1.0, x) for x in (self.shapes, self.rates))
+        shapes, rates = (xp.where(x > 0, x, 1.0) for x in (self.shapes, self.rates))
         return Mixture(self.weights, shapes / rates, 1 / shapes)

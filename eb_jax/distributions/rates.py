@@ -5,7 +5,9 @@ import functools
 import jax
 import jax.numpy as jnp
 
-from eb_jax.core.checks import as_amounts, require
+from eb_jax.core.checks import as_amounts, as_numbers, require
+from eb_jax.core.derivatives import not_differentiable
+from eb_jax.core.likelihood import log_pmf
 from eb_jax.core.precision import Array, ArrayLike, float64
 from eb_jax.distributions.demand import PerItem
 from eb_jax.distributions.mixture import ITERATIVE_CELLS, Mixture
@@ -34,14 +36,32 @@ class Rates(PerItem):
     @float64
     def quantile(self, q: ArrayLike) -> Array:
         """The smallest rate r with P[rate <= r] >= q, for 0 < q < 1; one value per item."""
-        search = functools.partial(self.law.map_rows, _quantile, cells=ITERATIVE_CELLS)
-        return self._per_item(search, "q", _as_chance("q", q))
+        problem = "a rate's quantiles are not differentiable; its mean, std and cdf are"
+        law, q = not_differentiable((self.law, _as_chance("q", q)), problem)
+        search = functools.partial(law.map_rows, _quantile, cells=ITERATIVE_CELLS)
+        return self._per_item(search, "q", q)
+
+    @float64
+    def cdf(self, rate: ArrayLike) -> Array:
+        """P[the item's rate <= rate]; one value per item."""
+        below = functools.partial(self.law.map_rows, share_below)
+        return self._per_item(below, "rate", as_rates("rate", rate))
 
     @float64
     def interval(self, level: ArrayLike = 0.9) -> tuple[Array, Array]:
         """The lower and upper ends of each item's equal-tailed credible interval."""
         outside = (1 - _as_chance("level", level)) / 2
         return self.quantile(outside), self.quantile(1 - outside)
+
+    def _variance(self) -> Array:
+        return self.law.rate_variance()
+
+
+def as_rates(name: str, value: ArrayLike) -> Array:
+    """Places at which to evaluate a distribution of rates: any numbers but NaN."""
+    rates = as_numbers(name, value).astype(float)
+    require(name, rates, rates == rates, "not be NaN")
+    return rates
 
 
 def _as_chance(name: str, value: ArrayLike) -> Array:
@@ -51,18 +71,38 @@ def _as_chance(name: str, value: ArrayLike) -> Array:
 
 
 @jax.jit
+def share_below(weights: Array, means: Array, dispersions: Array, rate: Array) -> Array:
+    """The distribution function of each row's mixture of rates."""
+    point, rate = (dispersions == 0) | (means == 0), rate[:, None]
+    shapes = 1 / jnp.where(point, 1.0, dispersions)
+    scaled = jnp.clip(rate, 0.0, 1e200) * shapes / jnp.where(point, 1.0, means)
+    gammas = tails(shapes, jnp.where(point, 0.0, jnp.minimum(scaled, 1e100)), jnp.zeros(()))[1]
+    return jnp.sum(weights * jnp.where(point, means <= rate, gammas), axis=1)
+
+
+@jax.jit
+def density(weights: Array, means: Array, dispersions: Array, rate: Array) -> Array:
+    """The density of each row's mixture of gammas, through the Poisson form that keeps digits."""
+    used, rate = means > 0, rate[:, None]
+    shapes, means = 1 / jnp.where(used, dispersions, 1.0), jnp.where(used, means, 1.0)
+    inside = (rate > 0) & (rate < jnp.inf)
+    at = jnp.where(inside, rate, 1.0)
+    heights = jnp.exp(log_pmf(shapes, jnp.minimum(at * shapes / means, 1e100))) * shapes / at
+    at_zero = jnp.where(shapes < 1, jnp.inf, (shapes == 1) / means)
+    edge = jnp.where((rate == 0) & (weights > 0), at_zero, 0.0)
+    return jnp.sum(weights * jnp.where(inside, heights, edge), axis=1)
+
+
+@jax.jit
 def _quantile(weights: Array, means: Array, dispersions: Array, q: Array) -> Array:
     """Bisect the bit patterns of floats, which are in order, and so land exactly on an atom."""
-    point = (dispersions == 0) | (means == 0) | (weights == 0)
-    shapes = 1 / jnp.where(point, 1.0, dispersions)
+    dispersions = jnp.where(weights == 0, 0.0, dispersions)
 
     def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
         low, high = bracket
         middle = low + (high - low + 1) // 2
-        rate = _as_rate(middle)[:, None]
-        scaled = jnp.where(point, 0.0, jnp.minimum(rate * shapes / means, 1e100))
-        below = jnp.where(point, means <= rate, tails(shapes, scaled, jnp.zeros(()))[1])
-        enough = jnp.sum(weights * below, axis=1) >= q * weights.sum(axis=1)
+        below = share_below(weights, means, dispersions, _as_rate(middle))
+        enough = below >= q * weights.sum(axis=1)
         return jnp.where(enough, low, middle), jnp.where(enough, middle, high)
 
     bracket = jnp.full(q.shape, _SMALLEST_NORMAL_BITS - 2), jnp.full(q.shape, _INFINITY_BITS)

@@ -7,19 +7,25 @@ difference of large products. Where the fraction would need thousands of terms, 
 expansion of Lugannani and Rice takes over.
 """
 
+import functools
+from typing import Any
+
 import jax
 import jax.numpy as jnp
+from jax.custom_derivatives import SymbolicZero
 from jax.scipy.special import erfc
 
+from eb_jax.core.derivatives import slope_by_differences
 from eb_jax.core.likelihood import log_pmf
 from eb_jax.core.precision import Array
 
 _POISSON_DISPERSION = 1e-40  # small enough to change no digit at any supported mean
-_MAX_TERMS = 10_000
+_MAX_TERMS = 200_000  # enough at the centre of the largest count
 # From here the expansion is within 1e-11, and the fraction would need over 500 terms.
 _ASYMPTOTIC_SIZE = 2e5
 
 
+@jax.custom_jvp
 def tails(n: Array, mean: Array, dispersion: Array) -> tuple[Array, Array, Array]:
     """P[X < n], P[X >= n] and P[X = n], for n > 0.
 
@@ -27,22 +33,91 @@ def tails(n: Array, mean: Array, dispersion: Array) -> tuple[Array, Array, Array
     """
     mass = jnp.exp(log_pmf(n, mean, dispersion))
     dispersion = jnp.maximum(dispersion, _POISSON_DISPERSION)
+    asymptotic = jnp.minimum(n, 1 / dispersion) > _ASYMPTOTIC_SIZE
+    lower, fraction = _nearer_tail(n, mean, dispersion, (mass > 0) & ~asymptotic)
+    offset = (mean - n) * (1 / (1 + dispersion * mean)) / n
+    expansion = _uniform_expansion(n, offset, dispersion * n, jnp.where(lower, 1.0, -1.0))
+    tail = jnp.where(asymptotic, expansion, n * mass / fraction)
+    tail = jnp.where(mass > 0, jnp.clip(tail, 0.0, 1.0), mass)
+    return jnp.where(lower, tail, 1 - tail), jnp.where(lower, 1 - tail, tail), mass
+
+
+@functools.partial(tails.defjvp, symbolic_zeros=True)
+def _tails_jvp(primals: Any, tangents: Any) -> Any:
+    """The slope in the mean has a closed form, and the other two are differences.
+
+    The fraction cannot be differentiated: at a whole shape it ends, though its derivative does not.
+    """
+    n, mean, dispersion = primals
+    mean += 1e-100 * (mean == 0)
+    below, above, mass = tails(n, mean, dispersion)
+
+    def precise(n: Array, dispersion: Array) -> Array:
+        lower, upper, mass = tails(n, mean, dispersion)
+        return jnp.stack([jnp.where(below < above, -lower, upper), mass])
+
+    spread, width = jnp.where(dispersion > 0, dispersion, 1.0), jnp.minimum(n, jnp.sqrt(n))
+    slopes = (
+        lambda: slope_by_differences(lambda n: precise(n, dispersion), n, width),
+        lambda: (n * mass / mean, (n - mean) / (1 + dispersion * mean) * mass / mean),
+        lambda: slope_by_differences(functools.partial(precise, n), spread, spread),
+    )
+    rise = growth = jnp.zeros_like(mass)
+    for slope, tangent in zip(slopes, tangents, strict=True):
+        if not isinstance(tangent, SymbolicZero):
+            of_tail, of_mass = slope()
+            rise, growth = rise + of_tail * tangent, growth + of_mass * tangent
+    return (below, above, mass), (-rise, rise, growth)
+
+
+@jax.custom_jvp
+def _at_least(n: Array, mean: Array, dispersion: Array | None) -> tuple[Array, Array]:
+    """log P[X >= n], and its slope in the log of the mean, which is n P[X = n] / P[X >= n].
+
+    Solvers hold many copies of this, so it leaves out the expansion and takes more terms instead.
+    """
+    positive = jnp.where(n > 0, n, 1.0)
+    log_edge = jnp.log(positive) + log_pmf(positive, mean, dispersion)
+    lower, fraction = _nearer_tail(positive, mean, 0.0 if dispersion is None else dispersion, n > 0)
+    log_near = log_edge - jnp.log(fraction)
+    log_tail = jnp.where(lower, jnp.log1p(-jnp.exp(log_near)), log_near)
+    slope = jnp.where(lower, jnp.exp(log_edge - log_tail), fraction)
+    return jnp.where(n > 0, log_tail, 0.0), jnp.where(n > 0, slope, 0.0)
+
+
+@functools.partial(_at_least.defjvp, symbolic_zeros=True)
+def _at_least_jvp(primals: Any, tangents: Any) -> Any:
+    """As for `tails`; n is a count, and does not change."""
+    (n, mean, dispersion), (_, of_mean, of_dispersion) = primals, tangents
+    mean = jnp.maximum(mean, 1e-100)
+    log_tail, slope = at_least(n, mean, dispersion)
+    change = jnp.zeros((2, *slope.shape))
+    if not isinstance(of_mean, SymbolicZero):
+        exact = (n - mean) / (1 if dispersion is None else 1 + dispersion * mean)
+        change += jnp.stack([slope, slope * (exact - slope)]) / mean * of_mean
+    if dispersion is not None and not isinstance(of_dispersion, SymbolicZero):
+        spread = jnp.where(dispersion > 0, dispersion, 1.0)
+        slopes = slope_by_differences(lambda x: jnp.stack(at_least(n, mean, x)), spread, spread)
+        change += slopes * of_dispersion
+    return (log_tail, slope), tuple(change)
+
+
+at_least = jax.jit(_at_least)
+
+
+def _nearer_tail(n: Array, mean: Array, dispersion: Array, needed: Array) -> tuple[Array, Array]:
+    """Whether the fraction converges on the lower tail, and n P[X = n] over the tail it gives."""
+    dispersion = jnp.maximum(dispersion, _POISSON_DISPERSION)
     shape, p = 1 / dispersion, 1 / (1 + dispersion * mean)
     q, distance = dispersion * mean * p, (mean - n) * p
-    # The side on which the fraction converges, kept clear of its pole at a distance of -1.
-    lower = distance > (p - q) / 2
-    asymptotic = jnp.minimum(n, shape) > _ASYMPTOTIC_SIZE
-    fraction = _continued_fraction(
+    lower = distance > (p - q) / 2  # kept clear of the fraction's pole at a distance of -1
+    return lower, _continued_fraction(
         a=jnp.where(lower, shape, n),
         b=jnp.where(lower, n, shape),
         x=jnp.where(lower, p, q),
         distance=jnp.where(lower, distance, -distance),
-        needed=(mass > 0) & ~asymptotic,
+        needed=jnp.broadcast_to(needed, lower.shape),
     )
-    expansion = _uniform_expansion(n, distance / n, dispersion * n, jnp.where(lower, 1.0, -1.0))
-    tail = jnp.where(asymptotic, expansion, n * mass / fraction)
-    tail = jnp.where(mass > 0, jnp.clip(tail, 0.0, 1.0), mass)
-    return jnp.where(lower, tail, 1 - tail), jnp.where(lower, 1 - tail, tail), mass
 
 
 def _continued_fraction(a: Array, b: Array, x: Array, distance: Array, needed: Array) -> Array:

@@ -17,6 +17,9 @@ class Samples(Law):
     def mean(self) -> Array:
         return np.nansum(self.values, axis=1) / self.sizes
 
+    def variance(self) -> Array:
+        return np.nanvar(self.values, axis=1)
+
     def pmf(self, rows: Array, k: Array) -> Array:
         return (self.values[rows] == k[:, None]).sum(axis=1) / self.sizes[rows]
 
