@@ -17,6 +17,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from eb_jax.core.errors import ConvergenceWarning as ConvergenceWarning
     from eb_jax.core.errors import InputError as InputError
+    from eb_jax.core.errors import RangeWarning as RangeWarning
     from eb_jax.core.storage import load as load
     from eb_jax.decisions.newsvendor import Plan as Plan
     from eb_jax.decisions.newsvendor import evaluate as evaluate
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from eb_jax.distributions.priors import GammaMixture as GammaMixture
     from eb_jax.distributions.rates import Rates as Rates
     from eb_jax.history.model import HistoryFit as HistoryFit
+    from eb_jax.methods.auto import Auto as Auto
     from eb_jax.methods.bayes import Bayes as Bayes
     from eb_jax.methods.fitting import fit as fit
     from eb_jax.methods.fitting import fit_many as fit_many
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
     from eb_jax.report import plots as plots
     from eb_jax.report.page import write_report as write_report
     from eb_jax.studies.backtest import Backtest as Backtest
+    from eb_jax.studies.bands import prior_band as prior_band
     from eb_jax.studies.grouping.comparison import GroupComparison as GroupComparison
     from eb_jax.studies.grouping.comparison import compare_groups as compare_groups
     from eb_jax.studies.grouping.pooling import Grouping as Grouping
@@ -53,6 +56,7 @@ if TYPE_CHECKING:
     from eb_jax.workflow.stock_plan import StockPlan as StockPlan
 
 _HOMES = {
+    "Auto": "methods.auto",
     "Backtest": "studies.backtest",
     "Bayes": "methods.bayes",
     "ConvergenceWarning": "core.errors",
@@ -68,6 +72,7 @@ _HOMES = {
     "NPMLE": "methods.npmle",
     "Oracle": "methods.oracle",
     "Plan": "decisions.newsvendor",
+    "RangeWarning": "core.errors",
     "Rates": "distributions.rates",
     "Sales": "tables.sales",
     "SeriesWarning": "methods.spline.demand",
@@ -86,6 +91,7 @@ _HOMES = {
     "pool_or_split": "studies.grouping.pooling",
     "plots": "report",
     "read_sales": "tables.sales",
+    "prior_band": "studies.bands",
     "realised_profit": "decisions.newsvendor",
     "sweep": "studies.sweeps.sweep",
     "write_report": "report.page",

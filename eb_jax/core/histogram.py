@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax.numpy as jnp
 import numpy as np
 
 from eb_jax.core.batching import bucket, pad
 from eb_jax.core.checks import MAX_COUNT
+from eb_jax.core.derivatives import off_zero
 from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array, is_traced
 
@@ -26,11 +27,37 @@ class Histogram(NamedTuple):
     exposure: Array
     weights: Array
 
+    @property
+    def sold_out(self) -> Array | None:
+        """None, since every count is the whole demand; see `Censored`."""
+        return None
 
-def histogram(counts: Array, exposure: Array, weights: Array | None) -> Histogram:
+
+class Censored(NamedTuple):
+    """A histogram in which `sold_out` is 1 for rows whose demand was at least their count.
+
+    Only methods that declare `_takes_sold_out` are given one, where they expect a `Histogram`.
+    """
+
+    counts: Array
+    exposure: Array
+    weights: Array
+    sold_out: Array
+
+
+def from_columns(*columns: Array) -> Histogram:
+    """A `Histogram` of three columns, or a `Censored` of four."""
+    return cast(Histogram, (Histogram if len(columns) == 3 else Censored)(*columns))
+
+
+def histogram(
+    counts: Array, exposure: Array, weights: Array | None, sold_out: Array | None = None
+) -> Histogram:
     """Summarise one checked instance, leaving out items that carry no information."""
-    if is_traced(counts, exposure, weights):
-        return _traced_histogram(counts, exposure, weights)
+    if is_traced(counts, exposure, weights, sold_out):
+        return _traced_histogram(counts, exposure, weights, sold_out)
+    if sold_out is not None:
+        return _censored_histogram(counts, exposure, weights, sold_out)
     if weights is not None:
         weights = np.broadcast_to(weights, counts.shape)
     if exposure.ndim == 0 and exposure > 0 and counts.max() < 4 * counts.size + 1024:
@@ -47,22 +74,41 @@ def histogram(counts: Array, exposure: Array, weights: Array | None) -> Histogra
     return result
 
 
-def _traced_histogram(counts: Array, exposure: Array, weights: Array | None) -> Histogram:
-    weights = jnp.where(exposure > 0, 1.0 if weights is None else weights, 0.0)
+def _censored_histogram(
+    counts: Array, exposure: Array, weights: Array | None, sold_out: Array
+) -> Histogram:
+    (values, times, flags), index = distinct(counts, exposure, sold_out.astype(np.int64))
+    totals = np.bincount(index, None if weights is None else np.broadcast_to(weights, index.shape))
+    informative = (totals > 0) & (times > 0) & (values >= flags)  # any demand is at least 0
+    if flags[informative].all():
+        problem = "every item sold out or was never observed, so demand has no upper limit"
+        raise InputError(problem, argument="sold_out")
+    columns = [column[informative] for column in (values, times, totals, flags)]
+    return from_columns(*columns[: 4 if columns[3].any() else 3])
+
+
+def _traced_histogram(
+    counts: Array, exposure: Array, weights: Array | None, sold_out: Array | None
+) -> Histogram:
+    # A row of weight 0 would become padding, and lose the derivative in its weight.
+    weights = jnp.where(exposure > 0, 1.0 if weights is None else off_zero(weights), 0.0)
     counts, times, weights = jnp.broadcast_arrays(jnp.asarray(counts, float), exposure, weights)
     # An error cannot be raised from compiled code, so bad data becomes NaN and never converges.
     valid = (counts >= 0) & (counts <= MAX_COUNT) & (counts == jnp.floor(counts)) & (weights >= 0)
     valid = jnp.all(valid & ((times > 0) | ((times == 0) & (counts == 0))))
-    if exposure.ndim == 0:
+    flags = [] if sold_out is None else [jnp.asarray(sold_out, float)]
+    if sold_out is not None:
+        weights = jnp.where(sold_out & (counts == 0), 0.0, weights)
+    elif exposure.ndim == 0:
         rows = min(counts.size, _TRACED_ROWS)
         values, index = jnp.unique(counts, return_inverse=True, size=rows)
         valid &= jnp.all(values[index] == counts)
         counts, times, weights = values, times[:rows], jnp.zeros(rows).at[index].add(weights)
     order = jnp.lexsort((times, counts, weights == 0))
-    return Histogram(
+    return from_columns(
         *(
             jnp.where(valid, jnp.where(weights > 0, column, 0.0), jnp.nan)[order]
-            for column in (counts, times, weights)
+            for column in (counts, times, weights, *flags)
         )
     )
 
@@ -72,12 +118,14 @@ def group_by_size(instances: Sequence[Histogram]) -> Iterator[tuple[Array, Histo
     groups = defaultdict(list)
     for position, instance in enumerate(instances):
         groups[padded_rows(instance.counts.size)].append(position)
+    columns = max(map(len, instances))  # one instance with sell-outs makes all of them censored
     for width, positions in groups.items():
-        counts, exposure, weights = np.zeros((3, len(positions), width))
+        batch = list(np.zeros((columns, len(positions), width)))
         for row, position in enumerate(positions):
             used = row, slice(instances[position].counts.size)
-            counts[used], exposure[used], weights[used] = instances[position]
-        yield np.array(positions), Histogram(counts, exposure, weights)
+            for column, values in zip(batch, instances[position], strict=False):
+                column[used] = values
+        yield np.array(positions), from_columns(*batch)
 
 
 def padded_rows(rows: int) -> int:
@@ -92,6 +140,8 @@ def coarsen(data: Histogram, rows: int) -> Histogram:
     in them. Each merged set becomes two rows with its totals and its spread of exposures, so counts
     may be fractional.
     """
+    if data.sold_out is not None:
+        return _coarsen_apart(data, rows)
     counts, exposure, weights = (column[data.weights > 0] for column in data)
     fineness = max(20.0, rows / 64 / np.log(counts.max() + 2))
     band = np.round(fineness * np.log1p(counts))
@@ -121,6 +171,16 @@ def coarsen(data: Histogram, rows: int) -> Histogram:
         np.repeat(totals / 2, 2),
     )
     return Histogram(*(pad(column, rows)[None] for column in pairs))
+
+
+def _coarsen_apart(data: Histogram, rows: int) -> Histogram:
+    """Rows that sold out merge only with each other."""
+    halves = []
+    for flag in (0.0, 1.0):
+        if (weights := data.weights * (data.sold_out == flag)).any():
+            half = coarsen(Histogram(data.counts, data.exposure, weights), rows // 2)
+            halves.append(np.stack([*half, np.full_like(half.counts, flag)])[:, half.weights > 0])
+    return from_columns(*pad(np.hstack(halves), rows)[:, None])
 
 
 def distinct(*columns: Array) -> tuple[list[Array], Array]:

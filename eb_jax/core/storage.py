@@ -30,7 +30,10 @@ _NUMBER_KINDS = "biuf"
 # The only classes that a file can name. A class may move; its name here must never change.
 KINDS = {
     "bayes_fit": "methods.bayes.fits.BayesFit",
+    "censored_histogram": "core.histogram.Censored",
     "discrete_prior": "distributions.priors.DiscretePrior",
+    "effect_term": "methods.effects.Term",
+    "effects": "methods.effects.Effects",
     "fit": "methods.result.Fit",
     "full_spline_fit": "methods.spline.fits.FullSplineFit",
     "gamma_mixture": "distributions.priors.GammaMixture",

@@ -9,8 +9,9 @@ from eb_jax.core.histogram import Histogram
 from eb_jax.core.likelihood import log_peak
 from eb_jax.core.precision import Array, namespace
 from eb_jax.distributions.mixture import Mixture
+from eb_jax.methods.cases import Cases, own_rates
 from eb_jax.methods.protocol import Method, map_instances
-from eb_jax.methods.result import Cases, Fit, own_rates
+from eb_jax.methods.result import Fit
 
 
 class NaiveFit(Fit, kw_only=True):
@@ -23,6 +24,8 @@ class NaiveFit(Fit, kw_only=True):
 @dataclasses.dataclass(frozen=True)
 class Naive(Method):
     """The paper's naive method."""
+
+    _has_prior = False
 
     def _fit_batch(self, data: Histogram) -> Fit:
         total = map_instances(_log_likelihood, data)

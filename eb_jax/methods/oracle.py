@@ -1,6 +1,7 @@
 """A prior that is known rather than learned."""
 
 import dataclasses
+from collections.abc import Sequence
 
 import jax
 
@@ -25,6 +26,8 @@ class Oracle(Method):
 
     prior: Prior
 
+    _takes_sold_out = True
+
     def __post_init__(self) -> None:
         if not isinstance(self.prior, Prior) or self.prior.components().weights.ndim != 1:
             raise InputError("prior must be one DiscretePrior or GammaMixture", argument="prior")
@@ -34,3 +37,13 @@ class Oracle(Method):
         xp = namespace(total)
         priors = jax.tree.map(lambda x: xp.broadcast_to(x, (len(total), len(x))), self.prior)
         return Fit(prior=priors, log_likelihood=total, converged=xp.isfinite(total))
+
+
+def _around(_: None, priors: Sequence[Prior]) -> Oracle:
+    oracle = object.__new__(Oracle)  # JAX's placeholders would fail the check
+    vars(oracle)["prior"] = priors[0]
+    return oracle
+
+
+# As a pytree, an oracle shows when its prior is being traced or differentiated.
+jax.tree_util.register_pytree_node(Oracle, lambda oracle: ([oracle.prior], None), _around)

@@ -11,6 +11,7 @@ import numpy as np
 from eb_jax.core.batching import lanes_for, map_chunks
 from eb_jax.core.histogram import Histogram
 from eb_jax.core.precision import Array, namespace
+from eb_jax.distributions.censoring import log_marginal_at_least
 from eb_jax.distributions.priors import Prior
 from eb_jax.methods.result import Fit
 
@@ -32,6 +33,9 @@ class Method:
 
     # Raised in a class whenever its numbers change, so that a checkpoint never mixes old and new.
     _revision: ClassVar[int] = 1
+    _has_prior: ClassVar[bool] = True  # without one, attributes have nothing to shift
+    _takes_sold_out: ClassVar[bool] = False  # whether `_fit_batch` understands `Censored` data
+    _differentiable: ClassVar[bool] = True  # whether JAX's derivatives of `_fit_batch` are right
 
     @property
     def name(self) -> str:
@@ -96,8 +100,13 @@ def log_likelihood(priors: Prior, data: Histogram) -> Array:
     instances, rows = data.counts.shape
     prior_of = np.repeat(np.arange(instances) % len(components.weights), rows)
     used = np.flatnonzero(data.weights) if xp is np else np.arange(instances * rows)
-    counts, exposure, weights = (column.ravel()[used] for column in data)
-    terms = weights * components.log_marginal(prior_of[used], counts, exposure)
+    counts, exposure, weights = (column.ravel()[used] for column in data[:3])
+    logs = components.log_marginal(prior_of[used], counts, exposure)
+    if data.sold_out is not None:
+        flags = data.sold_out.ravel()[used]
+        bounds = log_marginal_at_least(components, prior_of[used], counts * flags, exposure)
+        logs = xp.where(flags > 0, bounds, logs)
+    terms = weights * logs
     if xp is np:
         return np.bincount(used // rows, terms, instances)
     return terms.reshape(instances, rows).sum(axis=1)

@@ -10,7 +10,7 @@ from eb_jax.methods.protocol import Method
 
 # name: (module, class, settings)
 METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
-    "auto": ("smooth", "Smooth", {}),
+    "auto": ("auto", "Auto", {}),
     "smooth": ("smooth", "Smooth", {}),
     "naive": ("naive", "Naive", {}),
     "npmle": ("npmle", "NPMLE", {}),

@@ -1,32 +1,45 @@
 """What every method returns."""
 
-import warnings
 from collections.abc import Iterator
-from typing import Any, NamedTuple, Self
+from typing import Any, Self, cast
 
 import jax
 import numpy as np
 
+from eb_jax.core.attributes import as_sold_out, named_columns
 from eb_jax.core.batching import take
 from eb_jax.core.checks import as_amounts, as_counts, as_exposure, require_per_item
+from eb_jax.core.derivatives import WHOLE_COUNTS, not_differentiable
 from eb_jax.core.errors import InputError
 from eb_jax.core.histogram import distinct
 from eb_jax.core.precision import Array, ArrayLike, float64, is_traced, namespace
 from eb_jax.core.records import static
-from eb_jax.core.storage import Saved
+from eb_jax.core.storage import Saved, added
 from eb_jax.distributions.demand import Demand
 from eb_jax.distributions.mixture import Mixture
 from eb_jax.distributions.priors import Prior
 from eb_jax.distributions.rates import Rates
+from eb_jax.methods.cases import Cases, needs_a_prior, own_rates, refined
+from eb_jax.methods.effects import Effects
+from eb_jax.methods.strays import warn_of_strays
+
+_NPMLE_PRIOR = (
+    "the NPMLE's prior and predictions are not differentiable in its data, only its "
+    'log_likelihood is. Use method="gamma", or differentiate in the prior through eb.Oracle(prior)'
+)
 
 
-class Cases(NamedTuple):
-    """The distinct cases among the items being predicted: flat arrays of one length."""
+class _GuardedPrior:
+    """A fit's prior. Where it has no derivative the fit's gap has none, and reading it says so."""
 
-    instance: Array
-    counts: Array
-    exposure: Array
-    horizon: Array
+    def __get__(self, fit: Any, owner: type) -> Any:
+        if fit is None:
+            return None
+        not_differentiable(fit.gap, _NPMLE_PRIOR)
+        return vars(fit)["prior"]
+
+    def __set__(self, fit: Any, prior: Prior | None) -> None:
+        vars(fit)["prior"] = prior
 
 
 class Fit(Saved, kw_only=True):
@@ -36,7 +49,8 @@ class Fit(Saved, kw_only=True):
 
     Attributes:
         method: The method's name.
-        prior: The distribution of rates, or None where the method has none.
+        prior: The distribution of rates, or None where the method has none. With attributes,
+            an item's rate is one of these times its factor; the fitted items' factors average 1.
         log_likelihood: The total over items, factorial terms included.
         converged: Whether the method met its tolerance or passed its diagnostics.
         gap: NPMLE only: no prior has a mean log-likelihood more than this much higher.
@@ -49,15 +63,22 @@ class Fit(Saved, kw_only=True):
     """
 
     method: str = static(default="")
-    prior: Prior | None = None
+    prior: Prior | None = cast(Prior, _GuardedPrior())
     log_likelihood: Array
     converged: Array
     gap: Array | None = None
     exposure: Array = None
+    _effects: Effects | None = added()
 
     @float64
     def predict(
-        self, counts: ArrayLike, horizon: ArrayLike = 1.0, exposure: ArrayLike | None = None
+        self,
+        counts: ArrayLike,
+        horizon: ArrayLike = 1.0,
+        exposure: ArrayLike | None = None,
+        *,
+        sold_out: ArrayLike | None = None,
+        attributes: Any = None,
     ) -> Demand:
         """The distribution of each item's demand over the next `horizon`, given its count.
 
@@ -67,41 +88,74 @@ class Fit(Saved, kw_only=True):
             horizon: One number or one per item, in the time unit of `exposure`.
             exposure: One number or one per item. Defaults to the fit's, if that was one number.
                 Exposure 0 with count 0 is a new item, which gets the prior's prediction.
+            sold_out: For each of these counts, whether demand may have been more.
+            attributes: Of these items; needed if, and only if, the fit was given any.
         """
-        cases, index = self._cases(counts, exposure, horizon)
-        return self._as_batch()._demand(cases, index)
+        cases, index = self._cases(counts, exposure, horizon, sold_out, attributes)
+        batch = self._as_batch()
+        demand = batch._demand(cases, index)
+        warn_of_strays(batch.method, vars(batch)["prior"], cases, demand)
+        return demand
 
     @float64
-    def posterior(self, counts: ArrayLike, exposure: ArrayLike | None = None) -> Rates:
+    def posterior(
+        self,
+        counts: ArrayLike,
+        exposure: ArrayLike | None = None,
+        *,
+        sold_out: ArrayLike | None = None,
+        attributes: Any = None,
+    ) -> Rates:
         """The distribution of each item's rate, given its count; arguments as for `predict`."""
-        cases, index = self._cases(counts, exposure, 1.0)
-        return Rates(self._as_batch()._rates(cases), index)
+        cases, index = self._cases(counts, exposure, 1.0, sold_out, attributes)
+        batch = self._as_batch()
+        rates = Rates(batch._over_horizon(cases), index)
+        warn_of_strays(batch.method, vars(batch)["prior"], cases, rates)
+        return rates
+
+    def effects(self) -> dict[str, Array]:
+        """Columns with a row for each effect of an attribute: a factor on the rate.
+
+        They are `attribute`, `level`, `items`, `factor`, and the `spread` that shrank it toward 1.
+        """
+        if self._effects is None:
+            raise InputError("this fit was given no attributes", argument="attributes")
+        return self._effects.table()
 
     def _demand(self, cases: Cases, index: Array) -> Demand:
         """Subclasses whose predictions are not Poisson given a rate replace this."""
-        return Demand(self._rates(cases).over(cases.horizon), index)
+        return Demand(self._over_horizon(cases), index)
+
+    def _over_horizon(self, cases: Cases) -> Mixture:
+        rates = self._rates(cases)
+        if cases.sold_out is not None or cases.doubt is not None:
+            assert self.prior is not None
+            rates = refined(rates, self.prior.components(), cases)
+        return rates.over(cases.horizon)
 
     def _rates(self, cases: Cases) -> Mixture:
-        """The posterior of each case. `self` is always a batch here."""
+        """The posterior of each case, taking its count as exact. `self` is always a batch here."""
         assert self.prior is not None, "a fit without a prior must define _rates"
         rates, log_marginal = self.prior.components().given(*cases[:3])
-        impossible = log_marginal == -np.inf
-        if not is_traced(impossible):
-            if not impossible.any():
-                return rates
-            warnings.warn(
-                f"the prior has only the rate 0, which cannot give a count of "
-                f"{cases.counts[impossible][0]}; such items get their own rate, count / exposure",
-                stacklevel=5,
-            )
+        impossible = log_marginal == -np.inf  # under a prior that has only the rate 0
+        if not is_traced(impossible) and not impossible.any():
+            return rates
         own = own_rates(cases).replace(weights=np.arange(rates.means.shape[1]) == 0)
         xp = namespace(rates)
         return jax.tree.map(lambda a, b: xp.where(impossible[:, None], a, b), own, rates)
 
     def _cases(
-        self, counts: ArrayLike, exposure: ArrayLike | None, horizon: ArrayLike
+        self,
+        counts: ArrayLike,
+        exposure: ArrayLike | None,
+        horizon: ArrayLike,
+        sold_out: ArrayLike | None = None,
+        attributes: Any = None,
     ) -> tuple[Cases, Array]:
-        counts = as_counts("counts", counts)
+        counts = not_differentiable(as_counts("counts", counts), WHOLE_COUNTS)
+        extras = {"sold_out": as_sold_out(sold_out, counts.shape)}
+        if extras["sold_out"] is not None and self.prior is None:
+            raise needs_a_prior(self.method, "sold_out")
         instance = np.zeros((), np.int64)
         if self._is_batch:
             instance = np.arange(len(self))[:, None]
@@ -117,8 +171,17 @@ class Fit(Saved, kw_only=True):
             exposure = self.exposure[:, None] if self._is_batch else self.exposure
         exposure = as_exposure(exposure, counts)
         horizon = as_amounts("horizon", horizon, counts.shape)
-        rows, index = distinct(instance, counts, exposure, horizon)
-        return Cases(*rows), index
+        if self._effects is not None:
+            factors, doubt = (
+                x.reshape(counts.shape) for x in self._effects.of(attributes, counts.size)
+            )
+            exposure, horizon = exposure * factors, horizon * factors
+            extras["doubt"] = doubt if doubt.any() else None
+        elif named_columns("attributes", attributes):
+            raise InputError("this fit was given no attributes", argument="attributes")
+        extras = {name: 1 * column for name, column in extras.items() if column is not None}
+        rows, index = distinct(instance, counts, exposure, horizon, *extras.values())
+        return Cases(**dict(zip((*Cases._fields[:4], *extras), rows, strict=True))), index
 
     @property
     def _is_batch(self) -> bool:
@@ -127,7 +190,8 @@ class Fit(Saved, kw_only=True):
     def _as_batch(self) -> Self:
         if self._is_batch:
             return self
-        return jax.tree.map(lambda leaf: namespace(leaf).asarray(leaf)[None], self)
+        plain = self.replace(_effects=None)
+        return jax.tree.map(lambda leaf: namespace(leaf).asarray(leaf)[None], plain)
 
     def __len__(self) -> int:
         if not self._is_batch:
@@ -140,7 +204,8 @@ class Fit(Saved, kw_only=True):
     def __getitem__(self, instances: Any) -> Self:
         """One fit of a batch, or a smaller batch."""
         fit = take(self, np.arange(len(self))[instances])
-        return fit if fit.prior is None else fit.replace(prior=fit.prior.trimmed())
+        prior = vars(fit)["prior"]
+        return fit if prior is None else fit.replace(prior=prior.trimmed())
 
     def __iter__(self) -> Iterator[Self]:
         return (self[instance] for instance in range(len(self)))
@@ -153,10 +218,3 @@ class Fit(Saved, kw_only=True):
         else:
             details = f"log_likelihood={self.log_likelihood:.4f}, converged={self.converged}"
         return f"{type(self).__name__}(method={self.method!r}, {details})"
-
-
-def own_rates(cases: Cases) -> Mixture:
-    """A point at count / exposure for each case; at 0 for an item never observed."""
-    xp = namespace(cases)
-    rates = (cases.counts / xp.where(cases.exposure > 0, cases.exposure, 1.0))[:, None]
-    return Mixture(np.ones(rates.shape), rates, np.zeros(rates.shape))

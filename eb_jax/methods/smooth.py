@@ -6,7 +6,7 @@ components as it needs. The prior is the average of all these fits, by Akaike-st
 """
 
 import dataclasses
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import jax
 import numpy as np
@@ -22,6 +22,7 @@ from eb_jax.methods.npmle.driver import COARSE_ROWS, Mixing, maximise, room_need
 from eb_jax.methods.npmle.start import merge_closest
 from eb_jax.methods.protocol import Method, log_likelihood
 from eb_jax.methods.result import Fit
+from eb_jax.methods.strays import deviance
 
 T = TypeVar("T")
 
@@ -31,17 +32,8 @@ _BROAD_SHAPES = np.array([1.0, 2.0, 4.0, 8.0, 16.0])
 _LOG_ODDS = np.log([6, 1, 1, 1, 1, 1, 1, 2])
 _PRUNING_ROUNDS = 1
 _NEGLIGIBLE_WEIGHT = 1e-5
-
-
-class Candidates(NamedTuple):
-    """Each instance's fits of every shape, and what they were fitted to."""
-
-    data: Histogram
-    shapes: Array  # (instances, rungs)
-    ladder: Mixing
-    single: Fit
-    converged: Array
-    cramped: Array
+_SHARPEST = 1e9
+_ERASED = 25.0  # the deviance of a count five deviations from the single gamma's mean
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -62,6 +54,9 @@ class Smooth(Method):
     penalty: float = 1.25
     max_iterations: int = 200
 
+    _takes_sold_out = True
+    _differentiable = False
+
     def __post_init__(self) -> None:
         require_positive("penalty", self.penalty)
         require_positive("max_iterations", self.max_iterations, whole=True)
@@ -70,35 +65,32 @@ class Smooth(Method):
         return self._fit_fixed(data, None)[0]
 
     def _room(self, data: Histogram) -> Array:
-        return room_needed(data, np.inf, 1 / _ladder(data))
+        return room_needed(data, np.inf, 1 / ladder_shapes(data))
 
     def _fit_fixed(self, data: Histogram, room: int | None) -> tuple[Fit, Array]:
-        found = self._candidates(data, room)
-        assert isinstance(found.single.prior, GammaMixture)
-        rungs = _as_gammas(found.ladder.means, found.shapes, data)
-        prior = _average(found.single.prior, rungs, self._shares(found))
-        total = log_likelihood(prior, data)
-        return Fit(prior=prior, log_likelihood=total, converged=found.converged), found.cramped
+        xp, sample = namespace(data), within_bounds(data)
+        single = Gamma()._fit_batch(sample)
+        assert isinstance(single.prior, GammaMixture)
+        expected = single.prior.mean()[:, None] * sample.exposure
+        erased = (deviance(sample.counts, expected) > _ERASED).any(axis=1, keepdims=True)
+        shapes = ladder_shapes(sample, single.prior.shapes * erased)
+        ladder, converged, cramped = self._climb(sample, shapes, room)
+        single_score = single.log_likelihood - 2 * self.penalty
+        shares = as_shares(xp.column_stack([single_score, self._score(ladder)]) + _LOG_ODDS)
+        prior = _average(single.prior, _as_gammas(ladder.means, shapes, data), shares)
+        total, converged = log_likelihood(prior, data), converged & single.converged
+        return Fit(prior=prior, log_likelihood=total, converged=converged), cramped
 
-    def _candidates(self, data: Histogram, room: int | None) -> Candidates:
-        xp, sample = namespace(data), _within_bounds(data)
-        shapes = _ladder(sample)
+    def _climb(
+        self, data: Histogram, shapes: Array, room: int | None
+    ) -> tuple[Mixing, Array, Array]:
+        """The mixture of each shape; and for each instance, whether it converged or is cramped."""
         # Candidates are compared by total log-likelihood, so more items need a tighter gap.
-        tolerance = xp.clip(2 / data.weights.sum(axis=1, keepdims=True), 1e-6, 4e-4)
+        tolerance = namespace(data).clip(2 / data.weights.sum(axis=1, keepdims=True), 1e-6, 4e-4)
         limits = Limits(tolerance, self.max_iterations, np.inf)
-        ladder, single = maximise(sample, limits, 1 / shapes, room=room), Gamma()._fit_batch(sample)
-        converged = single.converged & (ladder.gap <= tolerance).all(axis=1)
-        pruned = self._prune_sharpest(sample, ladder, limits, 1 / shapes[:, -1:], room)
-        return Candidates(sample, shapes, pruned, single, converged, ladder.cramped.any(axis=1))
-
-    def _shares(self, found: Candidates) -> Array:
-        """(instances, candidates): the weights of the single gamma and then of the rungs."""
-        xp = namespace(found.ladder)
-        single_score = found.single.log_likelihood - 2 * self.penalty
-        scores = xp.column_stack([single_score, self._score(found.ladder)]) + _LOG_ODDS
-        shares = xp.exp(scores - scores.max(axis=1, keepdims=True))
-        shares = xp.where(shares < _NEGLIGIBLE_WEIGHT, 0.0, shares)
-        return shares / shares.sum(axis=1, keepdims=True)
+        ladder = maximise(data, limits, 1 / shapes, room=room)
+        pruned = self._prune_sharpest(data, ladder, limits, 1 / shapes[:, -1:], room)
+        return pruned, (ladder.gap <= tolerance).all(axis=1), ladder.cramped.any(axis=1)
 
     def _score(self, fits: Mixing) -> Array:
         live = fits.means.weights > 0
@@ -123,19 +115,35 @@ class Smooth(Method):
         return _side_by_side(take(ladder, np.s_[:, :-1]), best)
 
     def _advice(self, failed: Fit) -> str:
-        return f"in Smooth(...), raise max_iterations (now {self.max_iterations})"
+        return (
+            f"in {type(self).__name__}(...), raise max_iterations (now {self.max_iterations}). "
+            "If that does not help, sell-outs may have left the rates without a limit"
+        )
 
 
-def _ladder(data: Histogram) -> Array:
-    """(instances, 7) shapes, up to one whose spread is small beside a typical item's noise."""
+def ladder_shapes(data: Histogram, rival: Array = 0.0) -> Array:
+    """(instances, 7) shapes, up to one whose spread is small beside a typical item's noise.
+
+    Over thousands of items a sharper gamma can gain more than it loses by ignoring a best-seller.
+    The last rung is made as sharp as such a `rival`, so that it fits the bulk and the outlier too.
+    """
     xp = namespace(data)
     typical = (data.weights * data.counts).sum(axis=1) / data.weights.sum(axis=1)
     sharpest = xp.clip(50 * typical[:, None], 256, 1e7)
     broad = xp.broadcast_to(_BROAD_SHAPES, (len(sharpest), _BROAD_SHAPES.size))
-    return xp.concatenate([broad, xp.sqrt(_BROAD_SHAPES[-1] * sharpest), sharpest], axis=1)
+    between, last = xp.sqrt(_BROAD_SHAPES[-1] * sharpest), xp.clip(rival, sharpest, _SHARPEST)
+    return xp.concatenate([broad, between, last], axis=1)
 
 
-def _within_bounds(data: Histogram) -> Histogram:
+def as_shares(scores: Array) -> Array:
+    """(instances, candidates) weights from their logarithms, without the negligible ones."""
+    xp = namespace(scores)
+    shares = xp.exp(scores - scores.max(axis=1, keepdims=True))
+    shares = xp.where(shares < _NEGLIGIBLE_WEIGHT, 0.0, shares)
+    return shares / shares.sum(axis=1, keepdims=True)
+
+
+def within_bounds(data: Histogram) -> Histogram:
     """No certificate is promised, so a very long histogram is fitted through a coarser one."""
     if is_traced(data) or data.counts.shape[1] <= 4 * COARSE_ROWS:
         return data
@@ -163,10 +171,14 @@ def _as_gammas(means: DiscretePrior, shapes: Array, data: Histogram) -> GammaMix
 
 
 def _average(single: GammaMixture, rungs: GammaMixture, shares: Array) -> GammaMixture:
-    """All candidates as one mixture, without the components that have no weight."""
+    """All candidates as one mixture."""
     every = _side_by_side(take(single, np.s_[:, None]), rungs)
     every = every.replace(weights=every.weights * shares[..., None])
-    prior = jax.tree.map(lambda part: part.reshape(len(shares), -1), every)
+    return compact(jax.tree.map(lambda part: part.reshape(len(shares), -1), every))
+
+
+def compact(prior: GammaMixture) -> GammaMixture:
+    """A batch without the components that have no weight, unless its shape must stay fixed."""
     if is_traced(prior):
         return prior
     unused = prior.weights == 0

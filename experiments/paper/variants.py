@@ -9,7 +9,7 @@ import eb_jax as eb
 from eb_jax.core.histogram import Histogram
 from eb_jax.distributions.law import Law, Level
 from eb_jax.distributions.mixture import Mixture
-from eb_jax.methods.result import Cases
+from eb_jax.methods.cases import Cases
 from eb_jax.methods.spline.fits import FullSplineFit
 
 _LEVELS = 64

@@ -1,6 +1,7 @@
 """Every kind of fit survives a file, and files of format version 1 stay readable.
 
-The files in saved_v1 were written from `FITS` by the first release. Never regenerate them.
+The files in saved_v1 were written from `FITS` by the first release, and those in saved_v2 from
+`LATER_FITS`. Never regenerate them.
 """
 
 import json
@@ -44,11 +45,18 @@ FITS = {
     "exposures": lambda: eb.fit(COUNTS, np.linspace(1, 2, COUNTS.size), "gamma"),
     "history": lambda: eb.fit_history(HISTORY),
 }
+TRAITS = {"kind": np.where(COUNTS > 1, "fast", "slow"), "price": np.linspace(9, 1, COUNTS.size)}
+LATER_FITS = {
+    "auto": lambda: eb.fit(COUNTS),
+    "attributes": lambda: eb.fit(COUNTS, method="gamma", attributes=TRAITS),
+    "bayes_sold_out": lambda: eb.fit(COUNTS, method=eb.Bayes(draws=300), sold_out=COUNTS > 5),
+}
 
 
 def predictions(fit):
     if isinstance(fit, eb.Fit):
-        demand = fit.predict([0, 2, 12], exposure=[0, 1, 1])
+        traits = fit._effects and {"kind": ["slow", "new", "fast"], "price": [8, None, 2]}
+        demand = fit.predict([0, 2, 12], exposure=[0, 1, 1], attributes=traits)
     else:
         demand = fit.predict(horizon=2)
     return np.array([demand.mean(), demand.cdf(2)])
@@ -84,9 +92,17 @@ def test_version_1_predicts_as_it_did(name, tmp_path):
     assert_survives(fit, tmp_path / "again")
 
 
+@pytest.mark.parametrize("name", LATER_FITS)
+def test_fits_of_totals_in_version_2_predict_as_they_did(name, tmp_path):
+    folder = VERSION_1.with_name("saved_v2")
+    fit, expected = eb.load(folder / f"{name}.ebfit"), (folder / "totals.json").read_text()
+    np.testing.assert_allclose(predictions(fit), json.loads(expected)[name], rtol=1e-6)
+    assert_survives(fit, tmp_path / "again")
+
+
 def test_there_is_a_file_of_every_kind():
     kinds = set()
-    for path in VERSION_1.glob("*.ebfit"):
+    for path in VERSION_1.parent.glob("saved_v*/*.ebfit"):
         with zipfile.ZipFile(path) as archive:
             kinds.update(re.findall(r'"kind": "(\w+)"', archive.read("fit.json").decode()))
     assert kinds == set(KINDS)

@@ -19,7 +19,7 @@ class Moments(eb.Method):
         return eb.GammaMixture(2.0, 2.0 / mean, 1.0)
 
 
-EVERY = {name: name for name in METHODS if name != "auto"} | {
+EVERY = {name: name for name in METHODS} | {
     "oracle": eb.Oracle(eb.GammaMixture([0.5, 3.0], [0.1, 1.0], [0.2, 0.8])),
     "own": Moments(),
 }
@@ -89,7 +89,9 @@ def test_the_unit_of_time_does_not_matter(method):
     )
 
 
-@pytest.mark.parametrize("method", ["npmle", "gamma", "smooth", EVERY["oracle"], EVERY["own"]])
+@pytest.mark.parametrize(
+    "method", ["npmle", "gamma", "smooth", "auto", EVERY["oracle"], EVERY["own"]]
+)
 def test_log_likelihood_and_new_items_follow_from_the_prior(method):
     exposure = np.resize([1.0, 2.5], ORDINARY.size)
     fit = eb.fit([*ORDINARY, 0], [*exposure, 0], method)

@@ -12,10 +12,6 @@ from experiments import choice, reference
 from tests.catalogues import ORDINARY
 
 
-def test_auto_is_smooth():
-    assert eb.fit(ORDINARY).method == "smooth"
-
-
 @pytest.mark.parametrize("unequal", [False, True])
 def test_each_rung_is_the_best_mixture_of_its_shape(unequal):
     rng = np.random.default_rng(3)
@@ -39,7 +35,7 @@ def test_each_rung_is_the_best_mixture_of_its_shape(unequal):
 
 def test_the_prior_is_sharp_or_smooth_as_the_data_are():
     def share_between_two_and_four(rates):
-        prior = eb.fit(np.random.default_rng(1).poisson(rates)).prior
+        prior = eb.fit(np.random.default_rng(1).poisson(rates), method="smooth").prior
         return (
             prior.weights
             @ np.diff(stats.gamma.cdf([[2], [4]], prior.shapes, 0, 1 / prior.rates), axis=0)[0]
@@ -70,10 +66,13 @@ def test_heavy_real_tails_are_followed(data_dir):
 
 @pytest.mark.slow
 def test_it_runs_under_jit():
+    def means(x):
+        return eb.fit(x, method="smooth").predict(x).mean()
+
     counts = ORDINARY[:25]
     with jax.enable_x64(True):
-        traced = np.asarray(jax.jit(lambda x: eb.fit(x).predict(x).mean())(counts))
-    np.testing.assert_allclose(traced, eb.fit(counts).predict(counts).mean(), rtol=1e-3)
+        traced = np.asarray(jax.jit(means)(counts))
+    np.testing.assert_allclose(traced, means(counts), rtol=1e-3)
 
 
 def test_a_candidate_that_misses_its_tolerance_is_reported():

@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.special import gammaln
+from jax.scipy.special import gammaln, log_ndtr, logsumexp
 
 from eb_jax.core.likelihood import log_pmf
 from eb_jax.core.precision import Array
 from eb_jax.distributions.mixture import Mixture
+from eb_jax.distributions.tails import at_least
 
 _LIKELIHOOD_NODES = 32
+_TAIL_NODES = 64
 _POSTERIOR_NODES = 128
 _NEWTON_STEPS = 5
 _DEPTH = 20.0  # integrals run until the integrand has fallen by this, in logs
@@ -31,6 +33,20 @@ class Family(ABC):
         """log P[count], with the rate integrated out."""
 
     @abstractmethod
+    def log_tail(self, point: Array, count: Array, exposure: Array) -> Array:
+        """log P[demand >= count] likewise, for a positive count."""
+
+    def log_chance(
+        self, point: Array, count: Array, exposure: Array, sold_out: Array | None = None
+    ) -> Array:
+        """Whichever of the two each count calls for."""
+        exact = self.log_marginal(point, count, exposure)
+        if sold_out is None:
+            return exact
+        bound = self.log_tail(point, jnp.where(sold_out > 0, count, 1.0), exposure)
+        return jnp.where(sold_out > 0, bound, exact)
+
+    @abstractmethod
     def posterior(self, points: Array, count: Array, exposure: Array) -> Mixture:
         """One item's rate given its count, averaged over `points` (points, 2)."""
 
@@ -44,6 +60,9 @@ class Gamma(Family):
 
     def log_marginal(self, point: Array, count: Array, exposure: Array) -> Array:
         return log_pmf(count, jnp.exp(point[..., 0]) * exposure, jnp.exp(2 * point[..., 1]))
+
+    def log_tail(self, point: Array, count: Array, exposure: Array) -> Array:
+        return at_least(count, jnp.exp(point[..., 0]) * exposure, jnp.exp(2 * point[..., 1]))[0]
 
     def posterior(self, points: Array, count: Array, exposure: Array) -> Mixture:
         shapes, rates = self.parameters(points).values()
@@ -85,6 +104,9 @@ class _Integrated(Family):
     def _log_density(self, noise: Array) -> Array: ...
 
     @abstractmethod
+    def _log_survival(self, noise: Array) -> Array: ...
+
+    @abstractmethod
     def _mode(self, offset: Array, spread: Array, count: Array) -> Array:
         """The likeliest noise, when the log of the expected count is `offset + spread * noise`."""
 
@@ -109,6 +131,22 @@ class _Integrated(Family):
         none = jnp.log1p(-total * jnp.exp(jnp.where(rare, top, -jnp.inf)))
         some = log_pmf(count, expected) + top + jnp.log(jnp.where(rare, 1.0, total))
         return jnp.where(rare, none, some)
+
+    def log_tail(self, point: Array, count: Array, exposure: Array) -> Array:
+        # By parts, this is the integral of count * P[count | rate] * P[a higher rate].
+        span = self._span(jax.lax.stop_gradient(point), count, exposure)
+        own = jnp.log(count / exposure)
+        (below, above), (_, shoulder) = (_exponential_reach(x / count) for x in (_DEPTH + 5, 1.0))
+        log_rates, spacing = _Span(
+            jnp.minimum(span.left, jnp.minimum(span.shoulder, own) - below),
+            jnp.minimum(span.shoulder, own + shoulder),
+            jnp.minimum(span.right, own + above),
+            jnp.minimum(span.scale, (above - shoulder) / 2),
+        ).nodes(_TAIL_NODES)
+        noise = (log_rates - self._location(point)[..., None]) * jnp.exp(-point[..., 1:])
+        step = log_rates - own[..., None]
+        log_terms = count[..., None] * (step - jnp.expm1(step)) + self._log_survival(noise)
+        return jnp.log(count) + log_pmf(count, count) + logsumexp(log_terms + jnp.log(spacing), -1)
 
     def posterior(self, points: Array, count: Array, exposure: Array) -> Mixture:
         span = self._span(points, count, exposure)
@@ -165,6 +203,9 @@ class Lognormal(_Integrated):
     def _log_density(self, noise: Array) -> Array:
         return -(noise**2 + jnp.log(2 * jnp.pi)) / 2
 
+    def _log_survival(self, noise: Array) -> Array:
+        return log_ndtr(-noise)
+
     def _mode(self, offset: Array, spread: Array, count: Array) -> Array:
         # Newton's method on exp(y) + y = target, for y = log(spread^2 * expected count).
         shift = offset + 2 * jnp.log(spread)
@@ -191,6 +232,9 @@ class Weibull(_Integrated):
 
     def _log_density(self, noise: Array) -> Array:
         return noise - jnp.exp(jnp.minimum(noise, 600.0))
+
+    def _log_survival(self, noise: Array) -> Array:
+        return -jnp.exp(jnp.minimum(noise, 600.0))
 
     def _mode(self, offset: Array, spread: Array, count: Array) -> Array:
         # Newton's method on the log of exp(noise) + spread * expected count = 1 + spread * count.

@@ -15,7 +15,8 @@ from eb_jax.core.precision import Array, float64, namespace
 from eb_jax.core.records import static
 from eb_jax.distributions.mixture import Mixture
 from eb_jax.methods.bayes.families import FAMILIES
-from eb_jax.methods.result import Cases, Fit
+from eb_jax.methods.cases import Cases
+from eb_jax.methods.result import Fit
 
 _STRATA = 8
 _CASES_A_CALL = 32
@@ -77,14 +78,14 @@ class BayesFit(Fit, kw_only=True):
 
     @float64
     def _pointwise(self) -> dict[str, dict[str, Array]]:
-        counts, exposure, weights = (column[self.data.weights > 0] for column in self.data)
+        counts, exposure, weights, *flags = (column[self.data.weights > 0] for column in self.data)
         cells = weights.sum() * self.draws[..., 0].size
         if np.any(weights % 1) or cells > _MAX_POINTWISE_CELLS:
             why = "would take over 2 GB" if cells > _MAX_POINTWISE_CELLS else "needs whole weights"
             warnings.warn(f"the log-likelihood of each item {why}, so it is left out", stacklevel=4)
             return {}
         kernel = functools.partial(_log_marginals, self.draws, family=self.family)
-        by_row = np.moveaxis(map_chunks(kernel, counts, exposure, width=widen(4)), 0, -1)
+        by_row = np.moveaxis(map_chunks(kernel, counts, exposure, *flags, width=widen(4)), 0, -1)
         rows = np.arange(weights.size).repeat(weights.astype(int))
         return {
             "log_likelihood": {"count": by_row[..., rows]},
@@ -102,7 +103,8 @@ def averaged_prior(family: str, draws: Array) -> Mixture:
 def averaged_log_likelihood(family: str, draws: Array, data: Histogram) -> Array:
     """Each instance's total log-likelihood under its averaged prior."""
     used = instance, _ = np.nonzero(data.weights)
-    terms = _over_draws(_log_averages, family, draws, instance, *(x[used] for x in data[:2]))
+    columns = (column[used] for column in (*data[:2], *data[3:]))
+    terms = _over_draws(_log_averages, family, draws, instance, *columns)
     return np.bincount(instance, data.weights[used] * terms, len(draws))
 
 
@@ -137,11 +139,11 @@ def _posteriors(points: Array, counts: Array, exposure: Array, family: str) -> M
 
 
 @functools.partial(jax.jit, static_argnames="family")
-def _log_averages(points: Array, counts: Array, exposure: Array, family: str) -> Array:
-    log_chances = FAMILIES[family].log_marginal(points, counts[:, None], exposure[:, None])
+def _log_averages(points: Array, *columns: Array, family: str) -> Array:
+    log_chances = FAMILIES[family].log_chance(points, *(column[:, None] for column in columns))
     return logsumexp(log_chances, axis=1) - np.log(points.shape[1])
 
 
 @functools.partial(jax.jit, static_argnames="family")
-def _log_marginals(draws: Array, counts: Array, exposure: Array, family: str) -> Array:
-    return jax.vmap(FAMILIES[family].log_marginal, (None, 0, 0))(draws, counts, exposure)
+def _log_marginals(draws: Array, *columns: Array, family: str) -> Array:
+    return jax.vmap(functools.partial(FAMILIES[family].log_chance, draws))(*columns)

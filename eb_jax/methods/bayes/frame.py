@@ -14,10 +14,9 @@ import jax.numpy as jnp
 from jax.scipy.special import logsumexp
 
 from eb_jax.core.precision import Array
+from eb_jax.methods.zoom import zoom
 
 _POINTS = 17
-_DEPTH = 12.0  # a grid keeps what is within this of its highest log-density
-_MAX_ZOOMS = 14
 _MEAN_RADIUS = 32.0
 _SPREAD_RADIUS = 16.0
 _MEAN_BEND = 1.354  # the mean of sqrt(1 + z^2) for a standard normal z
@@ -83,27 +82,8 @@ def find_frame(log_posterior: Callable[[Array], Array], log_mean: Array) -> Fram
 def _survey(
     log_density: Callable[[Array], tuple[Array, Any]], centre: Array, radius: float
 ) -> tuple[_Survey, Any]:
-    """Zoom in until the mass fills half the grid. The density's second result is passed on."""
-    evaluate, steps = jax.vmap(jax.jit(log_density)), jnp.arange(_POINTS)
-
-    def zoom(state: tuple[Any, ...]) -> tuple[Any, ...]:
-        zooms, low, high, *_ = state
-        grid = jnp.linspace(low, high, _POINTS)
-        heights, details = evaluate(grid)
-        heights = jnp.where(jnp.isfinite(heights), heights, -jnp.inf)
-        kept = heights >= heights.max() - _DEPTH
-        first = jnp.where(kept, steps - 1, _POINTS).min().clip(0)
-        last = jnp.where(kept, steps + 1, 0).max().clip(max=_POINTS - 1)
-        return zooms + 1, grid[first], grid[last], last - first, grid, heights, details
-
-    blank = jnp.zeros(_POINTS)
-    outputs = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate, blank))
-    start: tuple[Any, ...] = (0, centre - radius, centre + radius, 0, blank, *outputs)
-    *_, grid, heights, details = jax.lax.while_loop(
-        lambda state: (state[0] < _MAX_ZOOMS) & (state[3] <= _POINTS // 2),
-        zoom,
-        start,
-    )
+    """The density's second result is passed on."""
+    grid, heights, details = zoom(log_density, centre, radius, _POINTS)
     shares, spacing = jax.nn.softmax(heights), grid[1] - grid[0]
     mean = jnp.sum(shares * grid)
     deviation = jnp.maximum(jnp.sqrt(jnp.sum(shares * (grid - mean) ** 2)), spacing / 4)

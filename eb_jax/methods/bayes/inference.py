@@ -42,7 +42,7 @@ def model(family: str, data: Histogram, log_pooled_rate: Array) -> None:
     mean = numpyro.sample("mean", distributions.LogNormal(log_pooled_rate, _MEAN_PRIOR_WIDTH))
     spread = numpyro.sample("spread", distributions.LogNormal(0.0, _SPREAD_PRIOR_WIDTH))
     point = jnp.log(jnp.stack([mean, spread]))
-    log_chances = FAMILIES[family].log_marginal(point, data.counts, data.exposure)
+    log_chances = FAMILIES[family].log_chance(point, data.counts, data.exposure, data.sold_out)
     numpyro.factor("counts", jnp.sum(data.weights * log_chances))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from eb_jax.core.batching import bucket, lanes_for, map_chunks, merge, pad, take
 from eb_jax.core.checks import require_positive
 from eb_jax.core.errors import InputError
-from eb_jax.core.histogram import Histogram
+from eb_jax.core.histogram import Histogram, from_columns
 from eb_jax.core.precision import Array, is_traced
 from eb_jax.distributions.priors import GammaMixture
 from eb_jax.methods.bayes.condense import NODES, condense
@@ -50,6 +50,8 @@ class Bayes(Method):
     draws: int = 1000
     target_accept: float | None = None
 
+    _takes_sold_out = True
+
     def __post_init__(self) -> None:
         require_positive("draws", self.draws, whole=True)
         if self.target_accept is not None:
@@ -73,8 +75,8 @@ class Bayes(Method):
     def _fit_batch(self, data: Histogram) -> Fit:
         if is_traced(data):
             raise InputError(
-                "bayes cannot be fitted under jit or vmap; fit_many fits a batch of it, and "
-                'method="gamma" and method="smooth" can be traced'
+                "bayes cannot be fitted under jit or vmap and is not differentiable; fit_many "
+                'fits a batch of it, and method="gamma" and method="smooth" can be traced'
             )
         draws, statistics = self._sample(data, self.target_accept or _USUAL_ACCEPTANCE)
         if self.inference == "nuts" and self.target_accept is None:
@@ -115,14 +117,14 @@ class Bayes(Method):
         )
         sold, time = ((data.weights * column).sum(axis=1) for column in data[:2])
         log_pooled_rate = np.log((sold + 0.5) / time)
-        short = [condense(Histogram(*instance)) for instance in zip(*data, strict=True)]
+        short = [condense(from_columns(*instance)) for instance in zip(*data, strict=True)]
         sizes = np.array([bucket(instance.counts.size, 2 * NODES) for instance in short])
         groups, results = [np.flatnonzero(sizes == size) for size in np.unique(sizes)], []
         for group in groups:
             padded = np.array([_padded(short[at], sizes[at]) for at in group]).swapaxes(0, 1)
             # On a CPU four chains already fill the vector units, and cores take an instance each.
             width = lanes_for(len(group), 1)
-            chunks = map_chunks(kernel, Histogram(*padded), log_pooled_rate[group], width=width)
+            chunks = map_chunks(kernel, from_columns(*padded), log_pooled_rate[group], width=width)
             results.append(chunks)
         return merge(results, groups)
 
@@ -153,5 +155,5 @@ class Bayes(Method):
 
 def _padded(instance: Histogram, rows: int) -> list[Array]:
     """Padding repeats a real row, so that its log-likelihood is finite, and gives it no weight."""
-    counts, exposure, weights = instance
-    return [pad(counts, rows, mode="edge"), pad(exposure, rows, mode="edge"), pad(weights, rows)]
+    padded = [pad(column, rows, mode="edge") for column in instance]
+    return [*padded[:2], pad(instance.weights, rows), *padded[3:]]

@@ -1,16 +1,21 @@
 """The nonparametric maximum likelihood estimate of the prior: the paper's g-modelling."""
 
 import dataclasses
+import functools
 import math
-from typing import Literal
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
 
 from eb_jax.core.checks import require_positive
+from eb_jax.core.derivatives import not_differentiable
 from eb_jax.core.errors import InputError
 from eb_jax.core.histogram import Histogram
-from eb_jax.core.precision import Array
+from eb_jax.core.precision import Array, is_traced
 from eb_jax.methods.npmle.conditional_gradient import Limits
 from eb_jax.methods.npmle.driver import maximise, room_needed
-from eb_jax.methods.protocol import Method
+from eb_jax.methods.protocol import Method, log_likelihood
 from eb_jax.methods.result import Fit
 
 
@@ -36,6 +41,8 @@ class NPMLE(Method):
     max_iterations: int = 200
     max_atoms: int | None = None
 
+    _takes_sold_out = True
+
     def __post_init__(self) -> None:
         require_positive("tol", self.tol)
         require_positive("max_iterations", self.max_iterations, whole=True)
@@ -46,7 +53,9 @@ class NPMLE(Method):
             raise InputError(problem, argument="inner")
 
     def _fit_batch(self, data: Histogram) -> Fit:
-        return self._fit_fixed(data, None)[0]
+        if not is_traced(data):
+            return self._fit_fixed(data, None)[0]
+        return _at_optimum(self._fit_fixed(jax.lax.stop_gradient(data), None)[0], data)
 
     def _room(self, data: Histogram) -> Array:
         return room_needed(data, self.max_atoms or math.inf)
@@ -66,3 +75,22 @@ class NPMLE(Method):
             f"the gap is {failed.gap.max():.2g}, above tol={self.tol:g}. In NPMLE(...), raise "
             f"max_iterations (now {self.max_iterations}){atoms} or tol"
         )
+
+
+@jax.custom_jvp
+def _at_optimum(fit: Fit, data: Histogram) -> Fit:
+    return fit
+
+
+@_at_optimum.defjvp
+def _envelope(primals: tuple[Fit, Histogram], tangents: Any) -> tuple[Fit, Fit]:
+    """Danskin's theorem: a maximum changes with the data as if the prior stood still.
+
+    Atoms are born and merge, so the prior has no derivative. `Fit` refuses to read it, and its NaN
+    here keeps a zero from reaching anyone who gets at it another way.
+    """
+    fit, problem = primals[0], "the NPMLE's log-likelihood is differentiable only once"
+    total = functools.partial(log_likelihood, vars(fit)["prior"])
+    _, slope = jax.jvp(total, (not_differentiable(primals[1], problem),), (tangents[1],))
+    unknown = jax.tree.map(lambda leaf: (jnp.full(leaf.shape, jnp.nan).T * slope).T, fit)
+    return fit, unknown.replace(log_likelihood=slope, converged=tangents[0].converged)

@@ -10,12 +10,12 @@ import numpy as np
 
 from eb_jax.core.batching import bucket, lanes_for, map_chunks, merge, pad, snug, take, widen
 from eb_jax.core.devices import accelerator_shapes
-from eb_jax.core.histogram import Histogram, coarsen
+from eb_jax.core.histogram import Histogram, coarsen, from_columns
 from eb_jax.core.likelihood import MAX_KERNEL_COUNT
 from eb_jax.core.precision import Array, is_traced, namespace
 from eb_jax.distributions.priors import DiscretePrior
 from eb_jax.methods.npmle.conditional_gradient import Limits, Solution, measure, solve
-from eb_jax.methods.npmle.objective import ZERO_ROOT, Problem, SmallCounts, Support
+from eb_jax.methods.npmle.objective import ZERO_ROOT, Problem, SmallCounts, SoldOut, Support
 from eb_jax.methods.npmle.start import Cells
 
 COARSE_ROWS = 2**12
@@ -85,11 +85,13 @@ def room_needed(data: Histogram, atoms: float, dispersion: Array | None = None) 
 
 def _problems(data: Histogram, dispersion: Array | None) -> Problem:
     unit, items = data.exposure.max(axis=1, keepdims=True), data.weights.sum(axis=1, keepdims=True)
-    columns = (data.counts, data.exposure / unit, data.weights / items)
-    if dispersion is None:
-        return Problem(*columns, None)
-    counts, exposure, shares = (column.repeat(dispersion.shape[1], axis=0) for column in columns)
-    return Problem(counts, exposure, shares, dispersion.ravel())
+    data = data._replace(exposure=data.exposure / unit, weights=data.weights / items)
+    if dispersion is not None:
+        data = from_columns(*(column.repeat(dispersion.shape[1], axis=0) for column in data))
+    problems = Problem._make((*data[:3], None if dispersion is None else dispersion.ravel(), None))
+    if data.sold_out is None:
+        return problems
+    return problems._replace(sold_out=SoldOut.of(problems, data.sold_out))
 
 
 class _Solver(NamedTuple):
@@ -149,11 +151,14 @@ class _Solver(NamedTuple):
 
     def in_stages(self, problem: Problem, limits: Limits) -> Solution:
         """Solve coarser copies of one large instance first. Often that is already certified."""
-        data, rows = Histogram(*problem[:3]), np.count_nonzero(problem.shares)
+        sold_out, rows = problem.sold_out, np.count_nonzero(problem.shares)
+        data = from_columns(*problem[:3], *(sold_out or ())[:1])
         alone, tighter = self._replace(alone=True), limits._replace(tolerance=limits.tolerance / 4)
 
         def coarser(size: int) -> Problem:
-            return Problem._make((*coarsen(data, size), problem.dispersion))
+            coarse = coarsen(data, size)
+            flags = sold_out and sold_out._replace(rows=coarse.sold_out)
+            return Problem._make((*coarse[:3], problem.dispersion, flags))
 
         solution = alone.by_size(coarser(COARSE_ROWS), tighter)
         if rows > 64 * COARSE_ROWS:
@@ -225,7 +230,7 @@ def _resized(support: Support, atoms: int) -> Support:
 def _quickest(problems: Problem) -> Problem:
     """The cheapest form of the likelihood that is accurate for these data, or for a fixed room."""
     promised = is_traced(problems)
-    if not promised and problems.counts.max() > MAX_KERNEL_COUNT:
+    if problems.sold_out or (not promised and problems.counts.max() > MAX_KERNEL_COUNT):
         return problems
     # Only gammas gain by knowing that the exposure is shared.
     if problems.dispersion is not None and (

@@ -10,15 +10,43 @@ from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from eb_jax.core.likelihood import log_kernel, log_peak, log_ratio
-from eb_jax.core.precision import Array
+from eb_jax.core.precision import Array, namespace
+from eb_jax.distributions.tails import at_least
 
 T = TypeVar("T")
 
 ZERO_ROOT = 1e-30  # stands for the rate 0, where derivatives would divide by it
 _LARGEST_LOG_RATIO = 200.0  # a row that no atom explains must not overflow
 _BLOCK_CELLS = 2**16  # rows x atoms held at once
+# How far past every item's own rate a component may stand, in Poisson widths. Atoms get all the
+# room that could raise the likelihood by 1e-10; gammas are only candidates, and stay near the data.
+_ROOM_FOR_ATOMS, _ROOM_FOR_GAMMAS = 8.0, 2.0
+
+
+class SoldOut(NamedTuple):
+    """Which rows are lower bounds. They would draw weight to an infinite rate, so past the root
+    `ceiling` their log-likelihood falls away as the fourth power of the distance in `width`s."""
+
+    rows: Array
+    ceiling: Array
+    width: Array
+
+    @classmethod
+    def of(cls, problems: "Problem", rows: Array) -> "SoldOut":
+        """For a batch of problems."""
+        xp, used = namespace(problems), problems.shares > 0
+        widths = used * 0.5 / xp.sqrt(xp.where(used, problems.exposure, 1.0))
+        room = _ROOM_FOR_ATOMS if problems.dispersion is None else _ROOM_FOR_GAMMAS
+        ends = widths * (2 * xp.sqrt(problems.counts) + room * rows)
+        last = np.arange(len(ends)), ends.argmax(axis=1)
+        return cls(rows, ends[last], widths[last])
+
+    def beyond(self, roots: Array) -> Array:
+        """(roots, 1) how many widths each root is past the ceiling."""
+        return jnp.maximum(roots[:, None] - self.ceiling, 0.0) / self.width
 
 
 class Problem(NamedTuple):
@@ -28,14 +56,26 @@ class Problem(NamedTuple):
     exposure: Array  # may be one number, where all rows share it
     shares: Array
     dispersion: Array | None  # of every component: None for atoms, else gammas of one shape
+    sold_out: SoldOut | None = None
 
     def log_likelihoods(self, roots: Array) -> Array:
         """(roots, rows), each less its row's `log_constants`."""
-        return log_ratio(self.counts, roots[:, None] ** 2 * self.exposure, self.dispersion)
+        exact = log_ratio(self.counts, roots[:, None] ** 2 * self.exposure, self.dispersion)
+        if self.sold_out is None:
+            return exact
+        bound = self.at_least(roots)[0] - self.sold_out.beyond(roots) ** 4
+        return jnp.where(self.sold_out.rows > 0, bound, exact)
+
+    def at_least(self, roots: Array) -> tuple[Array, Array]:
+        """For rows that sold out: the log of the tail, and its slope in the log of the rate."""
+        assert self.sold_out is not None
+        means = roots[:, None] ** 2 * self.exposure
+        return at_least(self.counts * self.sold_out.rows, means, self.dispersion)
 
     def log_constants(self) -> Array:
         """The part of each row's log-likelihood that no prior changes."""
-        return log_peak(self.counts, self.dispersion)
+        peak = log_peak(self.counts, self.dispersion)
+        return peak if self.sold_out is None else peak * (1 - self.sold_out.rows)
 
     def cancelled(self) -> Array:
         """The size of the terms that cancel in each row's log-likelihood, which sets its error."""
@@ -43,7 +83,7 @@ class Problem(NamedTuple):
 
 
 class SmallCounts(Problem):
-    """The same problem by a quicker formula, for counts up to MAX_KERNEL_COUNT."""
+    """The same problem by a quicker formula, for exact counts up to MAX_KERNEL_COUNT."""
 
     def log_likelihoods(self, roots: Array) -> Array:
         return log_kernel(self.counts, roots[:, None] ** 2, self.exposure, self.dispersion)
@@ -142,6 +182,12 @@ def scores(problem: Problem, roots: Array) -> tuple[Array, Array, Array]:
         damping, growth = 1 / (1 + problem.dispersion * mean), 1 + problem.dispersion * x
     first = 2 * (x - mean) * inverse * damping
     second = first * (first - inverse) - 4 * t * growth * damping**2
+    if (sold_out := problem.sold_out) is not None:
+        rise, beyond = 2 * problem.at_least(roots)[1] * inverse, sold_out.beyond(roots)
+        slope = rise - 4 * beyond**3 / sold_out.width
+        bend = rise * (first - rise - inverse) - 12 * (beyond / sold_out.width) ** 2
+        first = jnp.where(sold_out.rows > 0, slope, first)
+        second = jnp.where(sold_out.rows > 0, slope**2 + bend, second)
     return first, second, jnp.broadcast_to(4 * t * damping, first.shape)
 
 

@@ -51,6 +51,8 @@ def find_peaks(problem: Problem, log_marginal: Array, most: int) -> tuple[Array,
     # Each likelihood rises to its centre and falls after it. The margin keeps peaks off the ends.
     lowest = jnp.maximum(jnp.where(used, centres - reach / 20, jnp.inf).min(), 0.0)
     highest = jnp.where(used, centres + reach / 20, 0.0).max()
+    if problem.sold_out is not None:  # these likelihoods rise until just past the ceiling
+        highest = jnp.maximum(highest, problem.sold_out.ceiling + 2 * problem.sold_out.width)
 
     def sweep_block(state: tuple[Array, Array, Array, Peaks]) -> tuple[Array, Array, Array, Peaks]:
         _, start, gap, best = state

@@ -8,12 +8,14 @@ import numpy as np
 from eb_jax.core.audience import arg, item_name
 from eb_jax.core.batching import bucket, map_chunks, take, widen
 from eb_jax.core.checks import as_counts, require_positive
+from eb_jax.core.derivatives import not_differentiable
 from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array, ArrayLike, float64, is_traced, namespace
 from eb_jax.core.records import static
 from eb_jax.distributions.demand import Demand
 from eb_jax.distributions.mixture import Mixture
-from eb_jax.methods.result import Cases, Fit
+from eb_jax.methods.cases import Cases
+from eb_jax.methods.result import Fit
 from eb_jax.methods.spline.basis import spline, tail_start
 from eb_jax.methods.spline.demand import (
     Question,
@@ -115,6 +117,8 @@ class FullSplineFit(SplineFit, kw_only=True):
         return xp.where(diverges[:, None], np.nan, values)[index]
 
     def _demand(self, cases: Cases, index: Array) -> Demand:
+        problem = "spline_full's predictions are not differentiable"
+        self, cases = not_differentiable((self, cases), problem)
         xp, plugin = namespace(self, cases), self._rates(cases).over(cases.horizon)
         questions, in_tail, diverges = self._questions(cases)
         exact, summed = in_tail & ~diverges, ~in_tail & ~diverges

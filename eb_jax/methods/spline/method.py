@@ -48,6 +48,9 @@ class Spline(Method):
     knots: int | Sequence[float] = 3
     full: bool = False
 
+    _has_prior = False
+    _differentiable = False
+
     def __post_init__(self) -> None:
         if not isinstance(self.full, bool | np.bool_):
             raise InputError(

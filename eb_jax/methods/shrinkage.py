@@ -1,0 +1,152 @@
+"""Learn effects and their spreads: a log-linear mixed model, by penalised quasi-likelihood.
+
+The method is Breslow and Clayton's (JASA, 1993), with a negative binomial's variance. Each spread
+is averaged over a prior that gives even odds to none at all, so a useless attribute fades out.
+"""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import cg
+
+from eb_jax.core.attributes import Attribute
+from eb_jax.core.batching import map_chunks, widen
+from eb_jax.core.precision import Array
+from eb_jax.distributions.censoring import score
+from eb_jax.methods.effects import Column, Effects, terms_for
+
+_MAX_ITERATIONS = 300
+_TOLERANCE = 1e-3  # of each effect's own standard error
+_SPREADS = np.r_[0.0, np.geomspace(0.005, 5.0, 40)]
+_HALF_CAUCHY = 1 / (_SPREADS[1:] / 0.3 + 0.3 / _SPREADS[1:])
+_LOG_CHANCES = np.log(np.r_[1.0, _HALF_CAUCHY / _HALF_CAUCHY.sum()])
+# Counts are cut off this many deviations up, so that one best-seller cannot lift its category.
+_FURTHEST = 4.0
+_LONGEST_STEP = 1.0
+
+
+class Learned(NamedTuple):
+    effects: Effects
+    factors: Array  # (items,) under which the counts keep the spread that fitting took from them
+    converged: bool
+
+
+class _Residuals(NamedTuple):
+    """Of each item, in the log of its expected count."""
+
+    slope: Array
+    information: Array
+    squared: Array  # the expected square of demand less its mean
+
+
+def learn_effects(
+    attributes: list[Attribute],
+    counts: Array,
+    exposure: Array,
+    weights: Array | None,
+    sold_out: Array | None,
+) -> Learned:
+    """The effects of checked attributes. Some item must have exposure and weight."""
+    weights = np.broadcast_to((exposure > 0) * (1.0 if weights is None else weights), counts.shape)
+    pairs = [(term, each) for each in attributes for term in terms_for(each, weights)]
+    sizes = [1] + [len(term.labels) for term, _ in pairs]
+    blocks = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
+    design = _design([term.column(each) for term, each in pairs], sizes[1:], len(counts))
+    logs, variances = np.zeros((2, sum(sizes)))
+    logs[0] = np.log((weights @ counts + 0.5) / (weights * exposure).sum())
+    dispersion, errors, squares = 1.0, np.zeros(sum(sizes)), design.power(2)
+    for _ in range(_MAX_ITERATIONS):
+        expected = np.maximum(exposure * np.exp(design @ logs), 1e-200)
+        found = _residuals(counts, sold_out, expected, dispersion)
+        doubt = squares @ errors
+        kept = 1 - np.minimum(doubt * found.information, 0.9)  # 1 less each item's leverage
+        curvature = (design.T @ sparse.diags(weights * found.information) @ design).tocsr()
+        pull = design.T @ (weights * found.slope) + curvature @ logs
+        for block in blocks[1:]:
+            variances[block] = _variance(curvature, pull, logs, block)
+        target, errors = _solve(curvature, pull, logs, variances)
+        step, before = target - logs, dispersion
+        logs = logs + step * min(1.0, _LONGEST_STEP / max(np.abs(design @ step).max(), 1e-300))
+        trust = weights / (1 + dispersion * expected) ** 2
+        excess = trust @ (found.squared - expected * kept) / (trust @ (expected**2 * kept))
+        dispersion = float(np.sqrt(np.clip(excess, 1e-12, 100.0) * dispersion))
+        noise = (1 / expected + before) / np.sqrt(weights.sum())
+        converged = (np.abs(step) <= _TOLERANCE * np.sqrt(errors) + 1e-6).all()
+        if converged := converged and abs(dispersion - before) <= 0.01 * np.median(noise):
+            break
+    log_factors = design @ logs - logs[0]
+    log_centre = np.log(np.average(np.exp(log_factors), weights=weights))
+    members = (design != 0).T @ weights
+    terms = tuple(
+        term.replace(items=members[at], log_factors=logs[at], spread=np.sqrt(variances[at][0]))
+        for (term, _), at in zip(pairs, blocks[1:], strict=True)
+    )
+    names = tuple(attribute.name for attribute in attributes)
+    # An item has drawn its own factor toward its count. Undoing part of that studentises it.
+    own = np.maximum(doubt - errors[0], 0.0) * found.slope / (np.sqrt(kept) + kept)
+    factors = np.exp(log_factors - log_centre - own.clip(-_LONGEST_STEP, _LONGEST_STEP))
+    return Learned(Effects(names=names, terms=terms, log_centre=log_centre), factors, converged)
+
+
+def _design(columns: list[Column], sizes: list[int], items: int) -> sparse.csr_array:
+    """(items, effects), led by a column of ones for the catalogue's own log rate."""
+    parts = [sparse.csr_array(np.ones((items, 1)))]
+    for (level, loading), size in zip(columns, sizes, strict=True):
+        (rows,) = np.nonzero(level >= 0)
+        parts.append(sparse.csr_array((loading[rows], (rows, level[rows])), (items, size)))
+    return sparse.hstack(parts, format="csr")
+
+
+def _residuals(
+    counts: Array, sold_out: Array | None, expected: Array, dispersion: float
+) -> _Residuals:
+    growth = 1 + dispersion * expected
+    counts = np.minimum(counts, expected + _FURTHEST * (1 + np.sqrt(expected * growth)))
+    found = _Residuals((counts - expected) / growth, expected / growth, (counts - expected) ** 2)
+    if sold_out is not None:
+        least, mean, growth = counts[sold_out], expected[sold_out], growth[sold_out]
+        kernel = functools.partial(_bound_score, np.float64(dispersion))
+        slope, fall = map_chunks(kernel, least, mean, width=widen(1024))
+        found.slope[sold_out], found.information[sold_out] = slope, fall
+        found.squared[sold_out] = growth * (slope * (least - mean + growth - 1) + mean)
+    return found
+
+
+@jax.jit
+def _bound_score(dispersion: Array, counts: Array, mean: Array) -> tuple[Array, Array]:
+    return score(counts, np.ones(()), mean, dispersion)
+
+
+def _variance(curvature: sparse.csr_array, pull: Array, logs: Array, block: slice) -> float:
+    """The variance of one term's effects that shrinks them as averaging over its spread would.
+
+    The other terms are held still, and the catalogue's rate is integrated out.
+    """
+    others = logs.copy()
+    others[0] = others[block] = 0.0
+    pull = pull - curvature @ others
+    information, shared = curvature.diagonal()[block], curvature[[0]].toarray()[0]
+    variances = _SPREADS[:, None] ** 2
+    errors = variances / (1 + variances * information)
+    left = np.maximum(shared[0] - errors @ shared[block] ** 2, 1e-12 * shared[0])
+    unexplained = pull[0] - errors @ (shared[block] * pull[block])
+    gain = errors @ pull[block] ** 2 + unexplained**2 / left
+    heights = (gain - np.log1p(variances * information).sum(axis=1) - np.log(left)) / 2
+    shares = np.exp(heights + _LOG_CHANCES - (heights + _LOG_CHANCES).max())
+    typical = max(information.mean(), 1e-300)
+    kept = 1 / (1 + _SPREADS**2 * typical)
+    return shares @ (_SPREADS**2 * kept) / (shares @ kept)
+
+
+def _solve(
+    curvature: sparse.csr_array, pull: Array, logs: Array, variances: Array
+) -> tuple[Array, Array]:
+    """The likeliest effects under these variances, and each one's variance given the rest."""
+    precisions = np.r_[1e-9, 1 / np.maximum(variances[1:], 1e-14)]
+    matrix = curvature + sparse.diags(precisions)
+    errors = 1 / matrix.diagonal()
+    step, _ = cg(matrix, pull - matrix @ logs, rtol=1e-6, M=sparse.diags(errors), maxiter=500)
+    return logs + step, errors

@@ -1,0 +1,72 @@
+"""How well a catalogue fixes its prior, by Rubin's Bayesian bootstrap (Ann. Statist., 1981)."""
+
+import jax
+import numpy as np
+
+from eb_jax.core.checks import as_amounts, require, require_positive
+from eb_jax.core.errors import InputError
+from eb_jax.core.histogram import coarsen, from_columns
+from eb_jax.core.precision import Array, ArrayLike, float64
+from eb_jax.methods.fitting import fit_histograms, summarise
+from eb_jax.methods.protocol import Method
+from eb_jax.methods.registry import resolve
+from eb_jax.studies.seeds import as_seed
+
+_MOST_ROWS = 2048
+_RATES = 101
+
+
+@float64
+def prior_band(
+    counts: ArrayLike,
+    exposure: ArrayLike = 1.0,
+    method: str | Method = "auto",
+    *,
+    rates: ArrayLike | None = None,
+    level: float = 0.9,
+    resamples: int = 200,
+    seed: int = 0,
+    weights: ArrayLike | None = None,
+    sold_out: ArrayLike | None = None,
+) -> dict[str, Array]:
+    """The share of items at or below each rate, with a band that holds at each rate by itself.
+
+    Args:
+        counts: As for `fit`, like `exposure`, `method`, `weights` and `sold_out`.
+        rates: Where to evaluate it. By default from 0 to past all but a hundredth of the items.
+        level: The share of the refits that the band holds.
+        resamples: How many times to refit, each with random weights on the items.
+        seed: Fixes those weights.
+
+    Returns:
+        Columns with a row for each rate: `rate`, `cdf`, `low` and `high`.
+
+    >>> import eb_jax as eb
+    >>> band = eb.prior_band([0, 1, 2, 7], method="gamma", weights=[60, 25, 10, 5], rates=[1])
+    >>> [float(band[name][0].round(1)) for name in ("low", "cdf", "high")]
+    [0.7, 0.7, 0.8]
+    """
+    require_positive("resamples", resamples, whole=True)
+    require_positive("level", level)
+    require("level", np.asarray(level), level < 1, "be between 0 and 1")
+    if not resolve(method)._has_prior:
+        raise InputError(f"{resolve(method).name} has no prior", argument="method")
+    rng, data = np.random.default_rng(as_seed(seed)), summarise(counts, exposure, weights, sold_out)
+    data = from_columns(*np.broadcast_arrays(*data))
+    if rates is None:
+        own = data.counts / data.exposure
+        most = np.quantile(own, 0.99, weights=data.weights, method="inverted_cdf")
+        rates = np.linspace(0, max(most, 1 / data.exposure.mean()), _RATES)
+    rates = as_amounts("rates", rates).ravel()
+    if data.counts.size > _MOST_ROWS:
+        coarse = coarsen(jax.tree.map(lambda column: column[None] * 1.0, data), _MOST_ROWS)
+        data = jax.tree.map(lambda column: column[coarse.weights > 0], coarse)
+    # The items of a row have exponential weights, whose sum is a gamma.
+    drawn = rng.gamma(data.weights, size=(resamples, data.weights.size)) + 1e-12
+    drawn *= data.weights.sum() / drawn.sum(axis=1, keepdims=True)
+    fits = fit_histograms([data, *(data._replace(weights=each) for each in drawn)], method)
+    assert fits.prior is not None
+    shares = fits.prior.cdf(rates).clip(0, 1)
+    low, high = np.quantile(shares[1:], [(1 - level) / 2, (1 + level) / 2], axis=0)
+    cdf = shares[0]
+    return {"rate": rates, "cdf": cdf, "low": np.minimum(low, cdf), "high": np.maximum(high, cdf)}
