@@ -21,10 +21,9 @@ _LABELS = (*names.ITEM, *names.DATE, *names.PLACE, names.DOCUMENT)
 
 def with_headings_as_column(table: Table) -> Table:
     """An item or a date that stands above its rows becomes a cell of each."""
-    first = table.frame.drop(LINE).row(0) if len(table) else ()
-    if len(first) < 2 or sum(bool(str(cell).strip()) for cell in first if cell is not None) > 2:
-        return table
-    if not _headings(table.head(1))[0][0]:
+    top = table.frame.drop(LINE).head(3).rows()
+    short = any(sum(bool(str(c).strip()) for c in row if c is not None) <= 2 for row in top)
+    if len(table.header) < 2 or not short or not _headings(table.head(3))[0].any():
         return table
     bare, filled = _headings(table)
     places = [c for c in table.columns if filled[bare, c].any()]
@@ -81,8 +80,8 @@ def _headings(table: Table) -> tuple[np.ndarray, np.ndarray]:
 
 def _spread(text: pl.Series, rows: np.ndarray) -> pl.Series:
     """Each marked row's text, empty or not, down to the next marked row."""
-    source = np.maximum.accumulate(np.where(rows, np.arange(len(rows)), 0))
-    return text.gather(source)
+    source = np.maximum.accumulate(np.where(rows, np.arange(len(rows)), -1))
+    return text.extend_constant(None, 1).gather(source)
 
 
 def _name_for(

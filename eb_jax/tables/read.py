@@ -136,6 +136,16 @@ def _nearly_empty(table: Table) -> tuple[np.ndarray, np.ndarray]:
     return filled == 0, filled == 1
 
 
+def _without_units_row(table: Table) -> Table:
+    if len(table) < 2:
+        return table
+    first = pl.Series(table.frame.drop(LINE).head(1).cast(pl.String).row(0), dtype=pl.String)
+    units = as_text(first).drop_nulls().str.contains(UNIT).all()
+    return (
+        table.without(np.arange(len(table)) == 0, "giving the columns' units") if units else table
+    )
+
+
 def _tidy(table: Table) -> Table:
     blank, lone = _nearly_empty(table)
     remark = np.zeros(len(table), bool)
@@ -152,14 +162,10 @@ def _tidy(table: Table) -> Table:
             table.notes.append(f"Skipped {counted(inner, 'blank row')} of {table.name}.")
         table = table.where(~blank)
     remarks = table.frame[LINE].filter(remark[~blank])
-    table = with_headings_as_column(table)  # before "Item: A100" is taken for a remark
+    table = with_headings_as_column(_without_units_row(table))  # "Item: A100" is no remark
     if len(remarks):
         remark = table.frame[LINE].is_in(remarks.implode()).to_numpy()
         table = table.without(remark, "holding only a remark")
-    if len(table) > 1:
-        first = pl.Series(table.frame.drop(LINE).head(1).cast(pl.String).row(0), dtype=pl.String)
-        if as_text(first).drop_nulls().str.contains(UNIT).all():
-            table = table.without(np.arange(len(table)) == 0, "giving the columns' units")
     if not len(table):
         raise InputError(f"{table.name} has column names but no rows.")
     return filled_down(table)

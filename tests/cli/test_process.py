@@ -1,5 +1,6 @@
 """The command as a real process: start-up, cache, terminal, pipes and signals."""
 
+import io
 import os
 import signal
 import subprocess
@@ -37,7 +38,7 @@ def test_help_imports_nothing_heavy():
     assert not imported & {"jax", "numpy", "polars", "rich"}
 
 
-def test_kernels_are_cached_and_a_damaged_cache_is_not_noticed():
+def test_kernels_are_cached_and_a_damaged_cache_heals_unnoticed():
     first = finished([*PLAN[:-1], "gamma"])
     entries = list(Path("cache/eb-jax").iterdir())
     assert first.returncode == 0
@@ -47,6 +48,7 @@ def test_kernels_are_cached_and_a_damaged_cache_is_not_noticed():
     second = finished([*PLAN[:-1], "gamma"])
     assert second.stdout == first.stdout
     assert "cache" not in second.stderr
+    assert all(entry.read_bytes() != b"damaged" for entry in Path("cache/eb-jax").iterdir())
 
 
 def test_the_users_own_cache_is_respected_and_an_unusable_one_is_skipped(environment):
@@ -138,3 +140,20 @@ def test_the_example_files_are_what_their_script_writes(examples, tmp_path):
     finished([sys.executable, examples / "simulate.py", "again"], check=True)
     for path in examples.glob("*.csv"):
         assert Path("again", path.name).read_text() == path.read_text()
+
+
+def test_single_quotes_left_by_cmd_exe_and_patterns_of_files():
+    Path("y2024.csv").write_text("item,price,sales_2023,sales_2024\nA,9,1,2\n")
+    Path("y2025.csv").write_text("item,price,sales_2025\nA,9,4\n")
+    flags = ["--demand", "'sales_*'", "--revenue", "price", "--cost='0.5*price'"]
+    result = finished([*COMMAND, "plan", "y20*.csv", *flags, "--method", "naive"])
+    assert result.stdout.splitlines()[1].startswith("A,7,")
+
+
+def test_a_terminal_with_a_legacy_code_page_gets_escapes(monkeypatch):
+    screen = io.TextIOWrapper(io.BytesIO(), "cp1252")
+    monkeypatch.setattr(screen, "isatty", lambda: True)
+    monkeypatch.setattr(sys, "stdout", screen)
+    terminal.deliver({"item": ["日本"], "名": ["é"]}, None)
+    screen.flush()
+    assert rb"\u65e5\u672c" in screen.buffer.getvalue()

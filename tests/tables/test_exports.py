@@ -111,6 +111,7 @@ EXPORTS = {
     "quickbooks by customer": export(
         ",Date,Product/Service,Qty\nAcme,,,", "," + PLAIN, more=["Total for Acme,,,999"]
     ),
+    "units and a stray row above the headings": grouped(",Date,Name,Qty\n,,,pcs\n,,Brought forward,0", 3, "{},,,", ",{day},C{line},{units}"),
     "items over dates": grouped("Date,Invoice,Qty", 3, "{},,", "{day},{order},{units}"),
     "captioned items": grouped("Customer,Date,Qty", 3, "Item: {},,", "C{line},{day},{units}"),
     "item and name as heading": grouped("Code,Description,Date,Qty", 3, "{},Nice,,", ",,{day},{units}", ",,,{1}"),
