@@ -20,7 +20,7 @@ from eb_jax.tables.periods import (
     undated_timeline,
 )
 from eb_jax.tables.table import Table, distinct
-from eb_jax.tables.wording import counted
+from eb_jax.tables.wording import Assumption, counted
 
 
 class Placed(NamedTuple):
@@ -68,7 +68,7 @@ def place_in_time(rows: Rows, date: list[int], quantity: np.ndarray, sales: np.n
     timeline = dated_timeline(dates, wanted, step)
     if wanted is None and step is None:
         table.notes.append(
-            f"Sales were added up by {timeline.unit}; {arg('period')} chooses another."
+            Assumption(f"Sales were added up by {timeline.unit}; {arg('period')} chooses another.")
         )
     assert timeline.starts is not None
     periods = period_numbers(timeline.starts[0], timeline.unit, days)

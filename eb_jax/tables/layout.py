@@ -16,7 +16,7 @@ from eb_jax.tables.headings import (
 )
 from eb_jax.tables.roles import demand_column, item_column
 from eb_jax.tables.table import Table
-from eb_jax.tables.wording import listed, quoted
+from eb_jax.tables.wording import Assumption, listed, quoted
 
 
 @dataclass(frozen=True)
@@ -141,6 +141,8 @@ def _note_places(table: Table, layout: Layout) -> None:
     if places and key and all(key) and not evidence.decides(table, list(layout.key), places[0]):
         place = table.header[places[0]]
         table.notes.append(
-            f"Each item's sales were added up over {quoted(place)}; "
-            f"{arg('item', [*key, place])} keeps them apart."
+            Assumption(
+                f"Each item's sales were added up over {quoted(place)}; "
+                f"{arg('item', [*key, place])} keeps them apart."
+            )
         )

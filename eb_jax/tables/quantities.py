@@ -13,7 +13,7 @@ from eb_jax.tables.items import Rows
 from eb_jax.tables.layout import Layout
 from eb_jax.tables.numbers import read_counts, read_numbers
 from eb_jax.tables.table import Table, distinct
-from eb_jax.tables.wording import counted, listed, quoted
+from eb_jax.tables.wording import Assumption, counted, listed, quoted
 
 # What a row's type says about the goods, as patterns of name keys; and as SAP's movement types.
 MOVES = {
@@ -188,8 +188,10 @@ def _signed(
     if demand is not None and (sign < 0 or (not sign and _is_ledger(table, units, demand, moves))):
         receipts = (units > 0) & ~moves["out"] & ~moves["back"]
         table.notes.append(
-            "Read as a stock ledger: negative quantities are the demand, and receipts "
-            f"({counted(receipts.sum(), 'row')}) are not returns."
+            Assumption(
+                "Read as a stock ledger: negative quantities are the demand, and receipts "
+                f"({counted(receipts.sum(), 'row')}) are not returns."
+            )
         )
         units, foreign, sales = -units, foreign & ~receipts, ~foreign & ~receipts
     else:

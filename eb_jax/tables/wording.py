@@ -4,6 +4,10 @@ from collections.abc import Sequence
 from typing import SupportsFloat
 
 
+class Assumption(str):
+    """A note that changes what a fit means, so that it must be heard even where notes are not."""
+
+
 def counted(number: SupportsFloat, noun: str) -> str:
     """
     >>> counted(1, "row"), counted(1200, "row")

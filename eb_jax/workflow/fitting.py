@@ -36,12 +36,22 @@ def fitted_history(inputs: Inputs, items: np.ndarray | slice = slice(None)) -> H
         return fit_history(sales.units[items])
 
 
+def _about_totals(sales: Sales, items: np.ndarray | slice) -> dict[str, Any]:
+    """An item that sold out in any period sold less in all than was demanded."""
+    about = {n: v for n, v in sales._arguments(items).items() if n in ("attributes", "sold_out")}
+    if "sold_out" in about and sales.period is not None:
+        about["sold_out"] = about["sold_out"].any(axis=1)
+    return about
+
+
 def forecast(inputs: Inputs, method: str | Method, horizon: np.ndarray) -> Forecast:
     """Each item's demand over its horizon. For a history, "auto" is the history model."""
     sales, groups = inputs.sales, inputs.groups
     if method == "history":
         require_history(sales, arg("method", "history"))
     method = "history" if method == "auto" and sales.period is not None else method
+    if sales.drivers and method != "history":
+        inputs.say(f"{arg('drivers')} has no effect: only the history model sees periods.")
     fits = []
 
     def predict(positions: np.ndarray) -> Demand:
@@ -53,9 +63,10 @@ def forecast(inputs: Inputs, method: str | Method, horizon: np.ndarray) -> Forec
                 demand = fitted.predict(horizon=horizon[items])
             else:
                 counts, exposure = sales.counts[items], sales.exposure[items]
+                about = _about_totals(sales, items)
                 with audience().step("Fitting"):
-                    fitted = fit(counts, exposure, method)
-                    demand = fitted.predict(counts, horizon[items], exposure)
+                    fitted = fit(counts, exposure, method, **about)
+                    demand = fitted.predict(counts, horizon[items], exposure, **about)
         fits.append((fitted, positions))
         return demand
 

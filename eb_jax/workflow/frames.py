@@ -12,11 +12,9 @@ from eb_jax.core.errors import InputError
 from eb_jax.core.labels import is_a, is_frame
 from eb_jax.tables.panels import Panel, as_panel
 from eb_jax.tables.sales import Sales, read_sales
+from eb_jax.tables.wording import Assumption
 from eb_jax.workflow.fitting import require_history
 from eb_jax.workflow.inputs import by_code
-
-# The notes of a reading that change what a fit means, which its caller would otherwise not see.
-_NOTABLE = ("Sales were added up", "Each item's sales were added up", "Read as a stock ledger")
 
 
 def is_by_position(sales: Any) -> bool:
@@ -28,8 +26,8 @@ def as_sales(sales: Any) -> Sales:
     if isinstance(sales, Sales):
         return sales
     read = read_sales(sales)
-    if notable := [note for note in read.notes if note.startswith(_NOTABLE)]:
-        warnings.warn(f"{' '.join(notable)} Pass that to read_sales first.", stacklevel=4)
+    if notable := [note for note in read.notes if isinstance(note, Assumption)]:
+        warnings.warn(f"{' '.join(notable)} Give such options to read_sales.", stacklevel=4)
     return read
 
 

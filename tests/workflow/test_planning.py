@@ -69,3 +69,11 @@ def test_errors_name_arguments_and_not_flags(call, argument, message):
         call()
     assert caught.value.argument == argument
     assert "--" not in str(caught.value)
+
+
+def test_totals_pass_on_their_attributes_and_sold_out_flags():
+    items = pl.read_csv(EXAMPLES / "catalogue.csv").with_columns(out=pl.col("sales") > 12)
+    sales = eb.read_sales(items, attributes="category", sold_out="out")
+    about = {"attributes": {"category": items["category"]}, "sold_out": items["out"]}
+    right = eb.fit(items["sales"], method="gamma", **about).predict(items["sales"], **about)
+    np.testing.assert_allclose(eb.plan(sales, 2, 1, method="gamma").demand.mean(), right.mean())
