@@ -37,13 +37,27 @@ KINDS = {
     "fit": "methods.result.Fit",
     "full_spline_fit": "methods.spline.fits.FullSplineFit",
     "gamma_mixture": "distributions.priors.GammaMixture",
-    "history_fit": "history.model.HistoryFit",
-    "history_kinds": "history.kinds.Kinds",
-    "history_outlook": "history.outlook.Outlook",
+    "history_averages": "history.tracking.Averages",
+    "history_calendar": "history.calendar.Calendar",
+    "history_driver": "history.drivers.Driver",
+    "history_effect": "history.effects.Effect",
+    "history_effects": "history.effects.Effects",
+    "history_evidence": "history.filtering.Evidence",
+    "history_fit_2": "history.model.HistoryFit",
+    "history_forecaster": "history.forecaster.Forecaster",
+    "history_forecaster_1": "history.version_1.Forecaster",
+    "history_kinds": "history.version_1.Kinds",
+    "history_kinds_2": "history.kinds.Kinds",
+    "history_network": "history.network.Network",
+    "history_outlook": "history.version_1.Outlook",
+    "history_state": "history.tracking.State",
+    "history_weights": "history.network.Weights",
     "histogram": "core.histogram.Histogram",
     "naive_fit": "methods.naive.NaiveFit",
     "spline_fit": "methods.spline.fits.SplineFit",
 }
+# Kinds that are no longer written: what each becomes, and the function that converts its fields.
+_RETIRED = {"history_fit": ("history_fit_2", "history.version_1.migrate")}
 
 # What zipfile, json and NumPy raise on bytes that are not what they should be.
 _DAMAGE = (
@@ -181,18 +195,25 @@ def _rebuild(node: Any, archive: zipfile.ZipFile, unread: dict[str, zipfile.ZipI
             return items if "list" in node else tuple(items)
         case {"dict": dict(parts)}:
             return each(parts)
+        case {"kind": str(kind), "fields": dict(parts)} if kind in _RETIRED:
+            successor, migration = _RETIRED[kind]
+            return _named(KINDS[successor]).unchecked(**_named(migration)(each(parts)))
         case {"kind": str(kind), "fields": dict(parts)}:
             cls = _class_of(kind, set(parts))
             return (cls.unchecked if issubclass(cls, Record) else cls)(**_added(cls) | each(parts))
     raise ValueError(f"unexpected {node!r}")
 
 
+def _named(home: str) -> Any:
+    module, _, name = home.rpartition(".")
+    return getattr(importlib.import_module(f"eb_jax.{module}"), name)
+
+
 def _class_of(kind: str, given: set[str]) -> Any:
     newer = "it was saved by a newer eb_jax, or is corrupt: unknown"
     if kind not in KINDS:
         raise InputError(f"{newer} kind {kind!r:.60}")
-    module, _, name = KINDS[kind].rpartition(".")
-    cls = getattr(importlib.import_module(f"eb_jax.{module}"), name)
+    cls = _named(KINDS[kind])
     if unknown := given.difference(_fields(cls)):
         raise InputError(f"{newer} field {min(unknown)!r:.60} of {kind}")
     if missing := set(_fields(cls)) - given - set(_added(cls)):

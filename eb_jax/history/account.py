@@ -1,59 +1,47 @@
-"""What a history fit learned and how well it fits, in a planner's terms."""
+"""What a history fit learned, in a planner's terms."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from eb_jax.core.precision import Array
-from eb_jax.history.filtering import follow
-from eb_jax.history.kinds import constrain
-from eb_jax.history.outlook import Outlook, total_demand
+from eb_jax.history.calendar import YEARLY, knot_names
+from eb_jax.history.drivers import Driver
+from eb_jax.history.effects import Effects
+from eb_jax.history.terms import Term, rows
 
-_CHECKED_PERIODS = 6
-_CHECKED_UNITS = 10
 _SMALLEST_SHARE_SHOWN = 0.0005
+_SMALLEST_EFFECT_SHOWN = 0.02
+_DESCRIBED_ITEMS = 2000
+_PRICE_CUT = 0.1
+_LEVELS_SHOWN = 7
 
 
-def frequencies(free: Array, sales: Array) -> tuple[Array, Array]:
-    """How often 0, 1, ..., 10 or more units sold in the last periods, and how often predicted."""
-    observed, expected = np.zeros(_CHECKED_UNITS + 1), np.zeros(_CHECKED_UNITS + 1)
-    for period in np.flatnonzero(~np.isnan(sales).all(axis=0))[-_CHECKED_PERIODS:]:
-        rows = sales[~np.isnan(sales[:, period])]
-        units = rows[:, period].clip(max=_CHECKED_UNITS).astype(int)
-        observed += np.bincount(units, minlength=len(observed))
-        law = total_demand(follow(free, rows[:, :period])[0], constrain(free), np.ones(()))
-        # One walk up from 0 gives every level; asking `law` for each takes ten times as long.
-        spread = np.maximum(law.dispersions, 1e-12)
-        mass = law.weights * np.exp(-np.log1p(spread * law.means) / spread)
-        for k in range(_CHECKED_UNITS):
-            expected[k] += mass.sum()
-            mass *= law.means * (1 + spread * k) / ((1 + spread * law.means) * (k + 1))
-    expected[-1] = max(observed.sum() - expected.sum(), 0.0)
-    return observed / observed.sum(), expected / observed.sum()
-
-
-def behaviours(outlook: Outlook, memory: Array) -> dict[str, Array]:
-    """A row for each kind that some items now have, commonest first; averages over those items."""
-    weight = outlook.weight.astype(float) + 1e-300
+def behaviours(
+    weight: Array, chance: Array, rate: Array, lumpiness: Array, memory: Array
+) -> dict[str, Array]:
+    """A row for each kind that some items now have, commonest first, from (kinds, items) arrays."""
+    weight = weight + 1e-300
 
     def average(values: Array) -> Array:
-        return (weight * values).sum(axis=0) / weight.sum(axis=0)
+        return (weight * values).sum(axis=1) / weight.sum(axis=1)
 
-    rate, lumpiness = outlook.rate.astype(float), outlook.lumpiness.astype(float)
-    mean = outlook.chance * rate
-    chance_of_sale = -outlook.chance * np.expm1(-np.log1p(lumpiness * rate) / lumpiness)
-    variance = mean * (1 + rate * (lumpiness + 1 - outlook.chance))
-    share = weight.mean(axis=0)
+    mean = chance * rate
+    chance_of_sale = -chance * np.expm1(-np.log1p(lumpiness * rate) / lumpiness)
+    variance = mean * (1 + rate * (lumpiness + 1 - chance))
+    share = weight.mean(axis=1)
     columns = {
         "share_of_items": share,
         "units_per_period": average(mean),
         "chance_of_a_sale": average(chance_of_sale),
         "variance_over_mean": average(variance) / average(mean),
-        "half_life": np.log(0.5) / np.log(np.minimum(memory, 1 - 1e-6)),
+        "half_life": np.log(0.5) / np.log(np.minimum(memory, 1 - 1e-6), dtype=float),
     }
     shown = np.argsort(-share)[: np.sum(share >= _SMALLEST_SHARE_SHOWN)]
     return {name: column[shown] for name, column in columns.items()}
 
 
-def describe(table: dict[str, Array], periods: int) -> list[str]:
+def describe_kinds(table: dict[str, Array], periods: int) -> list[str]:
     """One line for each row of `behaviours`."""
     lines = []
     for share, units, chance, lumps, half_life in zip(*table.values(), strict=True):
@@ -68,3 +56,95 @@ def describe(table: dict[str, Array], periods: int) -> list[str]:
             f"period, in {chance:.0%} of periods; {fading}."
         )
     return lines
+
+
+def _shapes(effects: Effects, items: slice) -> Iterator[tuple[str, list[str], Array]]:
+    """Each effect's name, its levels, and the items' (items or 1, levels) log factors at them."""
+    yearly = []
+    for source, coefficients, _, _ in effects.parts:
+        logs = rows(coefficients, items).astype(float)
+        if isinstance(source, str) and source in YEARLY:
+            yearly.append((source, logs))
+        elif isinstance(source, str):
+            yield source, *_cycle(effects, source, logs)
+        elif source.form == "price":
+            lower = np.log1p(-_PRICE_CUT) / source.scale
+            yield source.name, [f"{_PRICE_CUT:.0%} lower"], logs * lower
+        else:
+            levels = {"flag": ["on"], "number": [f"{source.scale:.3g} higher"]}
+            yield source.name, levels.get(source.form, list(source.labels)), logs
+    if yearly:
+        finest, size = yearly[-1][0], yearly[-1][1].shape[1]
+        total = np.zeros(())
+        for _, logs in yearly:
+            knots = logs.shape[1]
+            term = Term.at(((np.arange(size) + 0.5) * knots / size - 0.5) % knots, knots)
+            total = total + term.log_factor(logs, items).T
+        yield "time of year", *_cycle(effects, finest, total)
+
+
+def _cycle(effects: Effects, cycle: str, logs: Array) -> tuple[list[str], Array]:
+    """Its knots' names, and its log factors over their mean on the days of trade."""
+    shut = effects.closures.get(cycle, np.zeros(logs.shape[1], bool))
+    logs = logs - np.log(np.exp(logs[:, ~shut]).mean(axis=1, keepdims=True))
+    return knot_names(cycle, len(shut)), np.where(shut, -np.inf, logs)
+
+
+def effect_table(effects: Effects | None, items: int) -> dict[str, Array]:
+    """A row for each level of each effect: the median, 10% and 90% factors over the items."""
+    some = slice(None, None, 1 + items // _DESCRIBED_ITEMS)
+    found = [] if effects is None else list(_shapes(effects, some))
+    spread = [np.quantile(np.exp(logs), [0.5, 0.1, 0.9], axis=0) for *_, logs in found]
+    factor, low, high = np.hstack([np.empty((3, 0)), *spread])
+    return {
+        "effect": [name for name, levels, _ in found for _ in levels],
+        "level": [level for _, levels, _ in found for level in levels],
+        "factor": factor,
+        "low": low,
+        "high": high,
+    }
+
+
+def describe_effects(effects: Effects, items: int) -> list[str]:
+    """A line for each effect, for the closures and for the attributes."""
+    table = {name: np.asarray(column) for name, column in effect_table(effects, items).items()}
+    names = table.pop("effect")
+    drivers = {p.source.name: p.source for p in effects.parts if isinstance(p.source, Driver)}
+    lines = []
+    for name in dict.fromkeys(names.tolist()):
+        columns = (column[names == name] for column in table.values())
+        lines.append(f"  {name}: {_describe_effect(drivers.get(name), *columns)}.")
+    shut = []
+    for source, at in effects.closures.items():
+        driver = (
+            drivers.get(source.removeprefix("driver ")) if source.startswith("driver ") else None
+        )
+        shut += np.array(driver.labels if driver else knot_names(source, len(at)))[at].tolist()
+    if shut:
+        lines.append(f"  closed, so no demand is expected: {', '.join(shut)}.")
+    if effects.attributes:
+        low, high = np.quantile(effects.typical, [0.1, 0.9])
+        text = f"a new item starts at x{low:.2f} to x{high:.2f} of the usual rate"
+        lines.append(f"  {', '.join(effects.attributes)}: {text}.")
+    return lines
+
+
+def _describe_effect(
+    driver: Driver | None, level: Array, factor: Array, low: Array, high: Array
+) -> str:
+    def listed(rows: Array, between: str = ", ") -> str:
+        return between.join(f"{level[row]} x{factor[row]:.2f}" for row in rows)
+
+    if np.abs(np.r_[low, high] - 1).max() < _SMALLEST_EFFECT_SHOWN:
+        return "no clear effect"
+    if driver is None:
+        order = np.argsort(-factor)[: np.count_nonzero(factor)]
+        if len(level) <= _LEVELS_SHOWN:
+            return listed(range(len(level)))
+        return "from " + listed(order[[0, -1]], " down to ")
+    if len(level) > 1:
+        return listed(np.argsort(-np.abs(np.log(factor)), kind="stable")[:_LEVELS_SHOWN])
+    text = f"{listed([0])} (most items x{low[0]:.2f} to x{high[0]:.2f})"
+    if driver.form == "price":
+        text += f"; elasticity {np.log(factor[0]) / np.log1p(-_PRICE_CUT):.2f}"
+    return text

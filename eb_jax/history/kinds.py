@@ -1,14 +1,13 @@
-"""The settings that a catalogue shares: a few kinds of item, and how each behaves."""
+"""The kinds of item that the filter tries on every item's sales."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logit
+from scipy.special import expit, logit
 
-from eb_jax.core.precision import Array, namespace
+from eb_jax.core.precision import Array
 
-LEARNED_KINDS = 5
-_FALLBACK_SHARE = 1e-4
+ADJUSTED_KINDS = 5  # the network adjusts all but the last
 
 
 class Kinds(NamedTuple):
@@ -26,9 +25,11 @@ class Kinds(NamedTuple):
         batching: Extra variance from orders of several units.
         burstiness: Extra variance from periods that differ.
         adaptation: How fast an item's own surprises rescale that extra variance.
-        memory: The weight that evidence keeps from one period to the next.
-        patience: The weight that the zeros before an item's first sale keep after it.
-        switching: The chance, each period, that an item draws its kind afresh; one for all.
+        memory: The discount factor: the weight that evidence keeps from one period to the next.
+        prelaunch: The weight that the zeros before an item's first sale keep after it.
+        reversion: Near 1, an item's own long-run size of sale takes the place of `rate`.
+        switching: The chance, each period, that an item draws its kind afresh.
+        first_sale: The usual size of a sale that follows a period without one.
     """
 
     share: Array
@@ -40,13 +41,44 @@ class Kinds(NamedTuple):
     burstiness: Array
     adaptation: Array
     memory: Array
-    patience: Array
+    prelaunch: Array
+    reversion: Array
     switching: Array
+    first_sale: Array
 
 
-# The last kind is never learned. It believes an item's own history and little else, so an item
-# unlike any that the settings were learned from is not dragged toward strangers.
+_FRACTIONS = ("chance", "adaptation", "memory", "prelaunch", "reversion", "switching")
+# From steady and even to fast-changing. These only span the ways in which items behave: each
+# item's sales weigh them, and the network then corrects them to the catalogue.
+_DRIFTING = {
+    "share": [0.2, 0.2, 0.2, 0.2, 0.2],
+    "rate_strength": [0.3, 0.3, 0.2, 0.3, 0.3],
+    "chance": [0.999, 0.999, 0.999, 0.3, 0.5],
+    "chance_strength": [100, 100, 100, 1, 0.5],
+    "batching": [0.05, 0.1, 0.2, 0.5, 0.3],
+    "burstiness": [0.003, 0.005, 0.02, 0.3, 0.2],
+    "adaptation": [0.15, 0.2, 0.2, 0.05, 0.1],
+    "memory": [0.99, 0.88, 0.65, 0.98, 0.82],
+    "prelaunch": 0.3,
+    "reversion": 0.99,
+    "switching": 0.02,
+}
+# Poisson sales at a constant rate: with a gamma prior for each kind, the paper's model.
+_STEADY = {
+    "chance": 0.9999,
+    "chance_strength": 1e4,
+    "batching": 1e-4,
+    "burstiness": 1e-6,
+    "adaptation": 1e-4,
+    "memory": 0.99999,
+    "prelaunch": 0.9999,
+    "reversion": 1e-7,
+    "switching": 1e-5,
+}
+_ODD_SHARE = 0.002
+# The last kind believes an item's own history and little else, for an item unlike all the others.
 _FALLBACK = {
+    "share": 1e-4,
     "rate": 1.0,
     "rate_strength": 0.01,
     "chance": 0.9,
@@ -55,94 +87,45 @@ _FALLBACK = {
     "burstiness": 0.1,
     "adaptation": 0.4,
     "memory": 0.95,
-    "patience": 0.01,
+    "prelaunch": 0.01,
+    "reversion": 1e-7,
 }
-_FRACTIONS = ("chance", "adaptation", "memory", "patience", "switching")
+STEADY_KINDS = ADJUSTED_KINDS - 1
 
 
-def constrain(free: Array) -> Kinds:
-    """Kinds from unconstrained numbers of shape (settings, learned kinds, ...)."""
-    xp = namespace(free)
-    learned = {
-        name: 1 / (1 + xp.exp(-row)) if name in _FRACTIONS else xp.exp(row)
-        for name, row in zip(Kinds._fields, free, strict=True)
+def drifting_kinds(rates: Array) -> Kinds:
+    """For a catalogue with lumps or drift, from its (periods, items) sales over their factors."""
+    selling = (rates > 0).sum(axis=0)
+    sizes = np.nansum(rates, axis=0, dtype=float)[selling > 0] / selling[selling > 0]
+    sizes = np.quantile(sizes if sizes.size else [1.0], [0.5, 0.9, 0.3, 0.7, 0.1])
+    after_none = np.log(rates[1:][(rates[:-1] == 0) & (rates[1:] > 0)], dtype=float)
+    first_sale = np.exp(after_none.sum() / (after_none.size + 5))
+    given: dict[str, Array] = _DRIFTING | {
+        "rate": np.maximum(sizes - 0.5, sizes / 2),
+        "first_sale": first_sale,
     }
-    learned["share"] *= (1 - _FALLBACK_SHARE) / learned["share"].sum(axis=0)
-    switching = learned.pop("switching")[0]
-    fallback = {**_FALLBACK, "share": _FALLBACK_SHARE}
-    return Kinds(
-        switching=switching,
-        **{
-            name: xp.concatenate([rows, xp.full_like(rows[:1], fallback[name])])
-            for name, rows in learned.items()
-        },
-    )
+    return Kinds(**{name: np.broadcast_to(x, ADJUSTED_KINDS) for name, x in given.items()})
 
 
-def first_guess(sales: Array, restlessness: float) -> Array:
-    """Unconstrained settings (settings, learned kinds): the start and the hyperprior's centre.
+def steadied(drifting: Kinds, gammas: tuple[Array, Array, Array], steadiness: float) -> Kinds:
+    """Some way from those kinds to the paper's model, with these weights, means and shapes.
 
-    With no `restlessness`, this is close to the paper's model with a mixture of gammas as prior.
+    One rare kind drifts all the same, for the odd item out.
     """
-    restless = _restless(sales)
-    steady = _steady(sales)
-    steady[1:, -1] = restless[1:, -2]  # one rare kind stays restless, for the odd item out
-    return steady + restlessness * (restless - steady)
+    share, rate, shape = gammas
+    given = _STEADY | {"share": share, "rate": rate, "rate_strength": shape / rate}
+    blended = {}
+    for name, start in drifting._asdict().items():
+        end = np.array(start, float)
+        end[:STEADY_KINDS] = given.get(name, start[0])
+        end[STEADY_KINDS] = {"share": _ODD_SHARE, "switching": end[0]}.get(name, end[STEADY_KINDS])
+        there, back = (logit, expit) if name in _FRACTIONS else (np.log, np.exp)
+        blended[name] = back(there(start) + steadiness * (there(end) - there(start)))
+    return Kinds(**blended)
 
 
-def _restless(sales: Array) -> Array:
-    """Kinds spread over the catalogue's sizes of sale, with short and long memories by turns."""
-    selling = (sales > 0).sum(axis=1)
-    sizes = np.nansum(sales, axis=1)[selling > 0] / selling[selling > 0]
-    calm = np.arange(LEARNED_KINDS) % 2 == 0
-    return _unconstrain(
-        Kinds(
-            share=1.0,
-            rate=_spread(sizes if sizes.size else np.ones(1), LEARNED_KINDS) - 0.5,
-            rate_strength=1.0,
-            chance=0.6,
-            chance_strength=3.0,
-            batching=0.2,
-            burstiness=np.where(calm, 0.07, 0.27),
-            adaptation=0.05,
-            memory=np.where(calm, 0.95, 0.75),
-            patience=0.5,
-            switching=0.02,
-        )
-    )
-
-
-def _steady(sales: Array) -> Array:
-    """Poisson kinds that never forget: one for the slowest items and the rest spread out."""
-    rates = (np.nansum(sales, axis=1) + 0.02) / np.sum(~np.isnan(sales), axis=1)
-    selling = rates[(sales > 0).any(axis=1)]
-    others = _spread(selling if selling.size else rates, LEARNED_KINDS - 2)
-    rates = np.r_[np.quantile(rates, 0.05), others, 1.0]
-    return _unconstrain(
-        Kinds(
-            share=np.r_[0.1, np.ones(LEARNED_KINDS - 2), 0.003],
-            rate=rates,
-            rate_strength=3 / rates,
-            chance=0.999,
-            chance_strength=1e4,
-            batching=1e-3,
-            burstiness=1e-3 / (1 + rates),
-            adaptation=0.005,
-            memory=0.9999,
-            patience=0.999,
-            switching=1e-5,
-        )
-    )
-
-
-def _spread(values: Array, count: int) -> Array:
-    return np.quantile(values, (np.arange(count) + 0.5) / count, method="inverted_cdf")
-
-
-def _unconstrain(kinds: Kinds) -> Array:
-    return np.array(
-        [
-            np.broadcast_to(logit(value) if name in _FRACTIONS else np.log(value), LEARNED_KINDS)
-            for name, value in kinds._asdict().items()
-        ]
-    )
+def completed(kinds: Kinds) -> Kinds:
+    """With the last kind, as the float32 arrays of shape (kinds, 1) that the filter takes."""
+    kinds = kinds._replace(share=kinds.share / kinds.share.sum() * (1 - _FALLBACK["share"]))
+    columns = (np.append(x, _FALLBACK.get(name, x[0])) for name, x in kinds._asdict().items())
+    return Kinds(*(column.astype(np.float32)[:, None] for column in columns))

@@ -1,84 +1,97 @@
-"""What is believed about each item after its last period, and the demand that follows."""
+"""What is believed of each item's periods to come, and the demand over any window of them.
+
+An item follows one of a few scenarios. Under each, its mean and its chance of being active move
+with the step ahead, through values at three steps: the next, a far one, and one between. Doubt
+about the rate is shared by all steps, and grows like a random walk in the log of the step.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaln
 
-from eb_jax.core.precision import Array
-from eb_jax.distributions.mixture import Mixture
-from eb_jax.history.kinds import Kinds
+from eb_jax.core.precision import Array, namespace
+
+ANCHORS = 3
+_DRIFT_STEPS = 28
 
 
 class Outlook(NamedTuple):
-    """Beliefs about each item under each kind: arrays of shape (items, kinds).
+    """Arrays of shape (scenarios, items), at a factor of 1.
 
     Attributes:
-        weight: The chance that the item is of this kind.
-        chance: The chance that it is active in a period.
-        chance_doubt: The variance of that chance, over `chance * (1 - chance)`.
-        rate: Its mean sales in an active period.
-        rate_doubt: The variance of that rate, over `rate**2`.
-        lumpiness: The dispersion of an active period's sales, were the rate known.
+        weight: The chance of the scenario.
+        mean: At each anchor, mean demand in a period.
+        chance: At each anchor, that a period is active.
+        batching: With `burstiness`, as in `Kinds`.
+        doubt: log(1 + the squared coefficient of variation) of the next period's rate.
+        drift: What that gains by step `_DRIFT_STEPS`.
     """
 
     weight: Array
-    chance: Array
-    chance_doubt: Array
-    rate: Array
-    rate_doubt: Array
-    lumpiness: Array
+    mean: tuple[Array, ...]
+    chance: tuple[Array, ...]
+    batching: Array
+    burstiness: Array
+    doubt: Array
+    drift: Array
 
 
-def total_demand(outlook: Outlook, kinds: Kinds, horizon: Array, wander: float = 0.0) -> Mixture:
-    """Demand over a horizon of shape (items, 1) or (): a point at 0, then one part for each kind.
+class Window(NamedTuple):
+    """All that matters of a run of periods, for each item.
 
-    The number of active periods is beta-binomial. Given that there is one, the total is taken to
-    be negative binomial, with the mean and variance that follow. For one period this is the model
-    itself. Each further period adds `wander` to the relative variance of the rate.
+    Attributes:
+        exposure: (anchors, items) the sum of the factors, shared out between the anchors.
+        periods: How many periods of equal factors would be as lumpy.
+        own: The mean of `elapsed` over the periods.
+        shared: Its mean over the earlier of two different periods.
     """
-    weight, chance, chance_doubt, rate, rate_doubt, lumpiness = (
-        part.astype(float) for part in outlook
+
+    exposure: Array
+    periods: Array
+    own: Array
+    shared: Array
+
+
+def anchor_shares(steps: Array, reach: int) -> Array:
+    """(anchors, *steps) the weight of each anchor at steps from 1; level from `reach` on."""
+    position = np.minimum(np.log(steps) / np.log(max(reach, 2)), 1) * (ANCHORS - 1)
+    return np.array([np.maximum(1 - np.abs(position - anchor), 0) for anchor in range(ANCHORS)])
+
+
+def elapsed(steps: Array) -> Array:
+    """The clock of the random walk."""
+    return np.log(steps) / np.log(_DRIFT_STEPS)
+
+
+def window(factors: Array, steps: Array, reach: int) -> Window:
+    """From (periods, items) factors, 0 outside each item's window, at rising (periods, 1) steps."""
+    total = factors.sum(axis=0)
+    share = factors / np.where(total > 0, total, 1)
+    squares = np.sum(share**2, axis=0)
+    pairs = 2 * share * np.maximum(1 - share.cumsum(axis=0), 0)
+    clock = elapsed(steps)
+    return Window(
+        exposure=np.array([np.sum(x * factors, axis=0) for x in anchor_shares(steps, reach)]),
+        periods=1 / np.where(total > 0, np.minimum(squares, 1), 1),
+        own=np.sum(share**2 * clock, axis=0) / (squares + 1e-30),
+        shared=np.sum(pairs * clock, axis=0) / (pairs.sum(axis=0) + 1e-30),
     )
-    periods = np.maximum(horizon, 1.0)
-    if np.all(periods == 1):
-        any_active, count, dispersions = chance, periods, lumpiness + rate_doubt
-    else:
-        on_prior = kinds.chance_strength * chance_doubt / (1 - chance_doubt)
-        correlation = chance_doubt * _persistence(kinds.memory, on_prior, periods)
-        any_active, count, count_spread = _active_periods(chance, correlation, periods)
-        on_prior = kinds.rate_strength * rate_doubt / (1 / rate + lumpiness)
-        shared = rate_doubt * _persistence(kinds.memory, on_prior, periods)
-        between = count_spread * (1 + shared + wander * (periods - 1)) - 1
-        dispersions = (lumpiness + rate_doubt - shared) / count + between
-    weights = weight / weight.sum(axis=1, keepdims=True) * any_active
-    none = np.zeros((len(weights), 1))
-    return Mixture(
-        np.hstack([np.maximum(1 - weights.sum(axis=1, keepdims=True), 0.0), weights]),
-        np.hstack([none, count * rate * (horizon / periods)]),
-        np.hstack([none, np.maximum(dispersions, 0.0)]),
-    )
 
 
-def _persistence(memory: Array, on_prior: Array, periods: Array) -> Array:
-    """The covariance of two of the periods ahead, on average, over the doubt about the next one.
+def total_demand(outlook: Outlook, window: Window) -> tuple[Array, Array, Array]:
+    """For each scenario: the chance that any period is active, and the mean and dispersion if so.
 
-    It is 1 where nothing is forgotten. Forgetting implies that a surprise moves later periods by
-    `gain`, which raises it, and that the move fades toward the kind's prior, which lowers it.
+    The negative binomial with those two has the total's variance, and for one period it is exact.
     """
-    periods, on_prior = np.maximum(periods, 2.0), np.minimum(on_prior, 1.0)
-    gain = (1 - memory) * (1 - on_prior)
-    fade = np.clip((1 - memory) * on_prior, 1e-7, 1 - 1e-7)
-    lasting = periods * fade + np.expm1(periods * np.log1p(-fade))
-    lasting *= 2 / (fade**2 * periods * (periods - 1))  # the mean of (1 - fade) ** (lag - 1)
-    return memory * lasting * (1 + gain * lasting * (2 * periods - 1) / 6)
-
-
-def _active_periods(chance: Array, correlation: Array, periods: Array) -> tuple[Array, ...]:
-    """For a beta-binomial N: P[N > 0], and given that, E[N] and E[N^2] / E[N]^2."""
-    correlation = np.clip(correlation, 1e-6, 0.99)
-    active, idle = chance * (1 / correlation - 1), (1 - chance) * (1 / correlation - 1)
-    some = -np.expm1(betaln(active, idle + periods) - betaln(active, idle))
-    some = np.clip(some, chance, np.minimum(periods * chance, 1.0))
-    count = periods * chance / some
-    return some, count, (1 + (periods - 1) * (chance + correlation * (1 - chance))) / count
+    xp = namespace(outlook, window)
+    exposure = [part + 1e-20 for part in window.exposure]
+    mean, chance = (sum(map(xp.multiply, exposure, x)) for x in (outlook.mean, outlook.chance))
+    chance /= sum(exposure)
+    active = -xp.expm1(window.periods * xp.log1p(-chance))
+    between = xp.expm1(outlook.doubt + outlook.drift * window.shared)
+    within = xp.expm1(outlook.doubt + outlook.drift * window.own)
+    within += (1 + within) * outlook.burstiness
+    # The spread of the number of active periods comes first: for one period it cancels exactly.
+    count = xp.maximum(active * (1 + (1 - chance) / (chance * window.periods)) - 1, 0)
+    rates = between * (1 - 1 / window.periods) + within / (chance * window.periods)
+    return active, mean / active, count + active * (rates + outlook.batching / mean)

@@ -9,7 +9,7 @@ from eb_jax.core.precision import Array, ArrayLike, is_traced
 ONE_OFF_FACTOR = 10
 
 
-def as_panel(sales: ArrayLike) -> Array:
+def as_panel(sales: ArrayLike, *, may_be_blank: bool = False) -> Array:
     """Whole numbers or NaN, as float64 of shape (items, periods)."""
     if is_traced(sales):
         raise InputError("a sales history cannot be fitted under jit or vmap", argument="sales")
@@ -33,7 +33,7 @@ def as_panel(sales: ArrayLike) -> Array:
         item, period = divmod(int(np.argmin(good)), table.shape[1])
         rule = f"be whole numbers from 0 to {MAX_COUNT:,}, or NaN where not observed"
         raise _bad_cell(f"sales must {rule}, but found {table[item, period]}", item, period)
-    if missing.all():
+    if missing.all() and not may_be_blank:
         raise InputError("sales has no observed period: every cell is NaN", argument="sales")
     return table
 
@@ -42,23 +42,28 @@ def _bad_cell(problem: str, item: int, period: int) -> InputError:
     return InputError(f"{problem} in period {period}", argument="sales", item=item)
 
 
-def without_one_offs(sales: Array) -> tuple[Array, Array]:
-    """A float32 copy with freak orders cut down, and the positions of the items that had one.
+def without_one_offs(sales: Array, known: Array | None = None) -> tuple[Array, Array, Array]:
+    """A float32 copy with freak orders cut down; the items that had one; and the next `known`.
 
     An item's largest period counts for at most `ONE_OFF_FACTOR` times the larger of its next
     largest and what nine selling items in ten never exceed. An item seen once is left alone.
+    `known` is (items,) that measure from earlier periods, NaN for an item not seen in them.
     """
     table = sales.astype(np.float32)
     rows = np.arange(len(table))
-    known = np.nan_to_num(table, nan=-1.0)
-    when = known.argmax(axis=1)
-    largest = known[rows, when]
-    known[rows, when] = -1
-    next_largest = known.max(axis=1)
-    if largest.max() <= 0:
-        return table, rows[:0]
-    ordinary = np.quantile(largest[largest > 0], 0.9, method="lower")
+    units = np.nan_to_num(table, nan=-1.0)
+    when = units.argmax(axis=1)
+    largest = units[rows, when]
+    units[rows, when] = -1
+    next_largest = units.max(axis=1)
+    if known is not None:
+        next_largest, ordinary = np.fmax(next_largest, known), np.nanmin(known)
+    elif largest.max() > 0:
+        ordinary = np.quantile(largest[largest > 0], 0.9, method="lower")
+    else:
+        ordinary = 1.0
     limit = ONE_OFF_FACTOR * np.maximum(next_largest, ordinary)
     freaks = np.flatnonzero((largest > limit) & (next_largest >= 0))
     table[freaks, when[freaks]] = limit[freaks]
-    return table, freaks
+    largest = np.maximum(largest, next_largest)
+    return table, freaks, np.where(largest >= 0, np.maximum(largest, ordinary), np.nan)

@@ -100,12 +100,35 @@ def test_fits_of_totals_in_version_2_predict_as_they_did(name, tmp_path):
     assert_survives(fit, tmp_path / "again")
 
 
+def shop():
+    """Simulated, with one of each thing that a history fit can hold."""
+    rng, days = np.random.default_rng(0), np.arange(45)
+    price, event = rng.choice([4.0, 5.0], (12, 45)), np.where(days % 10 == 3, "fair", "")
+    units = rng.poisson(300 / price**3 * rng.gamma(2, 0.5, (12, 45)))[:, :42] * (days[:42] % 7 > 0)
+    return eb.fit_history(
+        units.clip(max=8),
+        dates=np.datetime64("2025-01-05") + days,
+        attributes={"kind": list("ab") * 6},
+        drivers={"price": price, "event": event},
+        sold_out=units >= 8,
+    )._labelled("ABCDEFGHIJKL")
+
+
+@pytest.mark.parametrize("name", ["history", "history_from_version_1"])
+def test_history_fits_in_version_2_predict_as_they_did(name, tmp_path):
+    """`shop()`, and version 1's history fit saved again."""
+    folder = VERSION_1.with_name("saved_v2")
+    fit, expected = eb.load(folder / f"{name}.ebfit"), (folder / "history.json").read_text()
+    np.testing.assert_allclose(predictions(fit), json.loads(expected)[name], rtol=1e-4)
+    assert_survives(fit, tmp_path / "again")
+
+
 def test_there_is_a_file_of_every_kind():
     kinds = set()
     for path in VERSION_1.parent.glob("saved_v*/*.ebfit"):
         with zipfile.ZipFile(path) as archive:
             kinds.update(re.findall(r'"kind": "(\w+)"', archive.read("fit.json").decode()))
-    assert kinds == set(KINDS)
+    assert kinds == {*KINDS, "history_fit"}
 
 
 def test_a_loaded_bayes_fit_still_reaches_arviz():

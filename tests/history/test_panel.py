@@ -47,7 +47,7 @@ def test_only_a_lone_freak_order_is_cut_down():
     odd = [[1, 74_000, 7], [0, 0, 74_000], [9000, 0, 8000], [np.nan, np.nan, 5000]]
     sales = np.array([[1, 0, 3]] * 96 + odd)
     original = sales.copy()
-    table, freaks = without_one_offs(sales)
+    table, freaks, _ = without_one_offs(sales)
     assert freaks.tolist() == [96, 97]
     np.testing.assert_array_equal(table[96:], [[1, 70, 7], [0, 0, 30], *odd[2:]])
     np.testing.assert_array_equal(sales, original)
