@@ -14,6 +14,8 @@ EXPERIMENTS = {
     "history": "the history model on public panels: accuracy, profit and calibration",
     "history_bench": "time and memory of the history model, up to a million items",
     "choice": "every method's gap to the oracle, over many priors",
+    "coverage": "how often intervals for rates and bands for the prior hold the truth",
+    "attributes": "the profit that categories and prices add to a fit of totals",
 }
 
 

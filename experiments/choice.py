@@ -10,7 +10,7 @@ import eb_jax as eb
 from experiments import reference
 from experiments.reference import Prior, on_grid
 
-METHODS = ("naive", "spline_plugin", "npmle", "gamma", "smooth")
+METHODS = ("naive", "spline_plugin", "npmle", "gamma", "smooth", "auto")
 FIXED_COST = 0.2
 
 
@@ -24,7 +24,7 @@ def _points(atoms: list[float], weights: list[float]) -> Prior:
 
 
 def other_priors() -> dict[str, Prior]:
-    """Further shapes that, with `reference.study_priors`, guided `Smooth`'s constants."""
+    """Further shapes that, with `reference.study_priors`, guided the methods' constants."""
     slow, fast = on_grid(stats.gamma(3, scale=0.3)), on_grid(stats.gamma(20, scale=0.4))
     return {
         "exponential": on_grid(stats.expon(scale=3)),
@@ -38,7 +38,7 @@ def other_priors() -> dict[str, Prior]:
 
 
 def unseen_priors() -> dict[str, Prior]:
-    """Shapes that played no part in choosing `Smooth`'s constants."""
+    """Shapes that played no part in choosing those constants."""
     return {
         "log-uniform": on_grid(stats.loguniform(0.1, 30)),
         "triangular": on_grid(stats.triang(0.9, scale=7)),
@@ -70,7 +70,7 @@ def main(argv: list[str]) -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--methods", nargs="+", default=METHODS)
     options = parser.parse_args(argv)
-    methods = list(dict.fromkeys([*options.methods, "npmle", "smooth"]))
+    methods = list(dict.fromkeys([*options.methods, "npmle", "auto"]))
     warnings.simplefilter("always", eb.ConvergenceWarning)
     families = {
         "study priors": reference.study_priors(),
@@ -78,13 +78,13 @@ def main(argv: list[str]) -> None:
         "unseen priors": unseen_priors(),
     }
     for items in (100, 1000):
-        print(f"\n| {items:,} items | {' | '.join(methods)} | smooth / npmle |")
+        print(f"\n| {items:,} items | {' | '.join(methods)} | auto / npmle |")
         print("|---" + "|---:" * (len(methods) + 1) + "|")
         for family, priors in families.items():
             ratios = []
             for name, prior in priors.items():
                 found = gaps(prior, items, options.runs, options.seed, methods)
-                ratios.append(found["smooth"] / found["npmle"])
+                ratios.append(found["auto"] / found["npmle"])
                 cells = " | ".join(f"{gap:.2f}" for gap in found.values())
                 print(f"| {name} | {cells} | {ratios[-1]:.2f} |", flush=True)
             mean = stats.gmean(ratios)

@@ -83,7 +83,7 @@ def terms_for(attribute: Attribute, weights: Array) -> list[Term]:
         return terms
     starts = np.full(len(labels), np.inf)
     np.minimum.at(starts, groups[groups >= 0], values[groups >= 0])
-    for form in ("trend", "log trend")[: 1 + (known.min() > 0 and len(labels) > 2)]:
+    for form in ("log trend", "trend") if known.min() > 0 and len(labels) > 2 else ("trend",):
         scaled = known if form == "trend" else np.log(known)
         centre = np.average(scaled, weights=weights[seen])
         scale = np.sqrt(np.average((scaled - centre) ** 2, weights=weights[seen]))

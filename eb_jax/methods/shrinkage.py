@@ -1,7 +1,8 @@
 """Learn effects and their spreads: a log-linear mixed model, by penalised quasi-likelihood.
 
 The method is Breslow and Clayton's (JASA, 1993), with a negative binomial's variance. Each spread
-is averaged over a prior that gives even odds to none at all, so a useless attribute fades out.
+is averaged over a prior that gives even odds to none at all, and a term that leaves those odds
+nearly as they were gets none, so a useless attribute changes nothing.
 """
 
 import functools
@@ -20,9 +21,11 @@ from eb_jax.methods.effects import Column, Effects, terms_for
 
 _MAX_ITERATIONS = 300
 _TOLERANCE = 1e-3  # of each effect's own standard error
-_SPREADS = np.r_[0.0, np.geomspace(0.005, 5.0, 40)]
+_SPREADS = np.r_[0.0, np.geomspace(0.02, 5.0, 40)]
 _HALF_CAUCHY = 1 / (_SPREADS[1:] / 0.3 + 0.3 / _SPREADS[1:])
 _LOG_CHANCES = np.log(np.r_[1.0, _HALF_CAUCHY / _HALF_CAUCHY.sum()])
+# A term comes in by degrees as the chance that it has any spread rises between these.
+_UNCONVINCED, _CONVINCED = 0.6, 0.9
 # Counts are cut off this many deviations up, so that one best-seller cannot lift its category.
 _FURTHEST = 4.0
 _LONGEST_STEP = 1.0
@@ -136,9 +139,13 @@ def _variance(curvature: sparse.csr_array, pull: Array, logs: Array, block: slic
     gain = errors @ pull[block] ** 2 + unexplained**2 / left
     heights = (gain - np.log1p(variances * information).sum(axis=1) - np.log(left)) / 2
     shares = np.exp(heights + _LOG_CHANCES - (heights + _LOG_CHANCES).max())
+    shares /= shares.sum()
+    belief = np.clip((1 - shares[0] - _UNCONVINCED) / (_CONVINCED - _UNCONVINCED), 0.0, 1.0)
+    shares[1:] *= belief
+    shares[0] = 1 - shares[1:].sum()
     typical = max(information.mean(), 1e-300)
     kept = 1 / (1 + _SPREADS**2 * typical)
-    return shares @ (_SPREADS**2 * kept) / (shares @ kept)
+    return shares @ (_SPREADS**2 * kept) / (shares.clip(0) @ kept)
 
 
 def _solve(
@@ -149,4 +156,5 @@ def _solve(
     matrix = curvature + sparse.diags(precisions)
     errors = 1 / matrix.diagonal()
     step, _ = cg(matrix, pull - matrix @ logs, rtol=1e-6, M=sparse.diags(errors), maxiter=500)
-    return logs + step, errors
+    live = np.r_[True, variances[1:] > 0]
+    return live * (logs + step), live * errors

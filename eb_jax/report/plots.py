@@ -22,7 +22,15 @@ from eb_jax.methods.result import Fit
 from eb_jax.report import frequencies
 from eb_jax.report.axes import OBSERVED, finish, label_bands, percent, prepare
 
-__all__ = ["gap_curves", "gradient", "item_demand", "marginal_fit", "prior", "profit_curve"]
+__all__ = [
+    "gap_curves",
+    "gradient",
+    "item_demand",
+    "marginal_fit",
+    "prior",
+    "prior_band",
+    "profit_curve",
+]
 
 _POINTS = 300
 _MOST_STEMS = 200  # more atoms than this stand for a density
@@ -59,6 +67,26 @@ def prior(
     ax.autoscale_view()
     height = "Share of items at or below" if cumulative else "Share of items, or density"
     return finish(ax, "Demand rate", height)
+
+
+def prior_band(band: Any, ax: Axes | None = None, *, label: str | None = None) -> Axes:
+    """A prior's distribution function inside its band: the table that `eb.prior_band` returns.
+
+    >>> import eb_jax as eb
+    >>> band = {"rate": [0, 5], "cdf": [0, 0.9], "low": [0, 0.8], "high": [0.1, 1]}
+    >>> eb.plots.prior_band(band).get_ylabel()
+    'Share of items at or below'
+    """
+    names = "rate", "cdf", "low", "high"
+    if isinstance(band, Fit) or not set(names) <= set(getattr(band, "columns", band)):
+        raise InputError("band must be what eb.prior_band returns", argument="band")
+    columns = np.array([band[name] for name in names], float)
+    rates, cdf, low, high = columns[:, columns[0].argsort()]
+    ax = prepare(ax)
+    (line,) = ax.plot(rates, cdf, label=label)
+    ax.fill_between(rates, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
+    ax.yaxis.set_major_formatter(percent)
+    return finish(ax, "Demand rate", "Share of items at or below")
 
 
 def marginal_fit(
