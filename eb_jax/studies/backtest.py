@@ -1,18 +1,21 @@
 """Would this have made money? Replay the end of a history, planning from the past alone."""
 
 from collections import OrderedDict
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from eb_jax.core.checks import require_positive
+from eb_jax.core.attributes import as_sold_out
+from eb_jax.core.checks import Shape, require_positive
 from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array, ArrayLike, float64
 from eb_jax.core.records import Record, static
 from eb_jax.decisions.newsvendor import newsvendor
 from eb_jax.decisions.prices import Prices
 from eb_jax.distributions.demand import Demand
+from eb_jax.history.calendar import as_calendar
+from eb_jax.history.drivers import as_driver_tables
 from eb_jax.history.model import fit_history
 from eb_jax.history.panel import as_panel
 from eb_jax.methods.fitting import fit
@@ -84,6 +87,29 @@ class _Outcome(NamedTuple):
     covered: Array
 
 
+class _Known(NamedTuple):
+    """What the history model is told besides the sales."""
+
+    dates: Array | None
+    attributes: Any
+    drivers: dict[str, Array]
+    sold_out: Array | None
+
+    @classmethod
+    def checked(cls, shape: Shape, dates: Any, attributes: Any, drivers: Any, flags: Any) -> Self:
+        as_calendar(dates, shape[1])
+        return cls(dates, attributes, as_driver_tables(drivers, *shape), as_sold_out(flags, shape))
+
+    def at(self, origin: int, horizon: int) -> dict[str, Any]:
+        """Nothing that depends on a sale after the origin."""
+        return {
+            "dates": self.dates,
+            "attributes": self.attributes,
+            "drivers": {name: v[:, : origin + horizon] for name, v in self.drivers.items()},
+            "sold_out": None if self.sold_out is None else self.sold_out[:, :origin],
+        }
+
+
 @float64
 def backtest(
     sales: ArrayLike,
@@ -95,6 +121,10 @@ def backtest(
     horizon: int = 1,
     methods: Sequence[str | Method] = ("history", "smooth", "naive", "empirical"),
     progress: Callable[[int, int], None] | None = None,
+    dates: ArrayLike | None = None,
+    attributes: Mapping[str, ArrayLike] | None = None,
+    drivers: Mapping[str, ArrayLike] | None = None,
+    sold_out: ArrayLike | None = None,
 ) -> Backtest:
     """Refit, plan and sell, round by round, over the last periods of a history.
 
@@ -102,15 +132,20 @@ def backtest(
     were observed.
 
     Args:
-        sales: (items, periods), as for `fit_history`.
+        sales: (items, periods), a labelled frame or a `Sales`, as for `fit_history`.
         holdout: How many of the last periods to replay, rounded down to whole rounds.
-        revenue: Earned for each unit sold. Like both costs, one number or one per item.
+        revenue: Earned for each unit sold. Like both costs, one number or one per item; with
+            labelled sales, also a column as for `plan`.
         cost: Paid for each unit stocked, sold or not.
         fixed_cost: Paid in each round in which an item is stocked.
         horizon: The periods that one round's stock must last.
         methods: "history" (or "auto"), "empirical" for each item's own past periods, or any method
             of `fit`, which is given totals and exposures.
         progress: Called with the fits done and the fits in all.
+        dates: As for `fit_history`, like the next three; only "history" uses them.
+        attributes: What items have in common.
+        drivers: A round knows those of its own periods, as if they had been planned.
+        sold_out: A round knows the flags of earlier periods. It is scored on the recorded sales.
 
     >>> import eb_jax as eb
     >>> sales = [[9, 8, 0, 0, 0, 0, 0, 0], [0, 0, 0, 1, 8, 9, 8, 9], [3, 2, 3, 3, 2, 3, 3, 2]]
@@ -124,6 +159,7 @@ def backtest(
     origins = _origins(table, holdout, horizon)
     methods = [methods] if isinstance(methods, str | Method) else list(methods)
     names = _names(methods)
+    known = _Known.checked(table.shape, dates, attributes, drivers, sold_out)
     sums = np.zeros((len(methods), len(origins), len(_Outcome._fields)))
     converged = np.ones(len(methods), bool)
     profit_gaps, pinball_gaps = ([Tally(len(table)) for _ in methods] for _ in range(2))
@@ -135,7 +171,7 @@ def backtest(
         scaled += np.count_nonzero(weight)
         demanded += np.nansum(actual)
         for row, method in enumerate(methods):
-            demand, settled = forecast(method, past, horizon)
+            demand, settled = forecast(method, past, horizon, **known.at(origin, horizon))
             outcome = _play(demand, prices, actual, weight)
             if row == 0:
                 first = outcome
@@ -167,12 +203,12 @@ def backtest(
     return Backtest(names, origins, _Outcome(*sums.transpose(2, 0, 1)).profit, OrderedDict(columns))
 
 
-def forecast(method: str | Method, past: Array, horizon: int) -> tuple[Demand, bool]:
+def forecast(method: str | Method, past: Array, horizon: int, **about: Any) -> tuple[Demand, bool]:
     """A method's demand over the horizon that follows `past`, and whether its fit converged."""
     if method == "empirical":
         return empirical_demand(past, horizon), True
     if method in ("history", "auto"):
-        history = fit_history(past)
+        history = fit_history(past, **about)
         return history.predict(horizon), bool(history.converged)
     totals, exposure = np.nansum(past, axis=1), np.sum(~np.isnan(past), axis=1)
     seen = exposure > 0

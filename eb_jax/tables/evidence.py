@@ -117,8 +117,9 @@ def looks_like_sales(table: Table, column: int, key: list[int], date: list[int])
         return False  # codes of one length
     if not repeats(table, *key, *date):  # at most a row an item and date
         return True
-    # Most lines of a log are for few units, while the numbers of tables or tills spread evenly.
-    return bool(values.max() <= 6 or (values.min() <= 6 and values.mean() < 0.4 * values.max()))
+    # Quantities bunch, at the low end or in the middle. The numbers of tables or tills do not.
+    low = values.min() <= 6 and values.mean() < 0.4 * values.max()
+    return bool(values.max() <= 6 or low or values.std() < 0.25 * np.ptp(values))
 
 
 def date_columns(sample: Table, taken: set[int]) -> list[int]:

@@ -94,7 +94,8 @@ def _unnamed_item(table: Table, free: list[int], date: int | None) -> int | None
         if goods and unique != papers:
             _ask_item(table, goods, unique[0])
         if goods or not unique or has_role(header[unique[0]], names.DOCUMENT):
-            return recurring[0] if len(likely) == len(recurring) == 1 else _ask_item(table, free)
+            alone = len(likely) == len(recurring) == 1 and (goods or len(words) == 1)
+            return recurring[0] if alone else _ask_item(table, free)
     if len(unique) > 1 and not header[unique[0]] and sample.text(unique[0])[0] == "0":
         del unique[0]  # the row numbers that pandas writes
     column = next(iter(unique), words[0] if len(words) == 1 else None)

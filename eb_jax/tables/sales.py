@@ -94,11 +94,11 @@ class Sales:
         """What a fit of some of the items takes besides their units."""
         given = {
             "dates": self._planned_dates,
-            "attributes": {name: v[items] for name, v in self.attributes.items()} or None,
-            "drivers": {n: v[items] if v.ndim > 1 else v for n, v in self.drivers.items()} or None,
-            "sold_out": None if self.sold_out is None else self.sold_out[items],
+            "attributes": self.attributes or None,
+            "drivers": self.drivers or None,
+            "sold_out": self.sold_out,
         }
-        return {name: value for name, value in given.items() if value is not None}
+        return of_items({name: value for name, value in given.items() if value is not None}, items)
 
     def _period_of(self, days: np.ndarray) -> np.ndarray:
         """How many periods after the coming one each day falls; negative for the past."""
@@ -118,6 +118,24 @@ class Sales:
     def _detached(self) -> "Sales":
         """Without the files' rows, which for a long log take far more memory than the rest."""
         return replace(self, _sources=[], _matched=None)
+
+
+def of_items(arguments: Mapping[str, Any], items: np.ndarray | slice) -> dict[str, Any]:
+    """The arguments of a fit, for some of its items."""
+
+    def cut(values: Any, dimensions: int) -> Any:
+        whole = isinstance(items, slice) or np.ndim(values) < dimensions or len(values) == 1
+        return values if whole else np.asarray(values)[items]
+
+    arguments = dict(arguments)
+    for name, dimensions in {"attributes": 1, "drivers": 2}.items():
+        if name in arguments:
+            columns = arguments[name]
+            names = getattr(columns, "columns", columns)
+            arguments[name] = {key: cut(columns[key], dimensions) for key in names}
+    if "sold_out" in arguments:
+        arguments["sold_out"] = cut(arguments["sold_out"], 1)
+    return arguments
 
 
 def read_sales(

@@ -8,6 +8,7 @@ import numpy as np
 from eb_jax.core.audience import audience
 from eb_jax.studies.backtest import Backtest, backtest
 from eb_jax.studies.grouping.comparison import GroupComparison, compare_groups
+from eb_jax.tables.sales import of_items
 from eb_jax.workflow.fitting import require_history
 from eb_jax.workflow.inputs import gather
 
@@ -19,10 +20,12 @@ def backtest_sales(sales: Any, prices: Mapping[str, Any], **settings: Any) -> Ba
     kept = np.flatnonzero(
         ~inputs.unusable(list(prices), "Left out", inputs.price_faults()).astype(bool)
     )
+    items = slice(None) if len(kept) == len(inputs.sales) else kept
     with inputs.naming(kept), audience().step("Back-testing") as progress:
         settings["progress"] = settings.get("progress") or progress
+        settings = of_items(inputs.sales._arguments() | settings, items)
         settings |= {name: inputs.values[name][kept] for name in prices}
-        return backtest(inputs.sales.units[kept], **settings)
+        return backtest(inputs.sales.units[items], **settings)
 
 
 def compare_sales(sales: Any, group: str, **settings: Any) -> GroupComparison:

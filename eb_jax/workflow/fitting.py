@@ -33,7 +33,8 @@ def fitted_history(inputs: Inputs, items: np.ndarray | slice = slice(None)) -> H
     """The history model of some items, with all that the files say about them."""
     sales = inputs.sales
     with inputs.naming(items), audience().step("Fitting"):
-        return fit_history(sales.units[items])
+        fitted = fit_history(sales.units[items], **sales._arguments(items))
+    return fitted._labelled(sales.items[items].tolist())
 
 
 def _about_totals(sales: Sales, items: np.ndarray | slice) -> dict[str, Any]:

@@ -32,7 +32,7 @@ def as_sales(sales: Any) -> Sales:
 
 
 def unlabelled(
-    sales: Any, settings: Mapping[str, Any], with_own: bool = True
+    sales: Any, settings: Mapping[str, Any]
 ) -> tuple[Any, np.ndarray | None, dict[str, Any]]:
     """The units, the codes, and the settings: on top of the sales' own dates and the like."""
     settings = {name: value for name, value in settings.items() if value is not None}
@@ -51,8 +51,7 @@ def unlabelled(
         settings["drivers"] = {n: _like(v, panel, "drivers") for n, v in drivers.items()}
     if "sold_out" in settings:
         settings["sold_out"] = _like(settings["sold_out"], panel, "sold_out")
-    del own
-    return panel.units, panel.items, settings
+    return panel.units, panel.items, own | settings
 
 
 def _in_rows(value: Any, sales: Panel, argument: str) -> Any:

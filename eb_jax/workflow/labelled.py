@@ -35,7 +35,8 @@ def fit_history(sales: Any, **settings: Any) -> model.HistoryFit:
     warn_of_mixed_order(model.fit_history, (sales,), settings)
     units, items, settings = unlabelled(sales, settings)
     with items_called(items):
-        return model.fit_history(units, **settings)
+        fit = model.fit_history(units, **settings)
+    return fit if items is None else fit._labelled(items.tolist())
 
 
 @_in_place_of(replay.backtest)
@@ -53,7 +54,7 @@ def backtest(sales: Any, holdout: int, **settings: Any) -> replay.Backtest:
         with items_called(items):
             return replay.backtest(units, holdout, **settings)
     sales = as_sales(sales)
-    settings = unlabelled(sales, {n: v for n, v in settings.items() if n not in prices}, False)[2]
+    settings = unlabelled(sales, {n: v for n, v in settings.items() if n not in prices})[2]
     return backtest_sales(sales, prices, holdout=holdout, **settings)
 
 

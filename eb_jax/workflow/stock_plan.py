@@ -132,6 +132,7 @@ class StockPlan:
                     methods=tuple(dict.fromkeys([self._forecast.method, "naive", "empirical"])),
                     progress=progress,
                     **{name: self._terms[name] for name in PRICES},
+                    **sales._arguments(),
                 )
         except InputError as error:
             self._inputs.say(f"The report has no back-test: {error}.")

@@ -220,3 +220,11 @@ def test_a_history_with_its_back_test(path, visit):
     tab = visit(path, width=340)
     assert tab.locator("#list td.recent span").count() == 20 * 12
     assert tab.evaluate("document.documentElement.scrollWidth") <= 340
+
+
+def test_further_columns_are_shown_as_text_and_searched(path, visit):
+    write(path, [3, 9], items=["A", "B"], columns={"<i>Supplier": ["<b>Acme", None]})
+    tab = visit(path)
+    assert tab.inner_text("th.kept0") == "<i>Supplier"
+    tab.fill("#search", "acme")
+    assert tab.locator("td.kept0").all_inner_texts() == ["<b>Acme"]

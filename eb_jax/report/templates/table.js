@@ -21,7 +21,8 @@ function bars(heights) {
   return chart;
 }
 
-const kept = (data.headings ?? []).map((name, position) => [`kept${position}`, name, String]);
+const phrase = (text) => Object.assign(document.createElement("div"), { className: "phrase", textContent: text });
+const kept = (data.headings ?? []).map((name, position) => [`kept${position}`, name, phrase]);
 
 // A column is [key, heading, format] and a filter [key, name, test]; both need their key in the data.
 function listItems(everyColumn, everyFilter, firstSort) {
