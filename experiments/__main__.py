@@ -13,6 +13,7 @@ EXPERIMENTS = {
     "log_bench": "a transaction log of ten million lines, from file to plan",
     "history": "the history model on public panels: accuracy, profit and calibration",
     "history_bench": "time and memory of the history model, up to a million items",
+    "ordering": "replenish beside exact optima, on public data, and its speed",
     "choice": "every method's gap to the oracle, over many priors",
     "coverage": "how often intervals for rates and bands for the prior hold the truth",
     "attributes": "the profit that categories and prices add to a fit of totals",

@@ -65,7 +65,7 @@ def within_budget(
     needed = budget.spend(cost, least)
     if needed > budget.amount and not budget.covers_as_written(cost, least):
         raise InputError(
-            f"{budget.name} must be at least {_rounded_up(needed)} to {budget.commitment}, "
+            f"{budget.name} must be at least {rounded_up(needed)} to {budget.commitment}, "
             f"but found {budget.amount:.15g}",
             argument=budget.name,
         )
@@ -117,7 +117,7 @@ def within_budget(
     return quantity if matters and budget.covers_as_written(cost, quantity) else cautious, bound
 
 
-def _rounded_up(amount: float) -> str:
+def rounded_up(amount: float) -> str:
     """An amount that can be typed back in: to the cent, or to three digits if it is small."""
     places = max(2, 2 - math.floor(math.log10(amount)))
     nearest = f"{amount:.{places}f}"

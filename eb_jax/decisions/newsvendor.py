@@ -41,6 +41,19 @@ class Plan(Record):
     upper_bound: Array | None = None
     service_cost: Array | None = None
 
+    def table(self) -> dict[str, Array]:
+        """Columns with one value an item, ready for `pandas.DataFrame` or `polars.DataFrame`."""
+        names = ("quantity", "expected_profit", "service_level", "fill_rate", "order")
+        return {name: vars(self)[name] for name in names if vars(self)[name] is not None}
+
+    def __repr__(self) -> str:
+        if is_traced(self) or not isinstance(self.quantity, np.ndarray | np.generic):
+            return "Plan(traced)"
+        return (
+            f"Plan(shape={self.quantity.shape}, stocked={np.count_nonzero(self.quantity):,}, "
+            f"units={self.quantity.sum():,}, expected_profit={self.expected_profit.sum():,.2f})"
+        )
+
 
 @float64
 def newsvendor(
@@ -82,13 +95,16 @@ def newsvendor(
     (array([0, 1, 5]), array([0, 0, 3]), 3.0)
     >>> eb.newsvendor(demand, 10.0, 3.0, on_hand=[3, 0, 3], order_cost=8.0).order
     array([0, 0, 6])
+    >>> plan, list(plan.table())
+    (Plan(shape=(3,), stocked=2, units=6, expected_profit=...), ['quantity', ..., 'order'])
     """
     prices = Prices.checked(revenue, cost, fixed_cost, _shape_of(demand))
     held = None if on_hand is None else _as_quantity(on_hand, demand.shape, "on_hand")
     floor = None if min_service is None else _as_floor(min_service, demand.shape)
     limit = _as_budget(budget, order_budget, held, demand.shape)
     if limit is not None and is_traced(demand, prices, held, floor, limit.amount, order_cost):
-        raise InputError(f"{limit.name} cannot be used under jit or vmap", argument=limit.name)
+        problem = f"{limit.name} cannot be used under jit or vmap, and is not differentiable"
+        raise InputError(problem, argument=limit.name)
     ideal = demand._lowest_level(prices.break_even_chance(), upper=True)
     if order_cost is not None:
         held = np.zeros((), int) if held is None else held

@@ -1,0 +1,106 @@
+"""Order for a long list a few items at a time, so that only their paths are ever in memory."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeVar
+
+import jax
+import numpy as np
+
+from eb_jax.core.batching import in_parallel, pad, take, widen
+from eb_jax.core.precision import Array
+from eb_jax.decisions.ordering.forecasts import Forecast
+from eb_jax.decisions.ordering.future import foresee
+from eb_jax.decisions.ordering.rule import Clock
+from eb_jax.decisions.ordering.shelf import Exact, Shelf, for_kernels
+from eb_jax.decisions.ordering.terms import Terms
+from eb_jax.distributions.demand import Demand
+from eb_jax.distributions.mixture import Mixture
+
+T = TypeVar("T")
+
+_DRAWN_TOGETHER = 256  # items, at most
+_MOST_CELLS = 2**25  # of their paths
+_PATHS_A_CHUNK = 2**15
+_DRAWS = np.array([512, 2048, 8192])
+# How many paths should run short at the best order: usually, and for a closer look.
+_SHORT_DRAWS, _CLOSER = 8, 400
+
+
+class _Batch(NamedTuple):
+    items: Array
+    periods: int
+    draws: int
+
+
+def map_shelves(
+    work: Callable[[Shelf, Array], T], forecast: Forecast, terms: Terms, items: Array, closer: Array
+) -> T:
+    """`work(shelf, its items)` for each chunk, joined in the order of `items`, which must rise.
+
+    Where `closer`, one flag for every item of the forecast, many more paths are drawn.
+    """
+    exact = _exact_laws(forecast, terms)
+
+    def run(batch: _Batch) -> list[T]:
+        paths = forecast.paths(batch.items, batch.periods, batch.draws)
+        width = widen(min(_PATHS_A_CHUNK // batch.draws, _size(batch.periods, batch.draws)))
+        parts = []
+        for start in range(0, len(batch.items), width):
+            some = slice(start, start + width)
+            padded = pad(batch.items[some], width, mode="edge")
+            own, demand = take(terms, padded), pad(paths[some], width, 0, "edge")
+            future = foresee(Clock.of(own), for_kernels(own, batch.periods), demand)
+            known = None
+            if exact is not None and exact.applies[padded].any():
+                known = Exact(_only(exact.demand, padded), exact.applies[padded])
+            result = work(Shelf(own, future, known), padded)
+            parts.append(take(result, slice(len(batch.items) - start)))
+        return parts
+
+    batches = list(_batches(forecast, terms, items, closer))
+    parts = [part for some in in_parallel(run, batches) for part in some]
+    order = np.argsort(np.concatenate([batch.items for batch in batches]))
+    return jax.tree.map(lambda *pieces: np.concatenate(pieces)[order], *parts)
+
+
+def _batches(forecast: Forecast, terms: Terms, items: Array, closer: Array) -> Iterator[_Batch]:
+    """Items that share the shape of their paths and their kind of search."""
+    periods = Clock.of(terms).periods
+    step = np.maximum(2 ** np.floor(np.log2(periods) - 1), 8)
+    periods = np.ceil(periods / step) * step  # 16, 24, 32, 48, 64, ...: each is compiled for
+    keys = np.c_[periods, _draws(terms, closer), terms.order_cost > 0][items].astype(int)
+    # A chunk searches as long as its largest item needs, so like sizes go together.
+    order = np.lexsort((forecast.mean[items], *keys.T))
+    for group in np.split(order, np.flatnonzero(np.diff(keys[order], axis=0).any(axis=1)) + 1):
+        shape = keys[group[0], :2].tolist()
+        size = widen(_size(*shape))
+        for start in range(0, len(group), size):
+            yield _Batch(items[group[start : start + size]], *shape)
+
+
+def _size(periods: int, draws: int) -> int:
+    return min(_DRAWN_TOGETHER, 2 ** (max(_MOST_CELLS // (periods * draws), 1).bit_length() - 1))
+
+
+def _draws(terms: Terms, closer: Array) -> Array:
+    """More paths where shortages are meant to be rare."""
+    odds = terms.shortage_cost / np.maximum(terms.holding_cost * terms.review, 1e-200)
+    floor = np.maximum(terms.min_service, terms.min_fill_rate)
+    wanted = np.maximum(np.where(closer, _CLOSER, _SHORT_DRAWS) * odds, _SHORT_DRAWS / (1 - floor))
+    return _DRAWS[np.searchsorted(_DRAWS[:-1], wanted)]
+
+
+def _exact_laws(forecast: Forecast, terms: Terms) -> Exact | None:
+    horizon = terms.lead_time + 1
+    applies = (terms.review == 1) & ((terms.lead_time == 0) | (terms.backorders > 0))
+    applies &= horizon <= np.minimum(forecast.exact_up_to, terms.periods_left)
+    if not applies.any():
+        return None
+    return Exact(forecast.total(np.where(applies, horizon, 1).astype(int)), applies)
+
+
+def _only(demand: Demand, items: Array) -> Demand:
+    """`demand[items]`, without the other rows, whose means would be worked out at every call."""
+    if not isinstance(demand.law, Mixture):
+        return demand[items]
+    return Demand(take(demand.law, demand.index[items]), np.arange(len(items)))

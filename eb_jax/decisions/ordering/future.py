@@ -1,0 +1,157 @@
+"""What the paths of demand hold in store before today's order is chosen.
+
+Functions take one item; the kernels map them over a chunk.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from eb_jax.core.devices import accelerator_shapes
+from eb_jax.core.precision import Array
+from eb_jax.decisions.ordering import rule
+from eb_jax.decisions.ordering.rule import Clock, Cover, average
+from eb_jax.decisions.ordering.terms import Terms
+
+
+class Future(NamedTuple):
+    """Cumulative demand (1 + periods, draws), and what `rule` makes of it whatever the stock."""
+
+    so_far: Array
+    cover: Cover
+    level: Array
+    span: Array
+    cap: Array
+    pace: Array
+
+    def demand(self, period: Array) -> Array:
+        return self.so_far[period + 1] - self.so_far[period]
+
+
+class Arrival(NamedTuple):
+    """The shelf on each path when today's order is due, and what it then lacks.
+
+    Attributes:
+        stock: (draws,) carried into the order's period; negative for backorders.
+        on_arrival: (draws,) the same with that period's other deliveries.
+        missed: (draws,) units that went short before then.
+        wanted: (draws,) demand from then until the next order arrives.
+        lacking: (draws,) the smallest order with which none of that goes short.
+        need: (reviews, draws) the rule's level less the position, if nothing more were ordered
+            and no later sale were lost.
+        deficit: (reviews, draws) what would be lacking then, at the start of each review, apart
+            from demand since. Adding a field of `Cover` gives it at that field's end.
+    """
+
+    stock: Array
+    on_arrival: Array
+    missed: Array
+    wanted: Array
+    lacking: Array
+    need: Array
+    deficit: Array
+
+
+def for_each_item(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Map over the leading axis; on a CPU in turn, so that an item's arrays stay in cache."""
+
+    @functools.wraps(function)
+    def mapped(*arguments: Any) -> Any:
+        if accelerator_shapes():
+            return jax.vmap(function)(*arguments)
+        return jax.lax.map(lambda own: function(*own), arguments)
+
+    return mapped
+
+
+@jax.jit
+@for_each_item
+def foresee(clock: Clock, terms: Terms, demand: Array) -> Future:
+    """Work out the rule for an item's paths."""
+    ends = jnp.minimum(jnp.arange(1 + len(demand)), terms.periods_left)[:, None]
+    so_far = jnp.matmul(
+        (jnp.arange(len(demand)) < ends).astype(demand.dtype), demand, precision="highest"
+    )
+    cover = Cover.of(so_far, clock)
+    span = rule.lot_span(cover, terms, clock)
+    level, cap = rule.order_up_to(cover, span, terms), rule.largest_order(cover, terms, clock)
+    return Future(so_far, cover, level, span, cap, rule.pace(cover))
+
+
+@jax.jit
+@for_each_item
+def await_order(clock: Clock, terms: Terms, future: Future) -> Arrival:
+    """Run the stock forward over the lead time, which no order placed today can change."""
+    (lead_time, review, _), starts = clock, clock.starts
+    zero = jnp.zeros_like(future.so_far[0])
+
+    def wait(period: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        stock, missed, missed_by = state
+        shelf, demand = stock + terms.arriving[period], future.demand(period)
+        short = jnp.maximum(demand - jnp.maximum(shelf, 0), 0)
+        missed += short
+        stock = shelf - demand + (1 - terms.backorders) * short
+        return stock, missed, missed_by.at[period + 1].set(missed)
+
+    start = zero + terms.on_hand, zero, jnp.zeros_like(future.so_far)
+    stock, missed, missed_by = jax.lax.fori_loop(0, lead_time, wait, start)
+    lost = (1 - terms.backorders) * missed_by[jnp.minimum(starts, lead_time)]
+
+    def serve(period: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        left = state[0] + terms.arriving[period] - future.demand(period)
+        return left, jnp.maximum(state[1], -left * (period < terms.periods_left))
+
+    lacking = jax.lax.fori_loop(lead_time, lead_time + review, serve, (stock, zero))[1]
+    supply = terms.on_hand + jnp.cumsum(terms.arriving)[starts + lead_time + review - 1]
+    used = future.so_far[starts] - supply[:, None]
+    return Arrival(
+        stock=stock,
+        on_arrival=stock + terms.arriving[lead_time],
+        missed=missed,
+        wanted=future.so_far[lead_time + review] - future.so_far[lead_time],
+        lacking=lacking,
+        need=future.level + used - lost,
+        deficit=used - (1 - terms.backorders) * missed,
+    )
+
+
+@jax.jit
+@for_each_item
+def reorder_gaps(clock: Clock, terms: Terms, future: Future, charge: Array) -> Array:
+    """The rule's gaps (reviews, 1), where lots cost `charge` a review."""
+    return rule.reorder_gap(future.cover, future.level, future.span, charge, terms, clock)
+
+
+class Service(NamedTuple):
+    """Until the next order can arrive: the chance of no shortage, and the fill rate."""
+
+    level: Array
+    fill_rate: Array
+
+
+def _service(arrival: Arrival, order: Array) -> Service:
+    short = jnp.maximum(arrival.lacking - order, 0) - jnp.maximum(-arrival.on_arrival - order, 0)
+    level = average(arrival.lacking <= order)
+    return Service(level, 1 - average(short) / jnp.maximum(average(arrival.wanted), 1e-9))
+
+
+@jax.jit
+@for_each_item
+def service(arrival: Arrival, order: Array) -> Service:
+    """What an order does for customers."""
+    return _service(arrival, order)
+
+
+@jax.jit
+@for_each_item
+def least_order(arrival: Arrival, floor: Service) -> Array:
+    """The fewest units that give at least the service in `floor`."""
+
+    def enough(order: Array) -> Array:
+        given = _service(arrival, order)
+        return (given.level >= floor.level) & (given.fill_rate >= floor.fill_rate)
+
+    return rule.lowest(enough, arrival.lacking.max())

@@ -1,0 +1,202 @@
+"""The order for each item that costs least, and why."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from eb_jax.core.batching import merge, take
+from eb_jax.core.checks import as_amounts
+from eb_jax.core.errors import InputError
+from eb_jax.core.precision import Array, ArrayLike, float64, is_traced
+from eb_jax.core.records import Record
+from eb_jax.decisions.ordering.cash import within_cash
+from eb_jax.decisions.ordering.chunks import map_shelves
+from eb_jax.decisions.ordering.decide import Decision, decide, explain
+from eb_jax.decisions.ordering.forecasts import Forecast, as_forecast
+from eb_jax.decisions.ordering.shelf import Shelf
+from eb_jax.decisions.ordering.terms import Terms
+
+
+class Orders(Record):
+    """What to order now, and what to expect: one value per item, apart from `spend`.
+
+    An order serves the periods from its arrival until the next review's order can arrive.
+
+    Attributes:
+        order: Units to order.
+        position: Stock on hand and on order before it, less backorders.
+        expected_demand: From now to the end of the periods that the order serves.
+        stock_on_arrival: Expected on the shelf when the order arrives, without it.
+        stockout_risk: The chance of running out before the order arrives.
+        short_before_arrival: The units expected to go short by then, which no order can prevent.
+        service_level: The chance of no shortage in the periods that the order serves.
+        fill_rate: The share of their expected demand that is met from stock.
+        expected_cost: Their holding and shortage cost, and the order cost if one is placed.
+        saving: The expected cost avoided by ordering now, rather than waiting for the next review.
+        periods_of_cover: How long the position and the order last at the expected demand.
+        reorder_point: For an ERP: order when the position is at or below this.
+        order_up_to: For an ERP: order up to this position, rounding up to the minimum and to packs.
+        excess: Units by which the position exceeds the most that those two levels would hold.
+        spend: With `cost`: the total of `cost * order`.
+        items: The items' codes, if the fit has them.
+    """
+
+    order: Array
+    position: Array
+    expected_demand: Array
+    stock_on_arrival: Array
+    stockout_risk: Array
+    short_before_arrival: Array
+    service_level: Array
+    fill_rate: Array
+    expected_cost: Array
+    saving: Array
+    periods_of_cover: Array
+    reorder_point: Array
+    order_up_to: Array
+    excess: Array
+    spend: Array | None = None
+    items: Array | None = None
+
+    def table(self) -> dict[str, Array]:
+        """Columns with one row an item, ready for `pandas.DataFrame` or `polars.DataFrame`."""
+        columns = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        codes, _ = columns.pop("items"), columns.pop("spend")
+        return columns if codes is None else {"item": codes} | columns
+
+    def __repr__(self) -> str:
+        return (
+            f"Orders(items={len(self.order):,}, to_order={np.count_nonzero(self.order):,}, "
+            f"units={self.order.sum():,})"
+        )
+
+
+@float64
+def replenish(
+    fit: Any,
+    *,
+    on_hand: ArrayLike,
+    lead_time: ArrayLike,
+    holding_cost: ArrayLike,
+    shortage_cost: ArrayLike,
+    arriving: ArrayLike | None = None,
+    review: ArrayLike = 1,
+    backorders: ArrayLike = False,
+    order_cost: ArrayLike = 0.0,
+    pack_size: ArrayLike = 1,
+    min_order: ArrayLike = 0,
+    min_service: ArrayLike | None = None,
+    min_fill_rate: ArrayLike | None = None,
+    order_budget: float | None = None,
+    cost: ArrayLike | None = None,
+    periods_left: ArrayLike | None = None,
+    counts: ArrayLike | None = None,
+    exposure: ArrayLike | None = None,
+) -> Orders:
+    """The order for each item with the least expected holding, shortage and ordering cost.
+
+    In each period, deliveries reach the shelf, demand is met from it, and costs are charged on
+    what is left or short. Arguments are one number or one per item, except where they say so.
+
+    Args:
+        fit: From `fit_history`; from `fit`, with `counts`; or `fit.posterior(counts)`. With a fit
+            of totals, a period is one unit of exposure.
+        on_hand: Units on the shelf. With `backorders` it is negative where units are owed.
+        lead_time: Whole periods. With 0 the order serves the coming period; with 2 it misses two.
+        holding_cost: For a unit left at the end of a period.
+        shortage_cost: For a lost sale or, with `backorders`, a unit owed at the end of a period.
+        arriving: (items, k) units already ordered, due at the start of each of the next k periods.
+        review: Periods until the next chance to order.
+        backorders: Whether customers wait. If not, demand that finds no stock is lost.
+        order_cost: Paid for each item of which anything is ordered.
+        pack_size: Orders are multiples of this.
+        min_order: An order is either nothing or at least this.
+        min_service: A floor on `service_level`.
+        min_fill_rate: A floor on `fill_rate`.
+        order_budget: One number: the most that `cost * order` may add up to.
+        cost: The buying price of a unit. It counts only against the budget.
+        periods_left: Periods until the item is withdrawn, after which nothing is charged.
+        counts: With a fit of totals, each item's sales, as for `Fit.predict`.
+        exposure: With a fit of totals, the periods in which they were made.
+
+    >>> import eb_jax as eb
+    >>> rates = eb.fit([2, 60, 60], exposure=12, method="naive").posterior([2, 60, 60])
+    >>> orders = eb.replenish(rates, on_hand=[1, 4, 4], arriving=[[0, 0], [5, 5], [5, 12]],
+    ...                       lead_time=2, holding_cost=1.0, shortage_cost=9.0)
+    >>> orders.order
+    array([0, 5, 0])
+    """
+    given = dict(locals())
+    if is_traced(*given.values()):
+        raise InputError("replenish cannot be used under jit or vmap")
+    forecast = as_forecast(fit, counts, exposure)
+    size = len(forecast.mean)
+    terms = Terms.checked(size, **{name: given[name] for name in Terms._fields})
+    price = None if cost is None else np.broadcast_to(as_amounts("cost", cost, (size,)), size)
+    money = _as_budget(order_budget, price)
+    best, closer = best_orders(forecast, terms, np.arange(size), with_curves=money is not None)
+    order = best.order
+    if best.curves is not None:
+        order = within_cash(best.curves, terms.pack_size, price, money)
+        _explain_cuts(best, order, forecast, terms, closer)
+    lot = terms.fewest_packs * terms.pack_size
+    most = np.maximum(best.order_up_to + terms.pack_size - 1, best.reorder_point + lot)
+    most = np.where(best.order_up_to > 0, most, 0)
+    return Orders(
+        order=order.astype(int),
+        position=terms.position.astype(int),
+        reorder_point=best.reorder_point.astype(int),
+        order_up_to=best.order_up_to.astype(int),
+        excess=(np.maximum(terms.position - most, 0) * (best.order == 0)).astype(int),
+        spend=None
+        if price is None
+        else np.minimum(price @ order, np.inf if money is None else money),
+        items=forecast.codes,
+        **best.figures,
+    )
+
+
+def _as_budget(order_budget: float | None, price: Array | None) -> Array | None:
+    if order_budget is None:
+        return None
+    money = as_amounts("order_budget", order_budget)
+    if money.ndim:
+        problem = "order_budget must be one number, for all the items together"
+        raise InputError(problem, argument="order_budget")
+    if price is None:
+        problem = "order_budget needs cost, the buying price of each item"
+        raise InputError(problem, argument="cost")
+    return money
+
+
+def best_orders(
+    forecast: Forecast, terms: Terms, items: Array, with_curves: bool = False
+) -> tuple[Decision, Array]:
+    """The best orders for some items, and flags on close calls that took more paths."""
+
+    def work(shelf: Shelf, _: Array) -> Decision:
+        return decide(shelf, with_curves)
+
+    closer = np.zeros(len(forecast.mean), bool)
+    best = map_shelves(work, forecast, terms, items, closer)
+    if (close := best.close & forecast.cheap).any():
+        closer[items] = close
+        again = map_shelves(work, forecast, terms, items[close], closer)
+        best = merge([take(best, ~close), again], [items[~close], items[close]])
+    return best, closer
+
+
+def _explain_cuts(
+    best: Decision, order: Array, forecast: Forecast, terms: Terms, closer: Array
+) -> None:
+    """Replace the figures of the orders that a budget has cut."""
+
+    def work(shelf: Shelf, items: Array) -> dict[str, Array]:
+        if shelf.terms.order_cost[0] > 0:
+            shelf.expect_lots(best.charge[items])
+        return explain(shelf, order[items], best.charge[items])
+
+    if (cut := np.flatnonzero(order != best.order)).size:
+        for name, values in map_shelves(work, forecast, terms, cut, closer).items():
+            best.figures[name][cut] = values
