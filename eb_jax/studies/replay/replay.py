@@ -1,0 +1,155 @@
+"""Order, deliver and sell, period by period, knowing only the periods before."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from eb_jax.core.attributes import as_sold_out
+from eb_jax.core.checks import as_amounts, require_positive
+from eb_jax.core.errors import InputError
+from eb_jax.core.precision import Array, ArrayLike, float64
+from eb_jax.decisions.ordering.forecasts import as_forecast
+from eb_jax.decisions.ordering.replenish import best_orders
+from eb_jax.decisions.ordering.terms import Terms
+from eb_jax.history.model import HistoryFit, fit_history
+from eb_jax.history.panel import as_panel
+from eb_jax.studies.replay import rules
+from eb_jax.studies.replay.ledger import Ledger
+from eb_jax.studies.replay.result import POLICIES, Replay
+
+_MOST_STRETCHES = 8
+# The rules cost next to nothing to run, so their curves are drawn widely.
+_COVERS = (0, 0.5, 1, 2, 3, 4, 6, 9, 13, 20, 30, 52)
+_MULTIPLES = 2.0 ** np.r_[-6:5, 6:22:3]
+
+
+@float64
+def replay(
+    sales: ArrayLike,
+    holdout: int,
+    *,
+    lead_time: ArrayLike,
+    holding_cost: ArrayLike,
+    shortage_cost: ArrayLike,
+    review: ArrayLike = 1,
+    backorders: ArrayLike = False,
+    order_cost: ArrayLike = 0.0,
+    pack_size: ArrayLike = 1,
+    min_order: ArrayLike = 0,
+    min_service: ArrayLike | None = None,
+    min_fill_rate: ArrayLike | None = None,
+    on_hand: ArrayLike | None = None,
+    arriving: ArrayLike | None = None,
+    cover: float = 1.0,
+    curve: Sequence[float] = (0.25, 0.5, 2.0, 4.0),
+    refit: int = 13,
+    dates: ArrayLike | None = None,
+    attributes: Mapping[str, ArrayLike] | None = None,
+    drivers: Mapping[str, ArrayLike] | None = None,
+    sold_out: ArrayLike | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Replay:
+    """What `replenish` would have cost over the last periods of a history, beside two plain rules.
+
+    All start with the same stock, and carry their stock from period to period.
+    An item is scored from the arrival of the first order, in the periods when it was observed. The
+    arguments that are not listed here are those of `replenish` and of `fit_history`.
+
+    Args:
+        sales: (items, periods), a labelled frame or a `Sales`. With a `Sales`, a value for each
+            item may name a column, such as "0.02*price".
+        holdout: How many of the last periods to replay.
+        on_hand: The stock at the start. By default, recent demand over lead time and review.
+        arriving: What is on order at the start. By default, nothing.
+        cover: The first rule's safety stock, in periods of recent demand.
+        curve: Multiples of the shortage cost at which `replenish` is replayed again, for the curve
+            of stock against service. Each takes as long as the replay itself.
+        refit: The model is fitted afresh every so many periods, and updated in between.
+        drivers: Those of coming periods count as planned, and so as known.
+        progress: Called with the periods done and the periods in all.
+
+    >>> import numpy as np, eb_jax as eb
+    >>> sales = np.random.default_rng(0).poisson(np.linspace(0.2, 6, 40)[:, None], (40, 30))
+    >>> result = eb.replay(sales, 6, lead_time=1, holding_cost=0.2, shortage_cost=1.0, curve=[])
+    >>> result.table()["policy"]
+    ['replenish', 'periods of cover', 'safety stock']
+    """
+    given = dict(locals()) | {"periods_left": None}
+    table = as_panel(sales)
+    given["on_hand"] = 0 if on_hand is None else on_hand
+    terms = Terms.checked(len(table), **{name: given[name] for name in Terms._fields})
+    first, scored = _scored(table, holdout, terms)
+    require_positive("refit", refit, whole=True)
+    if on_hand is None:
+        usual = rules.recent_mean(table[:, :first]) * (terms.lead_time + terms.review)
+        terms = terms._replace(on_hand=usual.round())
+    # A stretch outlasts an order, so that one stretch's luck says little about the next one's.
+    stretches = int(
+        np.clip(holdout // np.median(terms.lead_time + terms.review), 1, _MOST_STRETCHES)
+    )
+    runs = [(*run, Ledger(terms, stretches)) for run in _runs(cover, curve)]
+    known = {"dates": dates, "attributes": attributes, "drivers": drivers}
+    demand, converged = np.nan_to_num(table[:, first:]), True
+    for turn, fit in enumerate(_fits(table, first, refit, sold_out, known)):
+        past, converged = table[:, : first + turn], converged and bool(fit.converged)
+        forecast, mean, smoothed = (
+            as_forecast(fit, None, None),
+            rules.recent_mean(past),
+            rules.croston(past),
+        )
+        # An order that would arrive after the end could only add to the cost.
+        due = (turn % terms.review == 0) & (turn + terms.lead_time < holdout)
+        for policy, setting, ledger in runs:
+            now, order = ledger.now(), np.zeros(len(table))
+            told = now._replace(shortage_cost=setting * now.shortage_cost)
+            if policy == "periods of cover":
+                order = rules.by_cover(mean, setting, now)
+            elif policy == "safety stock":
+                order = rules.by_safety_stock(*smoothed, told)
+            elif due.any():
+                order[due] = best_orders(forecast, told, np.flatnonzero(due))[0].order
+            ledger.play(order * due, demand[:, turn], scored[:, turn], turn * stretches // holdout)
+        if progress is not None:
+            progress(turn + 1, holdout)
+    return Replay.of(runs, demand, scored, converged)
+
+
+def _runs(cover: float, curve: Sequence[float]) -> list[tuple[str, float]]:
+    """Each policy as asked for, and then the other points of the curves."""
+    if as_amounts("cover", cover).ndim:
+        raise InputError("cover must be one number of periods", argument="cover")
+    settings: list[Any] = [np.atleast_1d(as_amounts("curve", curve)), _COVERS, _MULTIPLES]
+    asked = list(zip(POLICIES, (1.0, float(cover), 1.0), strict=True))
+    others = [(name, float(x)) for name, some in zip(POLICIES, settings, strict=True) for x in some]
+    return list(dict.fromkeys(asked + others))
+
+
+def _scored(table: Array, holdout: int, terms: Terms) -> tuple[int, Array]:
+    """The first period replayed, and (items, holdout) flags of the periods that count."""
+    require_positive("holdout", holdout, whole=True)
+    first = table.shape[1] - holdout
+    if first < 1 or np.isnan(table[:, :first]).all():
+        problem = f"must leave a period to learn from, but it is {holdout} of {table.shape[1]}"
+        raise InputError(f"holdout {problem}", argument="holdout")
+    scored = ~np.isnan(table[:, first:]) & (np.arange(holdout) >= terms.lead_time[:, None])
+    if not scored.any():
+        problem = f"must be longer than the lead time: in {holdout} periods no order meets a sale"
+        raise InputError(f"holdout {problem}", argument="holdout")
+    return first, scored
+
+
+def _fits(
+    table: Array, first: int, refit: int, sold_out: ArrayLike | None, known: dict[str, Any]
+) -> Iterator[HistoryFit]:
+    """The model before each period from `first` on."""
+    flags = None if sold_out is None else as_sold_out(sold_out, table.shape)
+    for now in range(first, table.shape[1]):
+        afresh = (now - first) % refit == 0
+        new = np.s_[:, :now] if afresh else np.s_[:, now - 1 : now]
+        censored = None if flags is None else flags[new]
+        if afresh:
+            fit = fit_history(table[new], sold_out=censored, **known)
+        else:
+            fit = fit.update(table[new], sold_out=censored)
+        yield fit
