@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from eb_jax.decisions.newsvendor import evaluate as evaluate
     from eb_jax.decisions.newsvendor import newsvendor as newsvendor
     from eb_jax.decisions.newsvendor import realised_profit as realised_profit
+    from eb_jax.decisions.ordering.replenish import Orders as Orders
+    from eb_jax.decisions.ordering.replenish import replenish as replenish
     from eb_jax.distributions.demand import Demand as Demand
     from eb_jax.distributions.priors import DiscretePrior as DiscretePrior
     from eb_jax.distributions.priors import GammaMixture as GammaMixture
@@ -47,12 +49,16 @@ if TYPE_CHECKING:
     from eb_jax.studies.grouping.comparison import compare_groups as compare_groups
     from eb_jax.studies.grouping.pooling import Grouping as Grouping
     from eb_jax.studies.grouping.pooling import pool_or_split as pool_or_split
+    from eb_jax.studies.replay.result import Replay as Replay
     from eb_jax.studies.sweeps.sweep import sweep as sweep
     from eb_jax.tables.sales import Sales as Sales
     from eb_jax.tables.sales import read_sales as read_sales
     from eb_jax.workflow.labelled import backtest as backtest
     from eb_jax.workflow.labelled import fit_history as fit_history
+    from eb_jax.workflow.ordering import order as order
     from eb_jax.workflow.planning import plan as plan
+    from eb_jax.workflow.purchase_list import PurchaseList as PurchaseList
+    from eb_jax.workflow.replaying import replay as replay
     from eb_jax.workflow.stock_plan import StockPlan as StockPlan
 
 _HOMES = {
@@ -71,9 +77,12 @@ _HOMES = {
     "Method": "methods.protocol",
     "NPMLE": "methods.npmle",
     "Oracle": "methods.oracle",
+    "Orders": "decisions.ordering.replenish",
     "Plan": "decisions.newsvendor",
     "RangeWarning": "core.errors",
+    "PurchaseList": "workflow.purchase_list",
     "Rates": "distributions.rates",
+    "Replay": "studies.replay.result",
     "Sales": "tables.sales",
     "SeriesWarning": "methods.spline.demand",
     "Smooth": "methods.smooth",
@@ -87,12 +96,15 @@ _HOMES = {
     "fit_many": "methods.fitting",
     "load": "core.storage",
     "newsvendor": "decisions.newsvendor",
+    "order": "workflow.ordering",
     "plan": "workflow.planning",
     "pool_or_split": "studies.grouping.pooling",
     "plots": "report",
     "read_sales": "tables.sales",
     "prior_band": "studies.bands",
     "realised_profit": "decisions.newsvendor",
+    "replay": "workflow.replaying",
+    "replenish": "decisions.ordering.replenish",
     "sweep": "studies.sweeps.sweep",
     "write_report": "report.page",
 }

@@ -53,7 +53,28 @@ def sales_log(path: Path, rng: np.random.Generator, items: int = 80, lines: int 
     save(path, ["date", "item", "quantity", "price"], sorted(rows))
 
 
+def stock(path: Path, rng: np.random.Generator) -> None:
+    """A stock list for the history's items, and the orders that are under way."""
+    with path.with_name("history.csv").open() as file:
+        rows = list(csv.reader(file))[1:]
+    codes = [row[0] for row in rows]
+    recent = np.array([np.mean([int(cell) for cell in row[-6:] if cell]) for row in rows])
+    days = rng.choice([30, 60, 90], len(rows))
+    on_hand = rng.poisson((recent + 0.2) * rng.gamma(2.0, 1.8, len(rows)))
+    packs = np.where(recent > 2, rng.choice([1, 6, 12], len(rows)), 1)
+    save(
+        path,
+        ["item", "on_hand", "lead_days", "pack"],
+        zip(codes, on_hand, days, packs, strict=True),
+    )
+    due = np.datetime64("2025-12-29") + rng.integers(0, days).astype("m8[D]")
+    units = packs * np.ceil(1.5 * recent / packs).astype(int)
+    placed = np.flatnonzero((units > 0) & (rng.random(len(rows)) < 0.4))
+    orders = [(codes[i], units[i], due[i]) for i in placed]
+    save(path.with_name("open_orders.csv"), ["item", "quantity", "due"], orders)
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
-    for seed, write in enumerate([catalogue, history, sales_log]):
+    for seed, write in enumerate([catalogue, history, sales_log, stock]):
         write(folder / f"{write.__name__}.csv", np.random.default_rng(seed))

@@ -88,6 +88,8 @@ def use_everything():
         eb.newsvendor(history.predict(horizon), 1.0, 0.4)
         history.predict(horizon).pmf(1)
     history.summary()
+    terms = {"on_hand": 0, "lead_time": 1, "holding_cost": 0.2, "shortage_cost": 1.0}
+    eb.replenish(fit.posterior([30, 40]), order_cost=[0, 5], **terms)
     eb.sweep("gamma(2, 1)", 100, "naive", 2, progress=False)
     eb.compare_groups(counts[0], np.arange(100) % 2, resamples=9)
 

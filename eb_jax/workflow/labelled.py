@@ -16,7 +16,7 @@ from eb_jax.studies import backtest as replay
 Wrapper = TypeVar("Wrapper")
 
 
-def _in_place_of(function: Callable[..., Any]) -> Callable[[Wrapper], Wrapper]:
+def in_place_of(function: Callable[..., Any]) -> Callable[[Wrapper], Wrapper]:
     """Take a function's signature and docstring, but keep a name by which pickle can find it."""
 
     def decorate(wrapper: Any) -> Any:
@@ -26,9 +26,9 @@ def _in_place_of(function: Callable[..., Any]) -> Callable[[Wrapper], Wrapper]:
     return decorate
 
 
-@_in_place_of(model.fit_history)
+@in_place_of(model.fit_history)
 def fit_history(sales: Any, **settings: Any) -> model.HistoryFit:
-    if not _is_labelled(sales):
+    if not is_labelled(sales):
         return model.fit_history(sales, **settings)
     from eb_jax.workflow.frames import unlabelled
 
@@ -39,9 +39,9 @@ def fit_history(sales: Any, **settings: Any) -> model.HistoryFit:
     return fit if items is None else fit._labelled(items.tolist())
 
 
-@_in_place_of(replay.backtest)
+@in_place_of(replay.backtest)
 def backtest(sales: Any, holdout: int, **settings: Any) -> replay.Backtest:
-    if not _is_labelled(sales):
+    if not is_labelled(sales):
         return replay.backtest(sales, holdout, **settings)
     from eb_jax.workflow.comparing import backtest_sales
     from eb_jax.workflow.frames import as_sales, is_by_position, unlabelled
@@ -58,7 +58,7 @@ def backtest(sales: Any, holdout: int, **settings: Any) -> replay.Backtest:
     return backtest_sales(sales, prices, holdout=holdout, **settings)
 
 
-def _is_labelled(sales: Any) -> bool:
+def is_labelled(sales: Any) -> bool:
     read = is_a(sales, "eb_jax.tables.sales", "Sales") or isinstance(sales, os.PathLike)
     indexed = is_a(sales, "pandas", "Series") and sales.index.nlevels > 1
     return read or indexed or is_frame(sales)

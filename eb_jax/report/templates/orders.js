@@ -1,0 +1,29 @@
+const columns = [
+  ["item", "Item", String],
+  ...kept,
+  ["order", "Order", whole],
+  ["order_value", "Value", amount],
+  ["status", "Status", (text) => Object.assign(document.createElement("span"), { textContent: text, className: text })],
+  ["at_stake", "At stake", amount],
+  ["on_hand", "On hand", whole],
+  ["on_order", "On order", whole],
+  ["lead_time", "Lead time", whole],
+  ["recent", "Recent sales", bars],
+  ["expected_demand", "Expected demand", amount],
+  ["stockout_risk", "Risk before arrival", percent],
+  ["service_level", "Service after", percent],
+  ["reorder_point", "Reorder point", whole],
+  ["order_up_to", "Order up to", whole],
+  ["excess", "Excess", whole],
+  ["note", "Note", String],
+];
+
+const filters = [
+  ["item", "All items", () => true],
+  ["order", "To order", (row) => data.order[row] > 0],
+  ["status", "Urgent", (row) => data.status[row] === "urgent"],
+  ["status", "Excess stock", (row) => data.status[row] === "excess"],
+  ["note", "With a note", (row) => data.note[row] !== ""],
+];
+
+listItems(columns, filters, "at_stake");

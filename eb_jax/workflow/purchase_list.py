@@ -1,0 +1,136 @@
+"""Orders that know their items, and can write and explain themselves."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eb_jax.core.audience import audience
+from eb_jax.decisions.ordering.replenish import Orders
+from eb_jax.tables.wording import counted
+from eb_jax.tables.write import PAGE_SUFFIXES, check_output, save
+from eb_jax.workflow.inputs import Inputs
+
+URGENT_RISK = 0.5
+_KNOWN = ("order", "order_value", "status", "on_hand", "on_order", "position")
+
+
+class PurchaseList:
+    """What `order` decided.
+
+    Attributes:
+        items: (items,) the codes.
+        order: (items,) units to order; 0 for an item that could not be planned.
+        spend: With `cost`, what they cost to buy.
+        notes: How the files were read and what was decided, as the command says it.
+    """
+
+    def __init__(
+        self,
+        inputs: Inputs,
+        orders: Orders,
+        terms: dict[str, Any],
+        reasons: np.ndarray,
+        doubts: np.ndarray,
+        converged: bool,
+        other_files: list[Path],
+    ) -> None:
+        self.items, self.notes = inputs.sales.items, inputs.notes
+        self.order, self.spend = orders.order, orders.spend
+        self._sales, self._terms, self._converged = inputs.sales, terms, converged
+        self._paths = [*inputs.sales._paths, *other_files]
+        self._planned = ~reasons.astype(bool)
+        self._remarks = np.where(self._planned, doubts, reasons).tolist()
+        self._columns = _columns(orders, terms, self._planned)
+        for line in self._decided():
+            inputs.say(line)
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def __repr__(self) -> str:
+        items = f"{np.count_nonzero(self.order):,} of {counted(len(self), 'item')}"
+        return f"PurchaseList({items} to order, {counted(self.order.sum(), 'unit')})"
+
+    def summary(self) -> str:
+        """The notes, a line each."""
+        return "\n".join(self.notes)
+
+    def table(self) -> dict[str, Any]:
+        """Columns with one row an item, as the command writes them; docs/ordering.md defines them.
+
+        A figure that does not exist, such as any for an item that was not planned, is None.
+        """
+        return self._sales._labelled(self._with_gaps() | {"note": self._remarks})
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write the table as .csv, .tsv, .xlsx or .parquet, whole or not at all."""
+        save(self.table(), path, self._paths)
+
+    def report(self, path: str | os.PathLike[str], remarks: Sequence[str] = ()) -> None:
+        """Write a self-contained page.
+
+        Args:
+            path: Ends in .html.
+            remarks: Lines for the foot of the page, after the notes.
+        """
+        from eb_jax.report.ordering import write_orders
+
+        check_output("path", Path(path), self._paths, PAGE_SUFFIXES)
+        with audience().writing(Path(path)):
+            write_orders(
+                path,
+                self._columns,
+                self._sales,
+                self._terms,
+                notes=self._remarks,
+                converged=self._converged,
+                remarks=[*dict.fromkeys([*self.notes, *remarks])],
+            )
+
+    def _with_gaps(self) -> dict[str, Any]:
+        columns: dict[str, Any] = {}
+        for name, values in self._columns.items():
+            if name == "status":
+                columns[name] = values.tolist()
+            elif name in _KNOWN or (there := self._planned & np.isfinite(values)).all():
+                columns[name] = values
+            else:
+                columns[name] = np.ma.masked_array(values, ~there).tolist()
+        return columns
+
+    def _decided(self) -> list[str]:
+        columns, budget = self._columns, self._terms["order_budget"]
+        items = f"{np.count_nonzero(self.order):,} of {counted(len(self), 'item')}"
+        money = "" if self.spend is None else f" costing {self.spend:,.2f}"
+        money += "" if budget is None else f", of a budget of {budget:,.2f}"
+        lines = [f"Order {items}: {counted(self.order.sum(), 'unit')}{money}."]
+        if urgent := np.sum(columns["status"] == "urgent"):
+            lines.append(
+                f"Urgent: {counted(urgent, 'item')} will probably run out before delivery."
+            )
+        if (excess := columns["status"] == "excess").any():
+            units = counted(columns["excess"][excess].sum(), "unit")
+            lines.append(f"Excess stock: {units}, in {counted(excess.sum(), 'item')}.")
+        return lines + ["The model did NOT converge."] * (not self._converged)
+
+
+def _columns(orders: Orders, terms: dict[str, Any], planned: np.ndarray) -> dict[str, np.ndarray]:
+    figures = orders.table()
+    # An item that is not worth stocking may run out, and that is no cause for haste.
+    urgent = (orders.stockout_risk >= URGENT_RISK) & ((orders.order > 0) | (orders.order_up_to > 0))
+    status = np.select(
+        [~planned, urgent, orders.order > 0, orders.excess > 0],
+        ["not planned", "urgent", "order", "excess"],
+        "ok",
+    )
+    value = {"order_value": terms["cost"] * orders.order} if "cost" in terms else {}
+    front = {"order": orders.order, **value, "status": status}
+    lost = terms["shortage_cost"] * orders.short_before_arrival
+    front["at_stake"] = orders.saving.clip(0) + lost * (urgent | (orders.order > 0))
+    front["on_hand"] = terms["on_hand"].astype(int)
+    front["on_order"] = terms["arriving"].sum(axis=1).astype(int)
+    front["lead_time"] = terms["lead_time"].astype(int)
+    return front | {name: values for name, values in figures.items() if name != "item"}

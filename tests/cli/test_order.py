@@ -1,0 +1,108 @@
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+import eb_jax as eb
+
+COSTS = "--holding-cost 0.2 --shortage-cost 2"
+ORDER = f"order weeks.csv --join shelf.csv --on-hand stock {COSTS}"
+SALES = np.random.default_rng(0).poisson([[6], [3], [9], [1]], (4, 20))
+WEEKS = np.datetime64("2025-01-06") + 7 * np.arange(20)  # the coming week starts on 26 May
+
+
+@pytest.fixture(autouse=True)
+def files(examples):
+    columns = dict(zip(WEEKS.astype(str), SALES.T, strict=True))
+    pl.DataFrame({"item": list("ABCD"), **columns}).write_csv("weeks.csv")
+    Path("shelf.csv").write_text(
+        "item,stock,lead_days,due,pack\nD,40,7,0,1\nC,0,10,9,\nB,-2,,0,1\nA,9,14,4,6\n"
+    )
+
+
+def test_the_command_gives_the_orders_of_the_library(run):
+    Path("open.csv").write_text(
+        "item,quantity,due\nA,4,2025-06-03\nC,5,2025-05-01\nC,4,2025-05-27\n"
+    )
+    result = run(f"{ORDER} --lead-time lead_days --pack-size pack --open-orders open.csv")
+    expected = eb.replenish(
+        eb.fit_history(eb.read_sales("weeks.csv")),
+        on_hand=[9, 0, 0, 40],
+        arriving=[[0, 4], [0, 0], [9, 0], [0, 0]],
+        lead_time=[2, 0, 2, 1],
+        pack_size=[6, 1, 1, 1],
+        holding_cost=0.2,
+        shortage_cost=[2, 0, 2, 2],
+    )
+    table = result.table
+    assert table["order"].to_list() == expected.order.tolist()
+    assert table["lead_time"].to_list() == [2, None, 2, 1]
+    assert table["status"].to_list()[1:] == ["not planned", "urgent", "excess"]
+    assert table["note"][1] == "not planned: lead time is missing"
+    for note in (
+        "is in days, as its name says; converted to weeks",
+        "ends within a week for 1 item (first: 'C'); rounded up",
+        "5 overdue units",
+        "--on-hand is negative for 1 item (first: 'B'); taken as 0",
+        "--pack-size is missing or 0 for 1 item (first: 'C'); taken as 1",
+    ):
+        assert note in result.stderr
+
+
+@pytest.mark.parametrize("lead_time", ["2", "10days", "2w", "14 --lead-time-unit days"])
+def test_lead_times_and_a_column_of_open_orders(run, lead_time):
+    result = run(f"{ORDER} --lead-time {lead_time} --on-order due")
+    assert result.table["lead_time"].to_list() == [2] * 4
+    assert result.table["position"].to_list() == [13, 0, 9, 40]
+    assert "arrive evenly" in result.stderr
+
+
+def test_negative_stock_is_owed_where_customers_wait(run):
+    result = run(f"{ORDER} --lead-time 0 --backorders")
+    assert result.table["position"][1] == -2
+    assert result.table["order"][1] == result.table["order_up_to"][1] + 2
+
+
+@pytest.mark.parametrize(
+    ("suffix", "read"), [("xlsx", pl.read_excel), ("parquet", pl.read_parquet)]
+)
+def test_files_are_written_within_the_budget(run, suffix, read):
+    run(
+        f"{ORDER} --lead-time lead_days --cost 2.5 --order-budget 21 --report o.html"
+        f" -o list.{suffix}"
+    )
+    table = read(f"list.{suffix}")
+    assert (table["order"].sum(), table["order_value"].sum()) == (8, 20)
+    assert table["service_level"][1] is None
+    assert "of the budget of 21.00" in Path("o.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--lead-time 1 --order-budget 5", "--order-budget needs --cost"),
+        ("--lead-time 1 --order-budget 5 --cost 1 --min-service 0.9", "must be at least"),
+        ("--lead-time 1 --min-service 95", "0.95 for 95%"),
+        ("--lead-time 1 --on-order due --open-orders shelf.csv", "not both"),
+        ("--lead-time 1 --open-orders open_orders.csv -o open_orders.csv", "would overwrite"),
+        ("--lead-time 3d --lead-time-unit week", "is in days, but"),
+    ],
+)
+def test_refusals(refused, flags, message):
+    assert message in refused(f"{ORDER} {flags}")
+
+
+def test_days_need_dated_sales(refused):
+    line = f"order catalogue.csv --on-hand on_hand --lead-time 9days {COSTS}"
+    assert "do not say how long a period is" in refused(line)
+
+
+def test_a_backtest_with_a_lead_time_is_the_replay(run, refused):
+    line = f"backtest weeks.csv --holdout 4 {COSTS}"
+    result = run(f"{line} --lead-time 7days --curve curve.csv")
+    expected = eb.replay(Path("weeks.csv"), 4, lead_time=1, holding_cost=0.2, shortage_cost=2)
+    assert result.table["cost"].to_list() == pytest.approx(expected.table()["cost"])
+    assert pl.read_csv("curve.csv")["stock"].to_list() == pytest.approx(expected.curve()["stock"])
+    assert "--holding-cost needs --lead-time" in refused(line)
+    assert "--revenue cannot go with --lead-time" in refused(f"{line} --lead-time 1 --revenue 2")
