@@ -105,14 +105,20 @@ def _sales_rows(table: Table, layout: Layout) -> Table:
     if layout.date or table.named(names.DOCUMENT) or (layout.key and repeats(table, *layout.key)):
         table = without_cancelled(table, layout.demand)
     for column in layout.date:
-        if table.cells(column).dtype == pl.String:
-            total = table.cells(column).str.contains(rf"(?i)^\W*{names.TOTAL}\b").fill_null(False)
-            table = table.without(total.to_numpy(), "holding totals")
+        if not table.cells(column).null_count() and _starts_with_digits(table.cells(column)):
+            continue
+        total = table.text(column).str.contains(rf"(?i)^\W*{names.TOTAL}\b").fill_null(False)
+        table = table.without(total.to_numpy(), "holding totals")
         undated = table.text(column).str.contains(MISSING).fill_null(True)
         table = table.without(undated.to_numpy(), "with no date")
     if not len(table):
         raise InputError(f"{table.name} has no row with both an item and a date.")
     return table
+
+
+def _starts_with_digits(cells: pl.Series) -> bool:
+    """Far quicker than a search of every cell, and true of most columns of dates."""
+    return cells.dtype == pl.String and "0" <= str(cells.min())[:1] <= str(cells.max())[:1] <= "9"
 
 
 def _where_of_items(table: Table, other: Table) -> Table:

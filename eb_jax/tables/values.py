@@ -4,7 +4,7 @@ import numbers
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -76,18 +76,7 @@ def per_item(
     given: Mapping[str, Any], sources: Sequence[Rows], items: int
 ) -> dict[str, np.ndarray]:
     """For each argument one number an item, NaN where no file has it."""
-
-    @cache  # revenue and cost usually share a column
-    def column(name: str | None, per: str | None, kind: Kind) -> np.ndarray:
-        if name is None:
-            return np.ones(items)
-        if per is None or any(
-            rows.table.find(per) is not None for rows, _ in holders(name, sources)
-        ):
-            return numbers_per_item(name, per, kind, sources, items)
-        divisor = column(per, None, "typical")
-        return column(name, None, kind) / np.where(divisor == 0, np.nan, divisor)
-
+    column = cache(partial(_column, sources, items))  # revenue and cost usually share one
     found = {}
     for argument, text in given.items():
         if not isinstance(text, str | numbers.Real):
@@ -100,3 +89,14 @@ def per_item(
         cells = column(value.column, value.per, KINDS.get(argument, "typical"))
         found[argument] = value.times * cells / value.over
     return found
+
+
+def _column(
+    sources: Sequence[Rows], items: int, name: str | None, per: str | None, kind: Kind
+) -> np.ndarray:
+    if name is None:
+        return np.ones(items)
+    if per is None or any(rows.table.find(per) is not None for rows, _ in holders(name, sources)):
+        return numbers_per_item(name, per, kind, sources, items)
+    divisor = numbers_per_item(per, None, "typical", sources, items)
+    return numbers_per_item(name, None, kind, sources, items) / np.where(divisor, divisor, np.nan)

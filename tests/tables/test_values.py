@@ -1,9 +1,12 @@
 """Numbers, columns and joined files as the source of prices, costs and stock."""
 
+import gc
+
 import numpy as np
 import pytest
 
 from eb_jax.core.errors import InputError
+from eb_jax.tables.table import Table
 
 TOTALS = "item,sales,Unit Price,Price/kg\nA,3,10,1\nB,0,20,2\n"
 
@@ -83,3 +86,23 @@ def test_a_join_that_misses_is_reported(read):
         read(TOTALS, join=["item,cost\nX,1\n"])
     sales = read("item,sales\nA,1\n007,2\n", join=["item,cost\nA,1\n7,2\n"])
     assert "leading zeros" in " ".join(sales.notes)
+
+
+def test_the_rows_are_let_go_without_waiting_for_the_garbage_collector(look_up):
+    def tables():
+        return sum(type(thing) is Table for thing in gc.get_objects())
+
+    gc.disable()
+    try:
+        before = tables()
+        found = look_up(
+            "item,month,qty,price\nA,2025-01,1,4\nA,2025-02,2,4\n", {"revenue": "price"}
+        )
+        assert (tables(), found.values["revenue"].tolist()) == (before, [4])
+    finally:
+        gc.enable()
+
+
+def test_a_ratio_of_columns_in_different_files(look_up):
+    found = look_up(TOTALS, {"cost": "unit price/pack"}, join=["item,pack\nA,5\nB,0\n"])
+    np.testing.assert_equal(found.values["cost"], [2, np.nan])
