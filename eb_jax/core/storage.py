@@ -51,6 +51,7 @@ KINDS = {
     "history_network": "history.network.Network",
     "history_outlook": "history.version_1.Outlook",
     "history_state": "history.tracking.State",
+    "history_trend": "history.trend.Trend",
     "history_weights": "history.network.Weights",
     "histogram": "core.histogram.Histogram",
     "naive_fit": "methods.naive.NaiveFit",

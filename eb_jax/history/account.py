@@ -9,6 +9,7 @@ from eb_jax.history.calendar import YEARLY, knot_names
 from eb_jax.history.drivers import Driver
 from eb_jax.history.effects import Effects
 from eb_jax.history.terms import Term, rows
+from eb_jax.history.trend import Trend
 
 _SMALLEST_SHARE_SHOWN = 0.0005
 _SMALLEST_EFFECT_SHOWN = 0.02
@@ -67,6 +68,8 @@ def _shapes(effects: Effects, items: slice) -> Iterator[tuple[str, list[str], Ar
             yearly.append((source, logs))
         elif isinstance(source, str):
             yield source, *_cycle(effects, source, logs)
+        elif isinstance(source, Trend):
+            yield "trend", [f"over {source.stretch} periods"], logs * source.stretch
         elif source.form == "price":
             lower = np.log1p(-_PRICE_CUT) / source.scale
             yield source.name, [f"{_PRICE_CUT:.0%} lower"], logs * lower
@@ -137,7 +140,7 @@ def _describe_effect(
 
     if np.abs(np.r_[low, high] - 1).max() < _SMALLEST_EFFECT_SHOWN:
         return "no clear effect"
-    if driver is None:
+    if driver is None and len(level) > 1:
         order = np.argsort(-factor)[: np.count_nonzero(factor)]
         if len(level) <= _LEVELS_SHOWN:
             return listed(range(len(level)))
@@ -145,6 +148,6 @@ def _describe_effect(
     if len(level) > 1:
         return listed(np.argsort(-np.abs(np.log(factor)), kind="stable")[:_LEVELS_SHOWN])
     text = f"{listed([0])} (most items x{low[0]:.2f} to x{high[0]:.2f})"
-    if driver.form == "price":
+    if driver and driver.form == "price":
         text += f"; elasticity {np.log(factor[0]) / np.log1p(-_PRICE_CUT):.2f}"
     return text

@@ -139,7 +139,11 @@ def closed_days(sales: Array) -> Array:
     sellers = (sales > 0).sum(axis=0)
     window = np.ones(min(29, len(sellers)))
     usual = np.convolve(sellers, window, "same") / window.size
-    blank = np.isnan(sales).all(axis=0) | ((sellers == 0) & (usual >= FEWEST_SELLERS))
+    # In a small shop it takes the same weekday, week after week, to show it.
+    weekday = np.arange(len(sellers)) % 7
+    never = (np.bincount(weekday, sellers) == 0) & (np.bincount(weekday, usual) >= FEWEST_SELLERS)
+    blank = (sellers == 0) & ((usual >= FEWEST_SELLERS) | never[weekday])
+    blank |= np.isnan(sales).all(axis=0)
     gap = np.cumsum(~blank)
     return blank & (np.bincount(gap, blank)[gap] <= _LONGEST_CLOSURE)
 

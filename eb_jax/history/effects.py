@@ -12,6 +12,7 @@ from eb_jax.history.credibility import Shared, category_scales
 from eb_jax.history.drivers import Driver, reread
 from eb_jax.history.residuals import MOST_FOLDS
 from eb_jax.history.terms import Term, rows
+from eb_jax.history.trend import Trend
 
 _FOLDS = 6
 _SHORTEST_FOLD = 7
@@ -20,16 +21,16 @@ _LARGEST_LOG_FACTOR = 10.0
 
 
 class Effect(NamedTuple):
-    """One cycle of the calendar, or one driver.
+    """One cycle of the calendar, one driver, or the trend.
 
     Attributes:
-        source: The cycle's name, or how the driver is read.
+        source: The cycle's name, how the driver is read, or the trend's periods.
         coefficients: (items or 1, knots).
         spreads: Their learned standard deviation over the catalogue, each attribute and the items.
-        values: A driver's encoded values, from the period `Effects.now`; None for a cycle.
+        values: A driver's encoded values, from the period `Effects.now`; else None.
     """
 
-    source: str | Driver
+    source: str | Driver | Trend
     coefficients: Array
     spreads: Array
     values: Array
@@ -63,6 +64,8 @@ class Effects(NamedTuple):
     def _term(self, part: Effect, periods: Array) -> Term:
         if isinstance(part.source, Driver):
             return part.source.term(part.values, periods)
+        if isinstance(part.source, Trend):
+            return part.source.term(self.now + periods)
         assert self.calendar is not None
         knots = part.coefficients.shape[1]
         return Term.at(self.calendar.position(part.source, knots, self.now + periods), knots)

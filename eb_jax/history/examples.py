@@ -19,6 +19,7 @@ MOST_EXAMPLES = 2**16
 SINGLE_PERIODS = 3  # for each origin; and then one total of several, which shows what persists
 _NEW_ITEMS = 0.03
 _SHORTEST_HALF_LIFE = 3.0
+_ENOUGH_CELLS = 15_000  # in one half-life
 
 
 class Examples(NamedTuple):
@@ -35,7 +36,8 @@ def draw_examples(
 ) -> tuple[Examples, float]:
     """A seeded sample from a (periods, items) table, and how many cells' worth it is drawn from."""
     periods, items = table.sales.shape
-    recency = 0.5 ** (np.arange(periods)[::-1] / max(periods / 4, _SHORTEST_HALF_LIFE))
+    half_life = np.clip(_ENOUGH_CELLS / items, periods / 10, periods / 4)
+    recency = 0.5 ** (np.arange(periods)[::-1] / max(half_life, _SHORTEST_HALF_LIFE))
     cells = float(recency @ np.sum(table.sales >= 0, axis=1))
     count = min(MOST_EXAMPLES, 4 * table.sales.size) // items
 

@@ -21,7 +21,9 @@ from eb_jax.history.kinds import Kinds
 UNEXPLAINED = 1e-5
 _NEARLY_ONE = 1 - 1e-6
 _LARGEST_GUESS = 2.0
+_LARGEST_UNSEEN = 3.0
 _LUMPINESS_MEMORY = 0.995
+_LUMPINESS_RANGE = -8.0, 4.0
 
 
 class Periods(NamedTuple):
@@ -93,6 +95,9 @@ def belief(kinds: Kinds, seen: Evidence) -> Belief:
     guess = jnp.where(seen.age > 0, guess, kinds.rate)
     exposure = kinds.rate_strength + seen.exposure
     rate = (kinds.rate_strength * guess + seen.units) / exposure
+    # However long the silence, a little doubt remains: Jeffreys's half a sale, while there are few.
+    unseen = kinds.reversion * jnp.minimum(kinds.rate[0], kinds.first_sale) / (2 + 2 * seen.sales)
+    rate += jnp.where(seen.age > 0, unseen / (chance * (seen.age + 1) + 1), 0)
     own = jnp.exp(seen.log_lumpiness)
     batching, burstiness = kinds.batching * own, kinds.burstiness * own
     doubt = ((1 + batching) / rate + burstiness) / exposure
@@ -108,9 +113,13 @@ def step(kinds: Kinds, seen: Evidence, period: Periods) -> tuple[Evidence, Array
     dispersion = ahead.batching / mean + ahead.burstiness + ahead.doubt
     # Probabilities are carried times `sales + 1`, or their gradients would overflow float32.
     mass, unexplained = jnp.exp(log_pmf(sales, mean, dispersion)), UNEXPLAINED / (sales + 2)
-    squared_error = (sales / mean - 1) ** 2
+    squared_error, known = (sales / mean - 1) ** 2, jnp.ones_like(mean)
     if period.sold_out is not None:
         tail, above, square = at_least(jnp.maximum(sales, 1), mean, dispersion)
+        # A run of sell-outs fits any rate at all, so the guess is tied to sales that were seen.
+        usual = seen.sold / jnp.maximum(seen.sales, 1) * period.factor
+        above = jnp.minimum(above, _LARGEST_UNSEEN * (jnp.maximum(sales, usual) + 1))
+        known = jnp.where(period.sold_out, 1 - tail, 1)
         mass, units = (
             jnp.where(period.sold_out, tail, mass),
             jnp.where(period.sold_out, above, sales),
@@ -123,7 +132,7 @@ def step(kinds: Kinds, seen: Evidence, period: Periods) -> tuple[Evidence, Array
     total = sum(joint)
     weight = joint / total
     # From -1 to 5, and about 0 on average.
-    surprise = 5 - 24 / (squared_error / (1 / mean + dispersion) + 4)
+    surprise = known * (5 - 24 / (squared_error / (1 / mean + dispersion) + 4))
     noise, bursts = 1 + ahead.batching, ahead.burstiness * ahead.rate
     precision = (noise + bursts) / (noise + bursts * period.factor)
     launch = sold & (seen.sales == 0)
@@ -131,13 +140,14 @@ def step(kinds: Kinds, seen: Evidence, period: Periods) -> tuple[Evidence, Array
     # The size of a first sale says which guess was lucky, not how the item behaves.
     redrawn = jnp.where(launch, kinds.reversion[0], kinds.switching[0])
     pace = kinds.adaptation * (0.3 + 6 / (6 + seen.sales))
+    log_lumpiness = (seen.log_lumpiness + pace * active * surprise) * _LUMPINESS_MEMORY
     after = Evidence(
         weight=weight + redrawn * (kinds.share - weight),
         units=(seen.units + precision * units) * kinds.memory,
         exposure=(seen.exposure * kept + precision * period.factor * active) * kinds.memory,
         active_periods=(seen.active_periods * kept + active) * kinds.memory,
         periods=(seen.periods * kept + observed) * kinds.memory,
-        log_lumpiness=(seen.log_lumpiness + pace * active * surprise) * _LUMPINESS_MEMORY,
+        log_lumpiness=log_lumpiness.clip(*_LUMPINESS_RANGE),
         age=seen.age * kept[0] + observed,
         sales=seen.sales + sold,
         sold=seen.sold + sales / period.factor,

@@ -6,15 +6,16 @@ from typing import NamedTuple, Self
 import jax
 import numpy as np
 
-from eb_jax.core.batching import in_parallel, widen
+from eb_jax.core.batching import in_parallel
 from eb_jax.core.precision import Array, float64
 from eb_jax.distributions.mixture import Mixture
-from eb_jax.history import account, paths, tracking
+from eb_jax.history import account, tracking
 from eb_jax.history.effects import Effects
 from eb_jax.history.filtering import Periods
 from eb_jax.history.kinds import Kinds
 from eb_jax.history.network import Network, look_ahead
 from eb_jax.history.outlook import Outlook, total_demand, window
+from eb_jax.history.paths import draw_paths
 from eb_jax.history.terms import rows
 from eb_jax.history.tracking import State
 
@@ -91,18 +92,8 @@ class Forecaster(NamedTuple):
         factors = np.broadcast_to(
             factors * self.effects.is_open(ahead)[:, None], (periods, len(items))
         )
-        outlook, width = self.outlook(items), widen(paths.WIDTH)
-        drawn = np.empty((-(-draws // paths.DRAWS), paths.DRAWS, len(items), periods), np.float32)
-        for at in range(0, len(items), width):
-            block = slice(at, at + width)
-            some = jax.tree.map(lambda part, block=block: part[..., block], outlook)
-            for call, into in enumerate(drawn):
-                if common:
-                    noise = paths.common_noise(periods, draws, seed)[call]
-                else:
-                    noise = paths.independent_noise(np.random.default_rng([seed, at, call]))
-                into[:, block] = paths.draw(some, factors[:, block], self.network.reach, *noise)
-        return drawn.reshape(-1, len(items), periods)[:draws]
+        paths = draw_paths(self.outlook(items), factors, self.network.reach, draws, seed, common)
+        return paths.transpose(2, 0, 1)
 
     @float64
     def outlook(self, items: Array | slice) -> Outlook:

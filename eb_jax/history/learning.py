@@ -7,7 +7,7 @@ from eb_jax.core.precision import Array
 from eb_jax.history import kinds, tracking
 from eb_jax.history.calendar import Calendar
 from eb_jax.history.drivers import Driver
-from eb_jax.history.effects import learn_effects
+from eb_jax.history.effects import Effect, Effects, learn_effects
 from eb_jax.history.examples import draw_examples
 from eb_jax.history.filtering import Periods
 from eb_jax.history.forecaster import Forecaster
@@ -15,11 +15,13 @@ from eb_jax.history.network import idle_network
 from eb_jax.history.steadiness import gamma_mixture, steadiness
 from eb_jax.history.terms import rows
 from eb_jax.history.training import train
+from eb_jax.history.trend import learn_trend
 
 _SAMPLE_CELLS = 2**21
 _FEWEST_SAMPLED, _MOST_SAMPLED = 256, 2**14
 _LONGEST_REACH = 28
 _SEASON_REACH = 13
+_TREND_YEARS, _TREND_PERIODS = 3, 48
 
 
 def sample_items(sales: Array) -> Array:
@@ -49,6 +51,8 @@ def learn(
     flags = None if sold_out is None else sold_out[chosen].T
     table = Periods(sales[chosen].T, factors, flags).cut(slice(end))
     steady = steadiness(table)
+    if not steady:
+        effects, table = _with_trend(effects, table, sales, attributes, chosen)
     tried = kinds.drifting_kinds(table.sales / table.factor)
     if steady:
         tried = kinds.steadied(tried, gamma_mixture(table), steady)
@@ -61,3 +65,28 @@ def learn(
         network, finished = train(examples, cells, network.reach, 1 - steady, max_iterations)
         settled &= finished
     return Forecaster(effects, tried, network, tracking.blank(tried, len(sales))), steady, settled
+
+
+def _with_trend(
+    effects: Effects, sample: Periods, sales: Array, attributes: list[Attribute], chosen: Array
+) -> tuple[Effects, Periods]:
+    """The effects and the chosen items' factors, with any trend in both."""
+    terms, calendar, end = (
+        effects.terms(np.arange(sales.shape[1])),
+        effects.calendar,
+        len(sample.sales),
+    )
+    found = learn_trend(
+        lambda items: Periods(sales[items].T, effects.factors(terms, items), None),
+        len(sales),
+        end,
+        _TREND_PERIODS if calendar is None else max(round(_TREND_YEARS * calendar.per_year), 12),
+        [attribute.groups for attribute in attributes],
+        chosen,
+    )
+    if found is None:
+        return effects, sample
+    trend, shared = found
+    part = Effect(trend, shared.estimate, np.sqrt(shared.variances[:, -1]) / trend.stretch, None)
+    factor = sample.factor * np.exp(trend.log_factors_out_of_fold(shared, chosen, end))
+    return effects._replace(parts=(*effects.parts, part)), sample._replace(factor=factor)

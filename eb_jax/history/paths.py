@@ -5,6 +5,7 @@ and a Gaussian copula ties the rates together as the outlook's doubt and drift r
 """
 
 import functools
+import itertools
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -17,14 +18,15 @@ from eb_jax.core.batching import pad, widen
 from eb_jax.core.precision import Array
 from eb_jax.history.outlook import Outlook, anchor_shares, elapsed
 
-DRAWS, WIDTH = 64, 256  # of one call of a kernel
-_LEVELS, _SCORES = 512, 256
+_CELLS = 2**14  # items x draws, in one call of a kernel
+_FEW_DRAWS, _MANY_DRAWS = 32, 512
+_LEVELS, _SCORES = 512, 1024
 _HIGHEST_LEVEL, _HIGHEST_SCORE = 2.8, 5.5
 _WALKED_MEAN, _WALK = 8.0, 24
 
 
 class Noise(NamedTuple):
-    """One period's random numbers, (draws, items or 1): a uniform, and three standard normals."""
+    """One period's random numbers, (items or 1, draws): a uniform, and three standard normals."""
 
     active: Array
     walk: Array
@@ -32,53 +34,68 @@ class Noise(NamedTuple):
     count: Array
 
 
-def independent_noise(rng: np.random.Generator) -> tuple[Array, Iterable[Noise]]:
+def draw_paths(
+    outlook: Outlook, factors: Array, reach: int, draws: int, seed: int, common: bool
+) -> Array:
+    """(items, periods, draws) in float32, from (periods, items) factors.
+
+    If `common`, the random numbers are evenly spread, and all items meet the same ones.
+    """
+    periods, items = factors.shape
+    length = _FEW_DRAWS if draws < _MANY_DRAWS // 2 else _MANY_DRAWS
+    width, steps = widen(_CELLS // length), np.arange(1, periods + 1)
+    clock = elapsed(steps)
+    times = np.c_[steps > 1, clock, np.diff(clock, prepend=0), anchor_shares(steps, reach).T]
+    times, table = times.astype(np.float32), _quantiles()
+    paths = np.empty((items, periods, draws), np.float32)
+    for top, left in itertools.product(range(0, items, width), range(0, draws, length)):
+        some, factor = jax.tree.map(
+            lambda x, top=top: pad(x[:, top : top + width], width, mode="edge")[..., None],
+            (outlook, factors),
+        )
+        if common:
+            choice, noises = _common_noise(periods, draws, length, seed)[left // length]
+        else:
+            choice, noises = _own_noise(np.random.default_rng([seed, top, left]), (width, length))
+        path, walk = _choose(some, choice)
+        into = paths[top : top + width, :, left : left + length]
+        for at, noise in zip(range(periods), noises, strict=False):
+            # Three kernels, since a look-up fused with the arithmetic would keep it scalar.
+            walk, rate, spread, place = _advance(path, walk, factor[at], times[at], noise)
+            units = _sell(rate, spread, _look_up(table, place), noise.count)
+            into[:, at] = np.asarray(units)[: len(into), : into.shape[2]]
+    return paths
+
+
+def _own_noise(rng: np.random.Generator, shape: tuple[int, int]) -> tuple[Array, Iterable[Noise]]:
     """The uniforms that choose one call's scenarios, and its noise period by period."""
-    shape = DRAWS, widen(WIDTH)
 
     def period() -> Noise:
         return Noise(rng.random(shape, np.float32), *rng.standard_normal((3, *shape), np.float32))
 
-    return rng.random(shape, np.float32), (period() for _ in iter(int, 1))
+    return rng.random(shape, np.float32), (period() for _ in itertools.count())
 
 
-@functools.lru_cache(4)
-def common_noise(periods: int, draws: int, seed: int) -> list[tuple[Array, Iterable[Noise]]]:
-    """The same for each call that the draws need, but evenly spread and shared by all items."""
+@functools.lru_cache(8)
+def _common_noise(
+    periods: int, draws: int, length: int, seed: int
+) -> list[tuple[Array, Iterable[Noise]]]:
+    """The same for each call that the draws need, from one Sobol sequence."""
     from scipy.stats.qmc import Sobol
 
-    points = Sobol(1 + 4 * periods, seed=seed).random_base2((max(draws, DRAWS) - 1).bit_length())
+    points = Sobol(1 + 4 * periods, seed=seed).random_base2((max(draws, length) - 1).bit_length())
     calls: list[tuple[Array, Iterable[Noise]]] = []
-    for first in range(0, draws, DRAWS):
-        some = points[first : first + DRAWS].T.clip(1e-7, 1 - 1e-7)[..., None].astype(np.float32)
-        noise = [Noise(x[0], *ndtri(x[1:])) for x in some[1:].reshape(periods, 4, DRAWS, 1)]
-        calls.append((some[0], noise))
+    for first in range(0, draws, length):
+        some = points[first : first + length].T.clip(1e-7, 1 - 1e-7).astype(np.float32, order="C")
+        noise = [Noise(x[0], *ndtri(x[1:])) for x in some[1:].reshape(periods, 4, 1, length)]
+        calls.append((some[:1], noise))
     return calls
-
-
-def draw(
-    outlook: Outlook, factors: Array, reach: int, choice: Array, noise: Iterable[Noise]
-) -> Array:
-    """(DRAWS, items, periods) for one call's items, from their (periods, items) factors."""
-    items = factors.shape[1]
-    outlook, factors = jax.tree.map(lambda x: pad(x, widen(WIDTH), mode="edge"), (outlook, factors))
-    steps = np.arange(1, len(factors) + 1)
-    shares, clock = anchor_shares(steps, reach).T.astype(np.float32), elapsed(steps)
-    scenario, walk = _choose(outlook, choice)
-    paths = np.empty((len(steps), DRAWS, items), np.float32)
-    for at, numbers in zip(range(len(steps)), noise, strict=False):
-        times = np.array([at > 0, clock[at], clock[at] - clock[max(at - 1, 0)]], np.float32)
-        walk, units = _advance(
-            scenario, walk, factors[at], shares[at], times, numbers, _quantiles()
-        )
-        paths[at] = np.asarray(units)[:, :items]
-    return paths.transpose(1, 2, 0)
 
 
 @jax.jit
 def _choose(outlook: Outlook, choice: Array) -> tuple[Outlook, Array]:
-    """Each path's scenario, as arrays of shape (draws, items), and the start of its random walk."""
-    passed = [choice >= edge for edge in jnp.cumsum(outlook.weight, axis=0)[:-1]]
+    """Each path's scenario, as arrays of shape (items, draws), and the start of its random walk."""
+    passed = [choice >= edge for edge in itertools.accumulate(outlook.weight[:-1])]
 
     def pick(values: Array) -> Array:
         picked = values[0]
@@ -92,48 +109,51 @@ def _choose(outlook: Outlook, choice: Array) -> tuple[Outlook, Array]:
 
 @jax.jit
 def _advance(
-    path: Outlook,
-    walk: Array,
-    factor: Array,
-    shares: Array,
-    times: Array,
-    noise: Noise,
-    table: Array,
-) -> tuple[Array, Array]:
-    later, clock, tick = times
+    path: Outlook, walk: Array, factor: Array, times: Array, noise: Noise
+) -> tuple[Array, Array, Array, Array]:
+    """The walk; and the period's mean rate, its relative spread and its place in `_quantiles`."""
+    later, clock, tick, *shares = times
     mean, chance = (sum(map(jnp.multiply, shares, x)) for x in (path.mean, path.chance))
     rate = mean * factor / chance
     walk += noise.walk * jnp.sqrt(jnp.where(later, path.drift * tick, path.doubt))
     walked = path.doubt + path.drift * clock
     shared = jnp.expm1(walked)
-    dispersion = (shared + (1 + shared) * path.burstiness + path.batching / (rate + 1e-20)).clip(
-        1e-20
-    )
+    dispersion = shared + (1 + shared) * path.burstiness + path.batching / (rate + 1e-20)
     # A skewed gamma keeps only part of its normal's correlation: the first Hermite term, roughly.
     linear, wanted = 1 / (1 + 0.22 * dispersion), shared / dispersion
     correlation = 2 * wanted / (linear + jnp.sqrt(linear**2 + 4 * (1 - linear) * wanted))
     score = walk * jnp.sqrt(correlation / walked) + noise.rate * jnp.sqrt((1 - correlation).clip(0))
-    units = _poisson(rate * _gamma(score, dispersion, table), noise.count)
-    return walk, jnp.where(noise.active < chance, units, 0)
+    dispersion = jnp.minimum(dispersion, np.expm1(_HIGHEST_LEVEL**2, dtype=np.float32))
+    level = (jnp.sqrt(jnp.log(1 + dispersion)) * (_LEVELS / _HIGHEST_LEVEL)).clip(0, _LEVELS - 1)
+    column = ((score / _HIGHEST_SCORE + 1) * (_SCORES / 2)).clip(0, _SCORES - 1)
+    place = (jnp.floor(level) * _SCORES + jnp.floor(column)).astype(jnp.int32)
+    return walk, jnp.where(noise.active < chance, rate, 0), jnp.sqrt(dispersion), place
 
 
 @functools.cache
 def _quantiles() -> Array:
     """The log of a unit-mean gamma's quantile over its standard deviation, by level and score."""
     levels = (np.arange(_LEVELS)[:, None] + 0.5) * _HIGHEST_LEVEL / _LEVELS
-    dispersion, scores = np.expm1(levels**2), np.linspace(-_HIGHEST_SCORE, _HIGHEST_SCORE, _SCORES)
+    dispersion, scores = (
+        np.expm1(levels**2),
+        np.linspace(-_HIGHEST_SCORE, _HIGHEST_SCORE, _SCORES // 8),
+    )
     quantiles = dispersion * gammainccinv(1 / dispersion, ndtr(-scores))
-    return jnp.asarray((np.log(quantiles + 1e-30) / np.sqrt(dispersion)).ravel(), jnp.float32)
+    middles = ((np.arange(_SCORES) + 0.5) * 2 / _SCORES - 1) * _HIGHEST_SCORE
+    table = [
+        np.interp(middles, scores, row) for row in np.log(quantiles + 1e-30) / np.sqrt(dispersion)
+    ]
+    return jax.device_put(np.ravel(table).astype(np.float32))
 
 
-def _gamma(score: Array, dispersion: Array, table: Array) -> Array:
-    """The unit-mean gamma with that normal score."""
-    dispersion = jnp.minimum(dispersion, np.expm1(_HIGHEST_LEVEL**2, dtype=np.float32))
-    level = (jnp.sqrt(jnp.log1p(dispersion)) * (_LEVELS / _HIGHEST_LEVEL)).clip(0, _LEVELS - 1)
-    place = ((score / _HIGHEST_SCORE + 1) * ((_SCORES - 1) / 2)).clip(0, _SCORES - 1.001)
-    below = level.astype(jnp.int32) * _SCORES + place.astype(jnp.int32)
-    low, high = (table.at[below + side].get(mode="clip") for side in (0, 1))
-    return jnp.exp(jnp.sqrt(dispersion) * (low + (high - low) * (place - jnp.floor(place))))
+@jax.jit
+def _look_up(table: Array, place: Array) -> Array:
+    return table.at[place].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+@jax.jit
+def _sell(rate: Array, spread: Array, quantile: Array, score: Array) -> Array:
+    return _poisson(rate * jnp.exp(spread * quantile), score)
 
 
 def _poisson(mean: Array, score: Array) -> Array:

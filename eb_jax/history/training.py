@@ -19,6 +19,7 @@ _BATCH = 256
 _FEWEST_STEPS, _MOST_STEPS = 150, 600
 STEPS_AN_ITERATION = 16
 _LEARNING_RATE = 0.01
+_MOST_DROPPED = 0.05
 _PRIOR_PRECISION = 80.0  # of every weight, against one observed cell
 
 
@@ -42,7 +43,9 @@ def train(
         lambda x: pad(np.moveaxis(x[..., order], -2, 0), MOST_EXAMPLES // _BATCH, 0), examples
     )
     precision = np.float32(_PRIOR_PRECISION / (cells * trust))
-    weights = jax.device_get(_train(network, batches, precision, np.int32(steps)))
+    weights, dropped = jax.device_get(_train(network, batches, precision, np.int32(steps)))
+    if dropped > _MOST_DROPPED or not all(np.isfinite(part).all() for part in weights):
+        return network, False
     return network._replace(weights=weights), steps == wanted
 
 
@@ -50,9 +53,10 @@ def log_likelihood(
     outlook: Outlook, window: Window, demand: Array, sold_out: Array | None
 ) -> Array:
     """Of one target for each example, up to a constant; 0 where there is nothing to score."""
+    scored = demand >= 0
+    window = window._replace(exposure=jnp.where(scored, window.exposure, 1))
     active, mean, dispersion = total_demand(outlook, window)
     mean, dispersion = mean.clip(1e-9), dispersion.clip(1e-7, 1e6)
-    scored = demand >= 0
     demand = jnp.where(scored, demand, 0)
     mass = jnp.exp(log_pmf(demand, mean, dispersion))
     if sold_out is not None:
@@ -62,38 +66,36 @@ def log_likelihood(
     return jnp.where(scored, jnp.log(total), 0)
 
 
-def _gradient(network: Network, batch: Examples, precision: Array) -> Weights:
-    """Of the loss. The loop over targets keeps XLA from fusing it all into one slow scalar loop."""
-    outlook, back = jax.vjp(
-        lambda x: adjust(network._replace(weights=x), batch.reading), network.weights
-    )
+def _gradient(network: Network, batch: Examples, precision: Array) -> tuple[Weights, Array]:
+    """Of the loss; and the share of the examples that were dropped because theirs overflowed."""
+
+    def look_ahead(weights: Weights) -> Outlook:
+        return adjust(network._replace(weights=weights), batch.reading)
 
     def add(_: Array, slope: Outlook, target: tuple) -> Outlook:
         more = jax.grad(lambda x: -log_likelihood(x, *target).sum() / batch.demand.size)(outlook)
         return jax.tree.map(jnp.add, slope, more)
 
+    outlook, back = jax.vjp(look_ahead, network.weights)
+    # A loop over the targets keeps XLA from fusing everything into one slow scalar loop.
     targets = jax.tree.map(lambda x: jnp.moveaxis(x, -2, 0), batch[1:])
-    (slope,) = back(
-        over_rows(add, jax.tree.map(jnp.zeros_like, outlook), targets, len(batch.demand))
-    )
-    return jax.tree.map(lambda slope, x: slope + precision * x, slope, network.weights)
+    slope = over_rows(add, jax.tree.map(jnp.zeros_like, outlook), targets, len(batch.demand))
+    finite = jnp.isfinite(sum(jax.tree.leaves(slope))).all(axis=0)
+    (slope,) = back(jax.tree.map(lambda x: jnp.where(finite, x, 0), slope))
+    return jax.tree.map(lambda g, x: g + precision * x, slope, network.weights), 1 - finite.mean()
 
 
 @jax.jit
-def _train(network: Network, batches: Examples, precision: Array, steps: Array) -> Weights:
-    optimiser = optax.chain(
-        optax.zero_nans(), optax.clip_by_global_norm(1.0), optax.scale_by_adam(eps=1e-4)
-    )
+def _train(network: Network, batches: Examples, precision: Array, steps: Array) -> tuple:
+    optimiser = optax.chain(optax.clip_by_global_norm(1.0), optax.scale_by_adam(eps=1e-4))
 
-    def advance(step: Array, carry: tuple[Weights, optax.OptState], batch: Examples) -> tuple:
-        weights, state = carry
-        direction, state = optimiser.update(
-            _gradient(network._replace(weights=weights), batch, precision), state
-        )
-        size = (_LEARNING_RATE * jnp.minimum((step + 1) / 20, 1) * (1 - step / steps)).astype(
-            jnp.float32
-        )
-        return jax.tree.map(lambda x, d: x - size * d, weights, direction), state
+    def advance(step: Array, carry: tuple, batch: Examples) -> tuple:
+        weights, state, dropped = carry
+        gradient, more = _gradient(network._replace(weights=weights), batch, precision)
+        direction, state = optimiser.update(gradient, state)
+        size = jnp.float32(_LEARNING_RATE * jnp.minimum((step + 1) / 20, 1) * (1 - step / steps))
+        return jax.tree.map(lambda x, d: x - size * d, weights, direction), state, dropped + more
 
-    start = network.weights, optimiser.init(network.weights)
-    return over_rows(advance, start, batches, steps)[0]
+    start = network.weights, optimiser.init(network.weights), jnp.float32(0)
+    weights, _, dropped = over_rows(advance, start, batches, steps)
+    return weights, dropped / steps

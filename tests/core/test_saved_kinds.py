@@ -104,7 +104,8 @@ def shop():
     """Simulated, with one of each thing that a history fit can hold."""
     rng, days = np.random.default_rng(0), np.arange(45)
     price, event = rng.choice([4.0, 5.0], (12, 45)), np.where(days % 10 == 3, "fair", "")
-    units = rng.poisson(300 / price**3 * rng.gamma(2, 0.5, (12, 45)))[:, :42] * (days[:42] % 7 > 0)
+    rates = 300 / price**3 * rng.gamma(2, 0.5, (12, 45)) * (days % 7 > 0)
+    units = rng.poisson(rates)[:, :42]
     return eb.fit_history(
         units.clip(max=8),
         dates=np.datetime64("2025-01-05") + days,

@@ -1,0 +1,100 @@
+"""Growth that has kept up through the recent past, carried on with damping.
+
+The recent past is cut into stretches, and a slope is measured within each. Only a slope that
+repeats is believed, so a random walk or one good season gives none. Ahead, the slope dies away
+(Gardner and McKenzie, 1985).
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from eb_jax.core.precision import Array
+from eb_jax.history.credibility import Shared, share
+from eb_jax.history.filtering import Periods
+from eb_jax.history.terms import Term
+
+_STRETCHES = 4
+_SHORTEST_STRETCH = 3
+_STEEPEST = 0.6  # in logs, over one stretch
+_BLOCK = 2048
+
+
+class Trend(NamedTuple):
+    """The periods from which it was learned: `_STRETCHES` of this length, before `end`."""
+
+    stretch: int
+    end: int
+
+    def term(self, periods: Array) -> Term:
+        """Level before the first stretch, and ahead no more than a stretch and a half's growth."""
+        time = np.maximum(periods - (self.end - 1), 1 - _STRETCHES * self.stretch)
+        limit = 1.5 * self.stretch
+        return Term.times(
+            np.where(time > 0, -limit * np.expm1(-np.abs(time) / limit), time)[None].astype(
+                np.float32
+            )
+        )
+
+    def log_factors_out_of_fold(self, shared: Shared, chosen: Array, periods: int) -> Array:
+        """(periods, chosen items), with each stretch's slope taken from the other stretches."""
+        slopes = np.zeros((periods, len(chosen)), np.float32)
+        by_stretch = (shared.estimate[chosen] + shared.unseen[..., 0]).T
+        slopes[self.end - _STRETCHES * self.stretch : self.end] = by_stretch.repeat(self.stretch, 0)
+        return slopes.cumsum(axis=0) - slopes.sum(axis=0)
+
+
+def learn_trend(
+    table: Callable[[slice], Periods],
+    items: int,
+    end: int,
+    span: int,
+    levels: list[Array],
+    chosen: Array,
+) -> tuple[Trend, Shared] | None:
+    """From the last `span` periods before `end` of each block's table; None if they are too few."""
+    stretch = min(end, span) // _STRETCHES
+    if stretch < _SHORTEST_STRETCH:
+        return None
+    parts = [
+        _slopes(table(slice(at, at + _BLOCK)).cut(slice(end)), stretch)
+        for at in range(0, items, _BLOCK)
+    ]
+    top = [np.zeros(items, int), *levels, None]
+    inner, outer = (
+        share(*np.concatenate(sums, axis=2).transpose(0, 2, 1)[..., None], top, chosen)
+        for sums in zip(*parts, strict=True)
+    )
+    # The slope from one stretch to the next must bear it out: a cycle can mimic the one within.
+    limits = np.sort([np.zeros_like(outer.estimate), outer.estimate], axis=0).clip(
+        -_STEEPEST, _STEEPEST
+    )
+    estimate = inner.estimate.clip(*limits)
+    unseen = (inner.estimate[chosen, None] + inner.unseen).clip(*limits[:, chosen, None])
+    unseen -= estimate[chosen, None]
+    return Trend(stretch, end), inner._replace(estimate=estimate / stretch, unseen=unseen / stretch)
+
+
+def _slopes(table: Periods, stretch: int) -> tuple[Array, Array]:
+    """The quasi-Poisson score and information of log growth a stretch: within each, and between."""
+    launched = np.logical_or.accumulate(table.sales > 0, axis=0)[:-1]
+    used = (launched & (table.sales[1:] >= 0))[1 - _STRETCHES * stretch :]
+    used = np.vstack([np.zeros_like(used[:1]), used])
+    units, factor = (
+        np.where(used, x[-len(used) :], 0).reshape(_STRETCHES, stretch, -1) for x in table[:2]
+    )
+    portion = factor / (factor.sum(axis=1, keepdims=True) + 1e-20)
+    mean = portion * units.sum(axis=1, keepdims=True)
+    time = np.arange(stretch, dtype=np.float32)[:, None] / stretch
+    time = time - np.sum(portion * time, axis=1, keepdims=True)
+    pearson = np.sum((units - mean) ** 2 / (mean + 1e-20), axis=(0, 1))
+    spread = np.maximum(pearson / (np.count_nonzero(mean, axis=(0, 1)) + 1e-6), 1).astype(
+        np.float32
+    )
+    within = np.array([np.sum(time * units, axis=1), np.sum(time**2 * mean, axis=1)])
+    units, factor = units.sum(axis=1), factor.sum(axis=1)
+    both, later = units[1:] + units[:-1], factor[1:] / (factor[1:] + factor[:-1] + 1e-20)
+    return within / spread, np.array(
+        [units[1:] - later * both, both * later * (1 - later)]
+    ) / spread
