@@ -16,6 +16,7 @@ from eb_jax.tables.periods import (
     Timeline,
     dated_timeline,
     period_numbers,
+    refuse_uneven,
     regular_step,
     undated_timeline,
 )
@@ -64,6 +65,8 @@ def place_in_time(rows: Rows, date: list[int], quantity: np.ndarray, sales: np.n
             step = None  # a few dates can fall evenly by chance
         elif step is not None and step not in DAYS_IN:
             step = "week"  # orders that come every other week
+    if panel and step is None and options.period is None:
+        refuse_uneven(dates.days)
     wanted = options.period or ("day" if panel and step is None else None)
     timeline = dated_timeline(dates, wanted, step)
     if wanted is None and step is None:

@@ -19,7 +19,7 @@ from eb_jax.tables.limits import check_limit
 from eb_jax.tables.numbers import FALSE, MISSING, TRUE, holds_numbers, read_numbers
 from eb_jax.tables.periods import period_numbers
 from eb_jax.tables.table import Table, unknown_column
-from eb_jax.tables.wording import quoted
+from eb_jax.tables.wording import counted, quoted
 
 
 class Cells(NamedTuple):
@@ -143,6 +143,11 @@ def _wide_cells(rows: Rows, family: Family, layout: Layout, history: History) ->
             problem = f"the column {quoted(error.text)} {error.problem}"
             raise InputError(f"{table.name}: {problem}") from None
         period = period_numbers(history.dates[0], history.unit, days)
+    if (absent := np.setdiff1d(np.arange(len(history.labels)), period)).size:
+        table.notes.append(
+            f"{quoted(stem_of(family))} has no column for {counted(absent.size, history.unit)} of "
+            f"the sales, such as {history.labels[absent[0]]}."
+        )
     order = np.argsort(period, kind="stable")
     columns = np.array(list(family))[order]
     long = pl.concat(

@@ -156,6 +156,23 @@ def regular_step(dates: Dates) -> str | None:
     return "month" if one_a_month else None
 
 
+def refuse_uneven(days: np.ndarray) -> None:
+    """For dates with no regular step: read as days, a week's sales would pass for one day's."""
+    days = np.unique(days)
+    steps = np.diff(days).astype(int)
+    if len(steps) < 3 or (usual := np.sort(steps)[(len(steps) - 1) // 2]) < DAYS_IN["week"]:
+        return
+    at, unit = np.abs(steps - usual).argmax(), "week" if usual < 28 else "month"
+    if (odd := np.flatnonzero(steps % 7)).size and usual % 7 == 0:
+        at = odd[0]
+    raise InputError(
+        f"The dates are not evenly spaced: they are about {usual} days apart, but {days[at]} is "
+        f"followed by {days[at + 1]}. Correct them, or give {arg('period', unit)} to add them up "
+        f"by the calendar, or {arg('period', 'day')} if each stands for one day.",
+        argument="period",
+    )
+
+
 def _in_retail_months(days: np.ndarray) -> bool:
     """A 4-4-5 calendar, whose months start within days of the true ones, before or after."""
     days = np.unique(days)

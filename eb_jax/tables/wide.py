@@ -9,6 +9,7 @@ from eb_jax.tables.periods import (
     Timeline,
     dated_timeline,
     refuse_repeats,
+    refuse_uneven,
     regular_step,
     undated_timeline,
 )
@@ -35,4 +36,6 @@ def wide_timeline(table: Table, headings: Family) -> Timeline:
             f"{table.name} has no period between the columns {quoted(names[before])} and "
             f"{quoted(names[after])}. Correct the date that is mistyped."
         )
-    return dated_timeline(dates, options.period, regular_step(dates) or "day")
+    if (step := regular_step(dates)) is None and options.period is None:
+        refuse_uneven(dates.days)
+    return dated_timeline(dates, options.period, step or "day")
