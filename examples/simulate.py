@@ -74,7 +74,33 @@ def stock(path: Path, rng: np.random.Generator) -> None:
     save(path.with_name("open_orders.csv"), ["item", "quantity", "due"], orders)
 
 
+def shop(path: Path, rng: np.random.Generator, items: int = 60, weeks: int = 117) -> None:
+    """Weekly sales with seasons, promotions, price changes and sell-outs; and 8 weeks of plans."""
+    dates = np.datetime64("2023-08-07") + 7 * np.arange(weeks + 8).astype("m8[D]")
+    day, shape = (dates - dates.astype("M8[Y]")).astype(int), (items, len(dates))
+    summer, christmas = np.cos(2 * np.pi * (day - 190) / 365), np.exp(-(((day - 346) / 18) ** 2))
+    seasons = {"garden": 0.7 * summer, "kitchen": 0.4 * christmas, "toys": 1.2 * christmas}
+    category = rng.choice(list(seasons), items)
+    promo = rng.random(shape) < 0.08
+    markup = rng.choice([0.85, 1, 1, 1.1], (items, 10)).repeat(13, axis=1)[:, : len(dates)]
+    price = np.ceil(rng.lognormal(2.8, 0.5, (items, 1)) * markup) - 0.05
+    logs = np.array([seasons[name] for name in category]) + rng.normal(0, 0.02, shape).cumsum(1)
+    usual = rng.gamma(1.5, 6.0, (items, 1)) * np.exp(logs) * markup**-1.5
+    lift = rng.lognormal(np.log(2), 0.15, (items, 1)) ** promo
+    demand = rng.poisson(usual * lift * rng.gamma(25, 1 / 25, shape))
+    # The shop under-orders for promotions, and one delivery in twenty comes short.
+    shelf = np.ceil((2 * usual + 4) * np.where(rng.random(shape) < 0.05, 0.3, 1)).astype(int)
+    record = np.stack([np.minimum(demand, shelf), demand >= shelf], axis=-1).astype(str)
+    record[:, weeks:] = ""
+    rows = (
+        (f"S{i + 1:03}", date, category[i], f"{price[i, t]:.2f}", int(promo[i, t]), *record[i, t])
+        for i in range(items)
+        for t, date in enumerate(dates)
+    )
+    save(path, ["item", "week", "category", "price", "promo", "sales", "sold_out"], rows)
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
-    for seed, write in enumerate([catalogue, history, sales_log, stock]):
+    for seed, write in enumerate([catalogue, history, sales_log, stock, shop]):
         write(folder / f"{write.__name__}.csv", np.random.default_rng(seed))
