@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from eb_jax.core.precision import ArrayLike
+from eb_jax.core.attributes import as_sold_out
+from eb_jax.core.precision import Array, ArrayLike
 from eb_jax.decisions.newsvendor import Plan
 from eb_jax.distributions.demand import Demand
 from eb_jax.methods.result import Fit
 from eb_jax.report import charts, frequencies, plots
+from eb_jax.report.fans import fans
 from eb_jax.report.findings import Naive, Sales, Totals, checked_prices, concentration
+from eb_jax.report.learned import learned, scope
 from eb_jax.report.render import label_columns, rounded, write_page
 
 MAX_LISTED = 250_000
@@ -37,6 +40,8 @@ def write_report(
     title: str = "Stock plan",
     remarks: Sequence[str] = (),
     columns: Mapping[str, Sequence[Any]] | None = None,
+    periods: Sequence[str] | None = None,
+    sold_out: ArrayLike | None = None,
 ) -> None:
     """Write a plan as one self-contained page, whole or not at all.
 
@@ -56,6 +61,8 @@ def write_report(
         title: The page's heading.
         remarks: Lines for the foot of the page.
         columns: For each heading, (items,) values to show after the name, such as suppliers.
+        periods: The names of a history's periods, and then of any that follow, such as dates.
+        sold_out: As given to the fit; in the shape of `sales`.
 
     >>> import tempfile, eb_jax as eb
     >>> sales, terms = [0, 0, 1, 2, 9], {"revenue": 1.0, "cost": 0.6}
@@ -72,6 +79,17 @@ def write_report(
     )
     largest = sorted(groups, key=lambda label: -len(groups[label][1]))[:_MAX_GROUPS_DRAWN]
     quantities = plan.quantity, naive.plan.quantity
+    flags = as_sold_out(sold_out, (past.counts if past.history is None else past.history).shape)
+    fits = [(part, np.asarray(positions)) for part, positions in groups.values()]
+    listed, held = _listed(plan), terms.get("on_hand", 0)
+    table: dict[str, Any] = _table(listed, plan, demand, past, naive, held)
+    table |= label_columns(listed, len(demand), past.history, items, notes, columns or {})
+    if past.history is not None:
+        worth = plan.expected_profit
+        table["fans"] = fans(
+            fits, past, mean, listed, worth, sold_out=flags, period=period, names=periods
+        )
+    names = list(range(len(demand)) if items is None else items)
     write_page(
         path,
         "page",
@@ -93,12 +111,12 @@ def write_report(
         converged=all(part.converged for part, _ in groups.values()),
         groups=len(groups),
         models=[_model(label, *groups[label], past) for label in largest],
+        learned=[found for label in largest if (found := learned(label, *groups[label], names))],
+        scope=scope([part for part, _ in fits], flags),
         backtest=None if backtest is None else _backtest(backtest),
         stock_chart=charts.picture(charts.stock_by_sales, past.counts, *quantities),
         spread_chart=charts.picture(charts.demand_spread, mean, plan.quantity > 0),
-        table=_table(
-            plan, demand, past, naive, terms.get("on_hand", 0), items, notes, columns or {}
-        ),
+        table=table,
     )
 
 
@@ -135,20 +153,15 @@ def _backtest(result: Any) -> dict[str, Any]:
     }
 
 
+def _listed(plan: Plan) -> Array:
+    """The positions of the items in the list, in the input's order."""
+    return np.sort(np.lexsort((-plan.expected_profit, plan.quantity == 0))[:MAX_LISTED])
+
+
 def _table(
-    plan: Plan,
-    demand: Demand,
-    sales: Sales,
-    naive: Naive,
-    on_hand: ArrayLike | None,
-    items: Sequence[Any] | None,
-    notes: Sequence[str | None] | None,
-    kept: Mapping[str, Sequence[Any]],
+    listed: Array, plan: Plan, demand: Demand, sales: Sales, naive: Naive, on_hand: ArrayLike | None
 ) -> dict[str, list[Any]]:
-    """Columns for the page's script, in the input's order."""
-    listed = np.arange(len(demand))
-    if listed.size > MAX_LISTED:
-        listed = np.sort(np.lexsort((-plan.expected_profit, plan.quantity == 0))[:MAX_LISTED])
+    """Columns of numbers for the page's script."""
     numbers = {
         "quantity": plan.quantity,
         "sold": sales.counts,
@@ -162,4 +175,4 @@ def _table(
         numbers |= {"order": plan.order, "held": np.broadcast_to(on_hand, len(demand)).astype(int)}
     columns = {name: values[listed].tolist() for name, values in numbers.items()}
     columns["low"], columns["high"] = (demand[listed].quantile(q).tolist() for q in _RANGE)
-    return columns | label_columns(listed, len(demand), sales.history, items, notes, kept)
+    return columns

@@ -1,7 +1,7 @@
 """Pictures of fits, items and sweeps, reached as `eb_jax.plots`.
 
 Each function draws on the matplotlib axes `ax`, or on a new figure, and returns the axes. Drawing
-twice on the same axes, with two labels, compares two fits.
+twice on the same axes, with two labels, compares two fits. `effects` alone fills a whole figure.
 """
 
 from typing import Any
@@ -21,8 +21,10 @@ from eb_jax.distributions.priors import DiscretePrior, Prior
 from eb_jax.methods.result import Fit
 from eb_jax.report import frequencies
 from eb_jax.report.axes import OBSERVED, finish, label_bands, percent, prepare
+from eb_jax.report.effects import effects
 
 __all__ = [
+    "effects",
     "gap_curves",
     "gradient",
     "item_demand",

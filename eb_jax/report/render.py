@@ -74,6 +74,7 @@ def write_page(path: str | os.PathLike[str], name: str, **contents: Any) -> None
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters |= {"amount": _amount, "whole": _whole, "percent": _percent}
     scripts = ["table.js", f"{name}.js"] if "table" in contents else []
+    scripts[1:1] = ["fan.js"] if "fans" in contents.get("table", ()) else []
     script = "\n".join(loader.get_source(environment, file)[0] for file in scripts)
     html = environment.get_template(f"{name}.html").render(
         contents,

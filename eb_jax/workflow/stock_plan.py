@@ -91,6 +91,7 @@ class StockPlan:
             path: Ends in .html.
             remarks: Lines for the foot of the page, after the notes.
         """
+        from eb_jax.report.fans import LONGEST_FAN
         from eb_jax.report.page import write_report
 
         sales, fits = self._inputs.sales, self._forecast.fits
@@ -112,6 +113,8 @@ class StockPlan:
                 backtest=replayed,
                 remarks=[*dict.fromkeys([*self.notes, *remarks])],
                 columns=sales._kept,
+                periods=sales.periods + sales._future(LONGEST_FAN),
+                sold_out=sales.sold_out,
             )
 
     def _backtest(self) -> Backtest | None:

@@ -1,5 +1,5 @@
 const columns = [
-  ["item", "Item", String],
+  ["item", "Item", data.fans ? openable : String],
   ...kept,
   ["quantity", "Stock", whole],
   ["held", "On hand", whole],
