@@ -53,6 +53,8 @@ if TYPE_CHECKING:
     from eb_jax.studies.sweeps.sweep import sweep as sweep
     from eb_jax.tables.sales import Sales as Sales
     from eb_jax.tables.sales import read_sales as read_sales
+    from eb_jax.workflow.forecasting import DemandForecast as DemandForecast
+    from eb_jax.workflow.forecasting import forecast as forecast
     from eb_jax.workflow.labelled import backtest as backtest
     from eb_jax.workflow.labelled import fit_history as fit_history
     from eb_jax.workflow.ordering import order as order
@@ -67,6 +69,7 @@ _HOMES = {
     "Bayes": "methods.bayes",
     "ConvergenceWarning": "core.errors",
     "Demand": "distributions.demand",
+    "DemandForecast": "workflow.forecasting",
     "DiscretePrior": "distributions.priors",
     "Fit": "methods.result",
     "GammaMixture": "distributions.priors",
@@ -94,6 +97,7 @@ _HOMES = {
     "fit": "methods.fitting",
     "fit_history": "workflow.labelled",
     "fit_many": "methods.fitting",
+    "forecast": "workflow.forecasting",
     "load": "core.storage",
     "newsvendor": "decisions.newsvendor",
     "order": "workflow.ordering",

@@ -1,0 +1,135 @@
+"""From sales to each item's demand in each coming period."""
+
+import numbers
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from eb_jax.core.audience import arg, audience
+from eb_jax.core.errors import InputError
+from eb_jax.studies.by_period import ByPeriod, by_period
+from eb_jax.tables.limits import check_limit
+from eb_jax.tables.wording import counted
+from eb_jax.tables.write import save
+from eb_jax.workflow import fitting
+from eb_jax.workflow.inputs import Inputs, gather
+
+LONGEST_HORIZON = 10_000
+
+
+class DemandForecast:
+    """What `forecast` expects.
+
+    Attributes:
+        items: (items,) the codes.
+        periods: (periods,) their dates as text; for undated sales "+1", "+2" and so on.
+        mean: (items, periods) expected demand.
+        quantiles: For each chance that was asked for, (items, periods) units.
+        fit: The `HistoryFit`; for totals, the `Fit`.
+        notes: How the files were read and what was forecast, as the command says it.
+    """
+
+    def __init__(self, inputs: Inputs, fit: Any, chances: np.ndarray, found: ByPeriod) -> None:
+        self.items, self.notes, self.fit = inputs.sales.items, inputs.notes, fit
+        self.periods = inputs.sales._future(found.mean.shape[1])
+        self.mean = found.mean
+        self.quantiles = dict(zip(chances.tolist(), found.quantiles, strict=True))
+        self._sales = inputs.sales
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def __repr__(self) -> str:
+        return f"DemandForecast({self._in_brief()})"
+
+    def summary(self) -> str:
+        """The notes, a line each."""
+        return "\n".join(self.notes)
+
+    def table(self) -> dict[str, Any]:
+        """Columns with one row an item and period, as the command writes them."""
+        own = {"period": self.periods * len(self), "mean": self.mean.ravel()}
+        own |= {f"q{chance}": units.ravel() for chance, units in self.quantiles.items()}
+        return {
+            name: cells if name in own else [cell for cell in cells for _ in self.periods]
+            for name, cells in self._sales._labelled(own).items()
+        }
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write the table as .csv, .tsv, .xlsx or .parquet, whole or not at all."""
+        save(self.table(), path, self._sales._paths)
+
+    def _in_brief(self) -> str:
+        span = counted(len(self.periods), self._sales.period or "period")
+        span += "" if self._sales.dates is None else f" from {self.periods[0]}"
+        return f"{counted(len(self), 'item')} x {span}, {self.mean.sum():,.1f} units expected"
+
+
+def forecast(
+    sales: Any, horizon: int, quantiles: float | Sequence[float] = (0.1, 0.5, 0.9)
+) -> DemandForecast:
+    """Each item's demand in each of the coming periods: all that `eb-jax forecast` does.
+
+    A history gets the model of `fit_history`, with the dates, attributes, drivers and sold-out
+    flags that were read. Totals get that of `fit`, and a period is one unit of their exposure.
+
+    Args:
+        sales: From `read_sales`; or a path or a frame, to be read with no options.
+        horizon: How many periods to forecast.
+        quantiles: Chances above 0 and below 1. Each gives the fewest units that cover a period's
+            demand with that chance.
+
+    >>> import polars as pl
+    >>> months = pl.DataFrame({"sku": ["A", "B"], "2025-01": [0, 5], "2025-02": [1, 7]})
+    >>> table = forecast(months, horizon=2, quantiles=[0.5, 0.95]).table()
+    >>> list(table), table["period"]
+    (['item', 'period', 'mean', 'q0.5', 'q0.95'], ['2025-03', '2025-04', '2025-03', '2025-04'])
+    """
+    chances = _chances(quantiles)
+    if not isinstance(horizon, numbers.Integral) or not 1 <= horizon <= LONGEST_HORIZON:
+        problem = f"must be a whole number of periods from 1 to {LONGEST_HORIZON:,}"
+        raise InputError(f"{arg('horizon')} {problem}, not {horizon!r:.60}.", argument="horizon")
+    inputs, periods = gather(sales, {}), int(horizon)
+    advice = f"Give a shorter {arg('horizon')}."
+    check_limit("The forecast", "rows", len(inputs.sales) * periods, advice)
+    predict = _from_totals if inputs.sales.period is None else _from_history
+    fit, found = predict(inputs, periods, chances)
+    result = DemandForecast(inputs, fit, chances, found)
+    inputs.say(f"Forecast {result._in_brief()}{'' if fit.converged else ' (NOT converged)'}.")
+    return result
+
+
+def _chances(quantiles: Any) -> np.ndarray:
+    """In the order given, once each."""
+    try:
+        chances = np.atleast_1d(np.asarray(quantiles, float))
+    except (TypeError, ValueError):
+        chances = np.zeros(0)
+    if chances.ndim > 1 or not chances.size or not ((chances > 0) & (chances < 1)).all():
+        problem = f"must be chances above 0 and below 1, such as 0.9 for 90%, not {quantiles!r:.60}"
+        raise InputError(f"{arg('quantiles')} {problem}.", argument="quantiles")
+    return np.array(list(dict.fromkeys(chances.tolist())))
+
+
+def _from_history(inputs: Inputs, periods: int, chances: np.ndarray) -> tuple[Any, ByPeriod]:
+    sales, fit = inputs.sales, fitting.fitted_history(inputs)
+    for line in fit.summary().splitlines():
+        inputs.say(line)
+    planned = max((v.shape[-1] - len(sales.periods) for v in sales.drivers.values()), default=None)
+    if planned is not None and planned < periods:
+        first = sales._future(planned + 1)[-1]
+        inputs.say(f"No driver is given from {first} on, so each takes its usual value there.")
+    with inputs.naming(), audience().step("Forecasting") as progress:
+        return fit, by_period(fit, periods, chances, progress=progress)
+
+
+def _from_totals(inputs: Inputs, periods: int, chances: np.ndarray) -> tuple[Any, ByPeriod]:
+    demand, _, fits = fitting.forecast(inputs, "auto", np.ones(len(inputs.sales)))
+    inputs.say(
+        "Totals show no change over time, so every period has the same forecast. "
+        f"A period is one unit of {arg('exposure')}; without one, the time that the totals cover."
+    )
+    one_period = demand.mean(), demand.quantile(chances[:, None])
+    return fits[None][0], ByPeriod(*(np.repeat(x[..., None], periods, -1) for x in one_period))
