@@ -6,9 +6,11 @@ here may call `jnp.linalg` or `jax.scipy.linalg` under `vmap`.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.custom_batching import sequential_vmap
 from jax.scipy.linalg import cho_solve
 
@@ -21,7 +23,7 @@ def solver_for(matrix: Array) -> Callable[[Array], Array]:
     """A function that solves `matrix @ x = b`, or gives NaN if that is not positive definite."""
     if len(matrix) <= _LARGEST_ELIMINATED:
         whitener = inverse_cholesky(matrix)
-        return lambda b: ((whitener * b).sum(axis=1)[:, None] * whitener).sum(axis=0)
+        return lambda b: (whitener @ b) @ whitener
     factor = _safely(lambda a: jnp.linalg.cholesky(a, symmetrize_input=False), matrix)
     return lambda b: _safely(lambda lower, b: cho_solve((lower, True), b), factor, b)
 
@@ -35,15 +37,17 @@ def _safely(lapack_call: Callable[..., Array], *arguments: Array) -> Array:
 
 def inverse_cholesky(matrix: Array) -> Array:
     """The lower triangular W for which `W @ matrix @ W.T` is the identity; for small matrices."""
-    index = jnp.arange(len(matrix))
+    size = len(matrix)
+    identity, later = np.eye(size), np.triu(np.ones((size, size)), 1)
 
-    def eliminate(k: Array, work: Array) -> Array:
+    def eliminate(state: tuple[Array, ...], step: tuple[Array, ...]) -> tuple[Any, Array]:
+        # A step is carried to the next iteration to be applied, which lets XLA do that in place.
+        (work, keep, multiples, row), (k, others, below) = state, step
+        work = work * keep - multiples[:, None] * row
         # The inverse factor grows in the columns that elimination has emptied.
-        multiples = jnp.where(index > k, work[:, k] / work[k, k], 0.0)[:, None]
-        return jnp.where(
-            (index == k) & (index[:, None] > k), -multiples, work - multiples * work[k]
-        )
+        pivot = work[k, k]
+        return (work, others, below * work[:, k] / pivot, work[k] * others + (1 - others)), pivot
 
-    work = jax.lax.fori_loop(0, len(matrix), eliminate, matrix)
-    unit = jnp.where(index < index[:, None], work, index == index[:, None])
-    return unit * jax.lax.rsqrt(jnp.diagonal(work))[:, None]
+    start = matrix, jnp.ones(size), jnp.zeros(size), jnp.zeros(size)
+    (work, *_), pivots = jax.lax.scan(eliminate, start, (np.arange(size), 1 - identity, later))
+    return (work * later.T + identity) * jax.lax.rsqrt(pivots)[:, None]

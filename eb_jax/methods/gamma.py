@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from eb_jax.core.audience import arg
 from eb_jax.core.derivatives import slope_by_differences
@@ -35,6 +36,11 @@ class Gamma(Method):
 
     def _fit_batch(self, data: Histogram) -> Fit:
         return map_instances(_fit_gammas, data)
+
+    def _fit_fixed(self, data: Histogram, room: int | None) -> tuple[Fit, Array]:
+        if room is not None:  # one exposure, given as one number, which spares a search
+            data = data._replace(exposure=data.exposure[:, 0])
+        return self._fit_batch(data), np.zeros(len(data.counts), bool)
 
     def _advice(self, failed: Fit) -> str:
         return (
@@ -85,7 +91,9 @@ def _maximise(data: Histogram) -> _Probe:
         offset = jnp.where(step < searched + 2, 2.0 * (step - searched) - 1, peaked * tilt / bend)
         trial = jnp.where(step < searched, section, at + _PARABOLA_WIDTH * jnp.nan_to_num(offset))
         trial = jnp.where(on_grid, lowest + step * spacing, trial)
-        mean, settled = best_mean(data, jnp.exp(trial), best.mean)
+        mean, settled = best.mean, jnp.array(True)  # with one exposure, whatever the dispersion
+        if data.exposure.ndim:
+            mean, settled = best_mean(data, jnp.exp(trial), best.mean)
         height = total_log_likelihood(data, mean, jnp.exp(trial))
         # Rounding error alone must not pull the fit away from the Poisson limit.
         better = height > best.height + 1e-14 * data.weights.sum() * (on_grid | (at == lowest))
@@ -100,7 +108,7 @@ def _maximise(data: Histogram) -> _Probe:
         return left, right, best, newer, height
 
     sold = jnp.maximum(data.weights @ data.counts, SMALLEST_EXPECTED_COUNT * data.weights.sum())
-    start = _Probe(lowest, sold / (data.weights @ data.exposure), -jnp.inf, 0.0)
+    start = _Probe(lowest, sold / jnp.sum(data.weights * data.exposure), -jnp.inf, 0.0)
     return jax.lax.fori_loop(0, searched + 3, probe, (lowest, lowest, start, 0.0, 0.0))[2]
 
 

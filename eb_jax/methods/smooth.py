@@ -69,7 +69,7 @@ class Smooth(Method):
 
     def _fit_fixed(self, data: Histogram, room: int | None) -> tuple[Fit, Array]:
         xp, sample = namespace(data), within_bounds(data)
-        single = Gamma()._fit_batch(sample)
+        single, _ = Gamma()._fit_fixed(sample, room)
         assert isinstance(single.prior, GammaMixture)
         expected = single.prior.mean()[:, None] * sample.exposure
         erased = (deviance(sample.counts, expected) > _ERASED).any(axis=1, keepdims=True)

@@ -62,7 +62,7 @@ def solve(
     Instances need from one to a dozen rounds. Under a plain `vmap` all would wait for the slowest,
     so after every round the lanes are refilled from those still unfinished.
     """
-    one_round = functools.partial(_round, inner=inner)
+    one_round = functools.partial(_round, inner=inner, in_lanes=lanes > 1)
 
     def advance(states: State) -> State:
         chosen = jnp.argmin(states.done)
@@ -90,7 +90,7 @@ def measure(problem: Problem, support: Support) -> Solution:
     return Solution(support, find_peaks(problem, log_marginal, 1)[0], mean, False)
 
 
-def _round(problem: Problem, limits: Limits, state: State, inner: str) -> State:
+def _round(problem: Problem, limits: Limits, state: State, inner: str, in_lanes: bool) -> State:
     # Stop well inside the tolerance, so that a check with rounding error of its own agrees.
     target = limits.tolerance / 4
     # Atoms this close, in widths, count as one. It shrinks so that no true pair is merged for ever.
@@ -99,7 +99,7 @@ def _round(problem: Problem, limits: Limits, state: State, inner: str) -> State:
     support = _em_step(problem, state.support)
     start = Iterate(support, log_marginals(problem, support), state.damping)
     inner_solve = importlib.import_module(f"eb_jax.methods.npmle.{inner}").solve
-    solved = inner_solve(problem, start, target / 2)
+    solved = inner_solve(problem, start, target / 2, in_lanes)
     support, widths = _tidy(problem, solved, radius, target)
     log_marginal = log_marginals(problem, support)
     gap, peaks = find_peaks(problem, log_marginal, support.roots.size)

@@ -8,8 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from eb_jax.core.batching import bucket, lanes_for, map_chunks, merge, pad, snug, take, widen
-from eb_jax.core.devices import accelerator_shapes
+from eb_jax.core.batching import lanes_for, map_chunks, merge, take
 from eb_jax.core.histogram import Histogram, coarsen, from_columns
 from eb_jax.core.likelihood import MAX_KERNEL_COUNT
 from eb_jax.core.precision import Array, is_traced, namespace
@@ -17,12 +16,9 @@ from eb_jax.distributions.priors import DiscretePrior
 from eb_jax.methods.npmle.conditional_gradient import Limits, Solution, measure, solve
 from eb_jax.methods.npmle.objective import ZERO_ROOT, Problem, SmallCounts, SoldOut, Support
 from eb_jax.methods.npmle.start import Cells
+from eb_jax.methods.npmle.widths import FEWEST_SLOTS, lanes_and_width, resized, room_for
 
 COARSE_ROWS = 2**12
-_FEWEST_SLOTS = 8
-_CELLS_A_ROUND = 2**12  # lanes x rows x slots, on a CPU
-_QUEUE = 16  # instances for each lane, so that few lanes idle while the last ones finish
-_MOST_CELLS = 2**25  # instances x rows x slots in one call on an accelerator
 _TRACED_SLOTS = 64  # under a caller's jit, the data cannot be looked at to choose
 
 
@@ -52,21 +48,20 @@ def maximise(
     xp, problems = namespace(data), _problems(data, dispersion)
     shape = (len(data.counts), 1) if dispersion is None else dispersion.shape
     unit, items = data.exposure.max(axis=1, keepdims=True), data.weights.sum(axis=1, keepdims=True)
-    limits, counts = (
-        Limits(*((limit + np.zeros(shape)).ravel() for limit in limits)),
-        problems.counts,
-    )
+    limits = Limits(*((limit + np.zeros(shape)).ravel() for limit in limits))
     solver = _Solver(inner, alone=lanes_for(shape[0], 2) == 1, variants=shape[1], room=room)
     if start is not None:
         roots = xp.maximum(xp.sqrt(start.atoms * unit[:, None]), ZERO_ROOT)
-        starts = Support(*(part.reshape(len(counts), -1) for part in (roots, start.weights)))
+        starts = Support(
+            *(part.reshape(len(problems.counts), -1) for part in (roots, start.weights))
+        )
         solution = solver.restart(problems, limits, starts)
     elif room is not None:
         solution = solver.within_room(problems, limits, room)
     elif is_traced(data):
         solution = solver.traced(problems, limits)
-    elif counts.shape[1] > 4 * COARSE_ROWS:
-        each = np.arange(len(counts))[:, None]
+    elif data.counts.shape[1] > 4 * COARSE_ROWS:
+        each = np.arange(len(problems.counts))[:, None]
         solution = merge([solver.in_stages(*take((problems, limits), i)) for i in each], each)
     else:
         solution = solver.by_size(problems, limits)
@@ -80,7 +75,7 @@ def maximise(
 def room_needed(data: Histogram, atoms: float, dispersion: Array | None = None) -> Array:
     """The room that holds each instance's starting atoms, for data as in `Method._fit_fixed`."""
     cells = Cells.of(_problems(data, dispersion), ordered=True).how_many()
-    return _doublings(cells.reshape(len(data.counts), -1).max(axis=1).clip(max=atoms))
+    return room_for(cells.reshape(len(data.counts), -1).max(axis=1).clip(max=atoms))
 
 
 def _problems(data: Histogram, dispersion: Array | None) -> Problem:
@@ -112,22 +107,20 @@ class _Solver(NamedTuple):
         Each instance starts in the room that its cells need, and goes on while it is crowded.
         """
         cells = Cells.of(problems, ordered=True)
-        starts = cells.support(_FEWEST_SLOTS << room, limits.atoms)
-        if room == 0:
-            return self._run(problems, limits, starts)
+        starts = cells.support(FEWEST_SLOTS << room, limits.atoms)
         first = self._slots(jnp.minimum(cells.how_many(), limits.atoms))
 
         def go_on(doublings: Array, last: Solution) -> Solution:
-            slots = _FEWEST_SLOTS << doublings
+            slots = FEWEST_SLOTS << doublings
             due = (first == slots) | (last.crowded & (slots // 2 < limits.atoms))
             within = Limits(limits.tolerance, limits.rounds * due, jnp.minimum(limits.atoms, slots))
             solved = self._run(problems, within, last.support)
             return jax.tree.map(lambda new, old: jnp.where(due, new.T, old.T).T, solved, last)
 
         unknown = jnp.full(first.shape, jnp.nan, float)
-        return jax.lax.fori_loop(
-            0, room + 1, go_on, Solution(starts, unknown, unknown, unknown > 0)
-        )
+        unsolved = Solution(starts, unknown, unknown, jnp.zeros(first.shape, bool))
+        solution = jax.lax.fori_loop(0, room + 1, go_on, unsolved)
+        return solution._replace(crowded=solution.crowded | (first > FEWEST_SLOTS << room))
 
     def by_size(self, problems: Problem, limits: Limits) -> Solution:
         cells = Cells.of(problems)
@@ -141,13 +134,13 @@ class _Solver(NamedTuple):
             return self._run(problems, limits, starts)
         slots = self._slots(np.count_nonzero(starts.weights, axis=1))
         if slots.min() == slots.max():
-            return self._run(problems, limits, _resized(starts, slots[0]))
+            return self._run(problems, limits, resized(starts, slots[0]))
         return _in_groups(self.restart, slots, problems, limits, starts)
 
     def _slots(self, atoms: Array) -> Array:
         """An instance's variants share a size, so that one fit compiles one kernel."""
         needed = atoms.reshape(-1, self.variants).max(axis=1)
-        return (_FEWEST_SLOTS << _doublings(needed)).repeat(self.variants)
+        return (FEWEST_SLOTS << room_for(needed)).repeat(self.variants)
 
     def in_stages(self, problem: Problem, limits: Limits) -> Solution:
         """Solve coarser copies of one large instance first. Often that is already certified."""
@@ -163,7 +156,7 @@ class _Solver(NamedTuple):
         solution = alone.by_size(coarser(COARSE_ROWS), tighter)
         if rows > 64 * COARSE_ROWS:
             solution = alone.with_room(coarser(16 * COARSE_ROWS), tighter, solution.support)
-        support = _resized(solution.support, int(np.count_nonzero(solution.support.weights)))
+        support = resized(solution.support, int(np.count_nonzero(solution.support.weights)))
         checked = map_chunks(measure, _quickest(problem), support, width=1)
         if checked.gap <= limits.tolerance / 2:
             return checked
@@ -173,7 +166,7 @@ class _Solver(NamedTuple):
         solution, slots = self._run(problems, limits, starts), starts.roots.shape[1]
         if not (cramped := _cramped(solution, problems, limits)).any():
             return solution
-        roomier = _resized(solution.support, slots + 1)
+        roomier = resized(solution.support, slots + 1)
         # Stragglers are few, so on a CPU they go one at a time.
         again = self._replace(alone=True).with_room(*take((problems, limits, roomier), cramped))
         positions = [np.flatnonzero(~cramped), np.flatnonzero(cramped)]
@@ -181,31 +174,15 @@ class _Solver(NamedTuple):
 
     def _run(self, problems: Problem, limits: Limits, starts: Support) -> Solution:
         (instances, rows), slots = problems.counts.shape, starts.roots.shape[1]
-        traced, lanes = is_traced(problems), max(1, widen(_CELLS_A_ROUND) // (rows * slots))
-        if accelerator_shapes():
-            most = max(1, _MOST_CELLS // (rows * slots))
-            width = instances if traced else min(snug(instances), most)
-            lanes = min(max(lanes, width // _QUEUE), width)
-        else:
-            # Newton's steps take equal time, but jaxopt's nested loops wait for the slowest lane.
-            if self.alone or self.inner != "newton":
-                lanes = 1
-            lanes = min(lanes, instances) if traced else lanes
-            width = (
-                _QUEUE * lanes
-                if lanes > 1
-                else 8
-                if rows <= COARSE_ROWS and self.variants > 1
-                else 1
-            )
+        traced, in_turn = is_traced(problems), 0
+        # Newton's steps take equal time, but jaxopt's nested loops wait for the slowest lane.
+        if self.alone or self.inner != "newton":
+            in_turn = 8 if rows <= COARSE_ROWS and self.variants > 1 else 1
+        lanes, width = lanes_and_width(instances, rows * slots, traced, in_turn)
         if not traced or self.room is not None:
             problems = _quickest(problems)
         kernel = functools.partial(solve, inner=self.inner, lanes=lanes)
         return map_chunks(kernel, problems, limits, starts, np.arange(instances), width=width)
-
-
-def _doublings(atoms: Array) -> Array:
-    return (atoms[:, None] > _FEWEST_SLOTS << np.arange(32)).sum(axis=1)
 
 
 def _cramped(solution: Solution, problems: Problem, limits: Limits) -> Array:
@@ -217,14 +194,6 @@ def _cramped(solution: Solution, problems: Problem, limits: Limits) -> Array:
 def _in_groups(solve_group: Callable[..., Solution], keys: Array, *arguments: Any) -> Solution:
     groups = [np.flatnonzero(keys == key) for key in np.unique(keys)]
     return merge([solve_group(*take(arguments, group)) for group in groups], groups)
-
-
-def _resized(support: Support, atoms: int) -> Support:
-    """With room for this many atoms. The solver leaves its free slots last."""
-    slots = bucket(atoms, _FEWEST_SLOTS)
-    return Support(
-        pad(support.roots[:, :slots], slots, mode="edge"), pad(support.weights[:, :slots], slots)
-    )
 
 
 def _quickest(problems: Problem) -> Problem:

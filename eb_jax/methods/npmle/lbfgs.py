@@ -17,8 +17,8 @@ from eb_jax.methods.npmle.objective import (
 _STEPS = 150
 
 
-def solve(problem: Problem, start: Iterate, tolerance: Array) -> Iterate:
-    """Improve `start`; the result is never worse."""
+def solve(problem: Problem, start: Iterate, tolerance: Array, in_lanes: bool) -> Iterate:
+    """Improve `start`; the result is never worse. jaxopt's loops are the same in lanes or alone."""
     roots, weights = start.support
     live, amplitudes = weights > 0, jnp.sqrt(weights)
     precision = gradient_at(problem, start.log_marginal, roots).precision

@@ -5,10 +5,12 @@ step. Mixture likelihoods have long curved valleys, so each step carries a secon
 that follows the curve (geodesic acceleration), which saves about a third of the steps.
 """
 
+import functools
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from eb_jax.core.linalg import solver_for
 from eb_jax.core.precision import Array
@@ -27,6 +29,8 @@ from eb_jax.methods.npmle.objective import (
 
 STEPS = 5
 FIRST_DAMPING = 0.01
+# Picks the Jacobian's halves, which XLA vectorises on a CPU where it does not a concatenation.
+_BY_ROOT = np.array([False, True])[:, None, None]
 
 
 class Iterate(NamedTuple):
@@ -37,7 +41,7 @@ class Iterate(NamedTuple):
     damping: Array
 
 
-def solve(problem: Problem, start: Iterate, tolerance: Array) -> Iterate:
+def solve(problem: Problem, start: Iterate, tolerance: Array, in_lanes: bool) -> Iterate:
     """A few steps; fewer if the atoms are already stationary to well within `tolerance`."""
 
     def advance(state: tuple[Array, Iterate, Array]) -> tuple[Array, Iterate, Array]:
@@ -46,6 +50,15 @@ def solve(problem: Problem, start: Iterate, tolerance: Array) -> Iterate:
     def moving(state: tuple[Array, Iterate, Array]) -> Array:
         return (state[0] < STEPS) & (state[2] > tolerance)
 
+    def advance_if_moving(
+        _: Array, state: tuple[Array, Iterate, Array]
+    ) -> tuple[Array, Iterate, Array]:
+        return jax.tree.map(functools.partial(jnp.where, moving(state)), advance(state), state)
+
+    # Of many lanes one nearly always takes every step, and a GPU runs a loop of known length
+    # without waiting for the host.
+    if in_lanes:
+        return jax.lax.fori_loop(0, STEPS, advance_if_moving, (0, start, jnp.inf))[1]
     return jax.lax.while_loop(moving, advance, (0, start, jnp.inf))[1]
 
 
@@ -55,11 +68,12 @@ def _step(problem: Problem, now: Iterate) -> tuple[Iterate, Array]:
     live, amplitudes = weights > 0, jnp.sqrt(weights)
 
     def jacobian(rows: Problem, log_marginal: Array) -> Array:
-        by_weight = amplitudes[:, None] * ratios(rows, log_marginal, roots)
-        return jnp.concatenate([by_weight, by_weight * scores(rows, roots)[0]])
+        by_weight = amplitudes[:, None] * ratios(rows, log_marginal, roots) * jnp.sqrt(rows.shares)
+        by_root = by_weight * scores(rows, roots)[0]
+        return jnp.where(_BY_ROOT, by_root, by_weight).reshape(2 * slots, -1)
 
     def derivatives(rows: Problem, log_marginal: Array) -> tuple[Gradient, Array]:
-        scaled = jacobian(rows, log_marginal) * jnp.sqrt(rows.shares)
+        scaled = jacobian(rows, log_marginal)
         return gradient_sums(rows, log_marginal, roots), scaled @ scaled.T
 
     sums, information = sum_over_rows(derivatives, problem, slots, now.log_marginal)
@@ -81,7 +95,7 @@ def _step(problem: Problem, now: Iterate) -> tuple[Iterate, Array]:
         along = jnp.where(live[:, None], ratios(rows, log_marginal, roots) * change, 0.0).sum(
             axis=0
         )
-        return jacobian(rows, log_marginal) @ (rows.shares * along)
+        return jacobian(rows, log_marginal) @ (jnp.sqrt(rows.shares) * along)
 
     acceleration = divide(-sum_over_rows(bending, problem, slots, now.log_marginal) / 2)
     size, correction = metric @ velocity**2, metric @ acceleration**2

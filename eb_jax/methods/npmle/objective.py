@@ -153,7 +153,9 @@ def log_marginals(problem: Problem, support: Support) -> Array:
     def of_rows(rows: Problem) -> Array:
         log_joint = jnp.log(support.weights)[:, None] + rows.log_likelihoods(support.roots)
         top = log_joint.max(axis=0)
-        return top + jnp.log(jnp.exp(log_joint - top).sum(axis=0))
+        # The mask changes no value. It keeps XLA from a slow library kernel for the whole line.
+        joint = jnp.where(support.weights[:, None] == 0, 0.0, jnp.exp(log_joint - top))
+        return top + jnp.log(joint.sum(axis=0))
 
     block = _block_size(problem, support.roots.size)
     if block == problem.counts.size:
@@ -194,9 +196,9 @@ def scores(problem: Problem, roots: Array) -> tuple[Array, Array, Array]:
 def gradient_sums(problem: Problem, log_marginal: Array, roots: Array) -> Gradient:
     """These rows' part of the gradient function; `finish` completes the total."""
     ratio = ratios(problem, log_marginal, roots)
-    weighted = ratio * problem.shares
-    parts = (weighted * part for part in (1.0, *scores(problem, roots), ratio))
-    return Gradient(*(part.sum(axis=1) for part in parts))
+    # On a CPU, products with a vector are several times quicker than sums of broadcast products.
+    parts = (ratio * part for part in (1.0, *scores(problem, roots), ratio))
+    return Gradient(*(part @ problem.shares for part in parts))
 
 
 def finish(sums: Gradient) -> Gradient:
