@@ -5,13 +5,14 @@ import os
 import platform
 from importlib.metadata import version
 
-from experiments.bench import command, decisions, scale, solvers
+from experiments.bench import command, decisions, device, scale, solvers
 
 PARTS = {
     "solvers": solvers.compare,
     "single": solvers.single_fits,
     "decisions": decisions.compare,
     "scale": scale.measure,
+    "device": device.measure,
     "command": command.measure,
 }
 

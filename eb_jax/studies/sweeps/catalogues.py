@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from eb_jax.core.histogram import Histogram
 from eb_jax.core.precision import Array
@@ -13,6 +14,7 @@ from eb_jax.core.precision import Array
 BLOCK = 1024  # items drawn from one key, and summed together
 HIGHEST_QUANTILE = 1 - 2e-9  # of the counts drawn
 BYTES_PER_ITEM = 10
+_BITS_OF_ONE = np.uint64(0x3FF << 52)
 
 
 class Items(NamedTuple):
@@ -41,17 +43,34 @@ def blocks_in(items: int) -> int:
 def uniforms(seed: Array, prior: Array, run: Array, block: Array) -> Array:
     """(2, BLOCK), for a block's counts and costs. An item's draw depends on its place alone."""
     key = jax.random.key(seed, impl="threefry2x32")
-    return jax.random.uniform(
-        functools.reduce(jax.random.fold_in, (prior, run, block), key), (2, BLOCK)
-    )
+    key = jax.random.key_data(functools.reduce(jax.random.fold_in, (prior, run, block), key))
+    bits = _threefry(key, jnp.arange(2 * BLOCK, dtype=jnp.uint32).reshape(2, BLOCK))
+    return jax.lax.bitcast_convert_type(bits >> 12 | _BITS_OF_ONE, float) - 1
 
 
-def bisect(too_low: Callable[[Array], Array], size: int) -> Array:
-    """The first index, below a power of two, that is not too low; failing that, the last."""
-    index = jnp.zeros((), jnp.int32)
-    while size := size // 2:
-        index = jnp.where(too_low(index + (size - 1)), index + size, index)
-    return index
+def _threefry(key: Array, counters: Array) -> Array:
+    """The 64 bits behind `jax.random.uniform`, whose loop takes a CPU three times as long.
+
+    Threefry-2x32 with 20 rounds: Salmon et al., "Parallel random numbers: as easy as 1, 2, 3".
+    """
+    keys = key[0], key[1], key[0] ^ key[1] ^ np.uint32(0x1BD11BDA)
+    high, low = keys[0], keys[1] + counters
+    for group in range(1, 6):
+        for turn in (13, 15, 26, 6) if group % 2 else (17, 29, 16, 24):
+            high += low
+            low = high ^ (low << turn | low >> 32 - turn)
+        high, low = high + keys[group % 3], low + keys[(group + 1) % 3] + group
+    return high.astype(jnp.uint64) << 32 | low
+
+
+def bisect(table: Array, first: Array, size: int, too_low: Callable[[Array], Array]) -> Array:
+    """The index of the first of `size` entries, a power of two, not too low; or of the last."""
+
+    def halve(index: Array, stride: Array) -> tuple[Array, None]:
+        return index + stride * too_low(entries(table, index + (stride - 1))), None
+
+    # Written out, the steps are fused so that each one repeats all those before it.
+    return jax.lax.scan(halve, first, size >> np.arange(1, size.bit_length(), dtype=np.int32))[0]
 
 
 def entries(table: Array, index: Array) -> Array:
@@ -84,7 +103,7 @@ def draw(
         run, block = jnp.divmod(step * tile + jnp.arange(tile), blocks)
         chance, share = uniforms(seed, prior, runs[run], block).swapaxes(0, 1)
         chance = jnp.minimum(chance, HIGHEST_QUANTILE)
-        counts = bisect(lambda count: entries(cdf, count) < chance, cdf.size)
+        counts = bisect(cdf, jnp.zeros(chance.shape, jnp.int32), cdf.size, lambda at: at < chance)
         new = Items(counts.astype(jnp.int16), cost[0] + (cost[1] - cost[0]) * share)
         items = jax.tree.map(
             lambda whole, part: jax.lax.dynamic_update_slice_in_dim(whole, part, step * tile, 0),

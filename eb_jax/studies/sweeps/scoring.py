@@ -97,18 +97,18 @@ def score(
             row = entries(row_of.ravel(), catalogue * row_of.shape[1] + counts)
             row += catalogue * believed.sf.shape[1]
         first, break_even = row * believed.sf.shape[-1], cost / terms.revenue
-        quantity = bisect(lambda level: entries(sf, first + level) > break_even, levels)
+        quantity = bisect(sf, first, levels, lambda chance: chance > break_even) - first
         sales = entries(truth.sales.ravel(), counts * MAX_LEVELS + quantity)
         profit = terms.revenue * sales - cost * quantity - terms.fixed_cost[:, None]
         stocked = (cost < entries(cutoff, row).T) & (block * BLOCK + jnp.arange(BLOCK) < size)
         worth_stocking = cost < entries(truth.cutoff, counts).T
         sums = (
-            jnp.where(stocked & worth_stocking, profit, 0.0),
-            jnp.where(stocked & ~worth_stocking, profit, 0.0),
-            stocked.astype(float),
-            jnp.where(stocked, quantity, 0).astype(float),
+            _sum_in_pairs(jnp.where(stocked & worth_stocking, profit, 0.0)),
+            _sum_in_pairs(jnp.where(stocked & ~worth_stocking, profit, 0.0)),
+            stocked.sum(axis=1, dtype=jnp.int32),
+            (stocked * quantity).sum(axis=1, dtype=jnp.int32),
         )
-        return jnp.stack([each.sum(axis=1) for each in sums], axis=1)
+        return jnp.stack(sums, axis=1)
 
     def score_tile(step: Array, totals: Array) -> Array:
         catalogue, block = jnp.divmod(step * tile + jnp.arange(tile), blocks)
@@ -122,10 +122,10 @@ def score(
     return _sum_in_pairs(totals[:used].reshape(places.size, blocks, *shape))
 
 
-def _sum_in_pairs(blocks: Array) -> Array:
-    """Over the second axis. The order of XLA's own sum may change with the size of the first."""
-    while (length := blocks.shape[1]) > 1:
+def _sum_in_pairs(terms: Array) -> Array:
+    """Over the second axis. The order of XLA's own sum changes with the size of the others."""
+    while (length := terms.shape[1]) > 1:
         half = length // 2
-        pairs = blocks[:, :half] + blocks[:, half : 2 * half]
-        blocks = jnp.concatenate([pairs, blocks[:, 2 * half :]], axis=1)
-    return blocks[:, 0]
+        pairs = terms[:, :half] + terms[:, half : 2 * half]
+        terms = jnp.concatenate([pairs, terms[:, -1:]], axis=1) if length % 2 else pairs
+    return terms[:, 0]

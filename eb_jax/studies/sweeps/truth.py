@@ -30,8 +30,8 @@ def tabulate_truth(design: Design, prior: int) -> Truth:
     """On the device in use."""
     rates = list(design.priors.values())[prior].components()
     rates = jax.tree.map(lambda part: pad(part, bucket(part.size, 16))[None], rates)
-    terms = Terms(
-        *map(jnp.asarray, map(np.array, (design.revenue, design.cost[0], design.fixed_cost)))
+    terms = jax.device_put(
+        Terms(*map(np.array, (design.revenue, design.cost[0], design.fixed_cost)))
     )
     marginal = tabulate(rates.over(np.array([design.exposure])), terms, levels=MAX_LEVELS)
     cdf = 1 - np.asarray(marginal.sf)[0]
@@ -39,7 +39,7 @@ def tabulate_truth(design: Design, prior: int) -> Truth:
     demand = _given_counts(rates, design.exposure, design.horizon, terms, counts=counts)
     most = np.maximum.accumulate(np.asarray(demand.most))
     most[0 if design.cost[0] < _SMALLEST_TAIL * design.revenue else -1 :] = MAX_LEVELS
-    return Truth(jnp.asarray(cdf[:counts]), demand, terms, most)
+    return Truth(jax.device_put(cdf[:counts]), demand, terms, most)
 
 
 @functools.partial(jax.jit, static_argnames="counts")

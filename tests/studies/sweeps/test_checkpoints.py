@@ -132,6 +132,7 @@ def test_a_released_folder_returns_its_table_in_any_version(name, tmp_path, monk
     np.testing.assert_array_equal(table["profit"], profits)
 
 
+@pytest.mark.slow
 def test_a_released_folder_is_finished_as_the_release_would_have(tmp_path):
     """If this fails because a method was changed on purpose, raise its `_revision`."""
     folder, _ = released("methods", tmp_path)

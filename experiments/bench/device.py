@@ -1,0 +1,163 @@
+"""Sweeps on an accelerator; and, on any machine, what decides their speed there."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+import eb_jax as eb
+from eb_jax.core.devices import SHAPES_VARIABLE, cores
+from experiments import traffic
+from experiments.measure import in_new_process, timed
+
+WORKLOADS = {
+    "1,000 and 50,000 items, 100 runs": {"sizes": [1000, 50_000], "runs": 100},
+    "100 and 1,000 items, 256 runs": {"sizes": [100, 1000], "runs": 256},
+    "100 and 1,000 items, 10,000 runs": {"sizes": [100, 1000], "runs": 10_000},
+}
+PRIOR = "weibull(1.8, 3)"
+RELEASE = "6891631"
+SECONDS_A_WAIT = 2e-5  # assumed: a condition copied to the host, and the next launch
+_RUNS_CHECKED = 512  # of a longer sweep, in the CPU's shapes
+# Answers each line of settings with the seconds that their sweep took.
+_SERVE = """
+import json, sys, time, eb_jax as eb
+for line in sys.stdin:
+    settings, started = json.loads(line), time.perf_counter()
+    eb.sweep(**settings, progress=False)
+    print(time.perf_counter() - started, flush=True)
+"""
+
+
+def measure() -> None:
+    """Print the three tables."""
+    for table in (beside_the_cpu, what_a_gpu_would_meet, beside_the_release):
+        table()
+        print()
+
+
+def sweep(settings: dict[str, Any]) -> dict[str, Any]:
+    return eb.sweep([PRIOR], **settings, progress=False)
+
+
+def beside_the_cpu() -> None:
+    """The real figure, where there is an accelerator."""
+    if (kind := in_new_process(_accelerator)) is None:
+        print("JAX finds no accelerator here, so none is timed.")
+        return
+    print(f"| Sweep | {kind}, s | CPU, s | x CPU | Compilation, s | Against the CPU's table |")
+    print("|---|---:|---:|---:|---:|---|")
+    for name, settings in WORKLOADS.items():
+        print(f"| {name} | {in_new_process(time_both, settings)} |", flush=True)
+
+
+def _accelerator() -> str | None:
+    device = jax.devices()[0]
+    return None if device.platform == "cpu" else device.device_kind
+
+
+def time_both(settings: dict[str, Any]) -> str:
+    """One row of that table."""
+    table, there = timed(lambda: sweep(settings), 1)
+    with jax.default_device("cpu"):
+        expected, here = timed(lambda: sweep(settings), 1)
+    times = f"{there.warm:.3g} | {here.warm:.3g} | {here.warm / there.warm:.1f}"
+    return f"{times} | {there.compilation:.0f} | {_agreement(table, expected)}"
+
+
+def _agreement(table: dict[str, Any], expected: dict[str, Any]) -> str:
+    rows = len(expected["profit"])
+    errors = np.abs(table["profit"][:rows] - expected["profit"])
+    unlike = ~(errors < 1e-9) | (table["converged"][:rows] != expected["converged"])
+    return f"{unlike.sum():,} of {errors.size:,} rows differ; profit by {errors.max():.0e} at most"
+
+
+def what_a_gpu_would_meet() -> None:
+    """An accelerator's shapes, run on the CPU."""
+    columns = {name: in_new_process(watch, settings) for name, settings in WORKLOADS.items()}
+    print("| With an accelerator's shapes |", " | ".join(columns), "|")
+    print("|---|" + "---:|" * len(columns))
+    for row in next(iter(columns.values())):
+        print(f"| {row} |", " | ".join(column[row] for column in columns.values()), "|")
+
+
+def watch(settings: dict[str, Any]) -> dict[str, str]:
+    """One column of that table. It leaves the process unfit for anything else."""
+    jax.config.update("jax_platforms", "cpu")
+    os.environ[SHAPES_VARIABLE] = "cpu"
+    fewer = settings | {"runs": min(settings["runs"], _RUNS_CHECKED)}
+    sweep(fewer)
+    expected, seconds = _cpu_timed(fewer)
+    on_cpu = seconds * settings["runs"] / fewer["runs"] / cores()
+
+    os.environ[SHAPES_VARIABLE] = "accelerator"
+    jax.clear_caches()
+    loops = traffic.count_loops()
+    sweep(settings)
+    jax.effects_barrier()
+    counted = traffic.Loops(**vars(loops))
+    with traffic.watching_kernels() as seen:
+        table, seconds = _cpu_timed(settings)
+    tracemalloc.start()
+    sweep(settings)
+    host = seconds - seen.seconds_in_kernels
+    waits = counted.waits + seen.fetches
+    return {
+        "CPU time outside compiled code": f"{host / seconds:.1%}",
+        "MB to and from the device": f"{(seen.bytes_sent + seen.bytes_fetched) / 1e6:.2f}",
+        "Peak NumPy and Python memory, MB": f"{tracemalloc.get_traced_memory()[1] / 1e6:.1f}",
+        "Rows of the solver that are real": f"{counted.real_rows / counted.rows:.0%}",
+        "Its lanes that are busy, over all rounds": f"{counted.busy_lanes / counted.lanes:.0%}",
+        "Kernel calls": f"{seen.calls:,}",
+        "Waits for the host: in loops, and for results": f"{counted.waits:,} and {seen.fetches:,}",
+        "Estimated ceiling, x this CPU": f"{on_cpu / (host + waits * SECONDS_A_WAIT):.0f}",
+        "Against the CPU's table": _agreement(table, expected),
+    }
+
+
+def _cpu_timed(settings: dict[str, Any]) -> tuple[dict[str, Any], float]:
+    started = time.process_time()
+    return sweep(settings), time.process_time() - started
+
+
+def beside_the_release() -> None:
+    """On the CPU, taking turns with the first release, which must be in this clone's history."""
+    root = Path(__file__).parents[2]
+    archive = subprocess.run(["git", "archive", RELEASE, "eb_jax"], cwd=root, capture_output=True)
+    if archive.returncode:
+        print(f"Commit {RELEASE} is not in this clone, so it is not timed.")
+        return
+    print(f"| Sweep on the CPU | s, warm | {RELEASE}, s | x that | First call, s | {RELEASE}, s |")
+    print("|---|---:|---:|---:|---:|---:|")
+    with tempfile.TemporaryDirectory() as released:
+        subprocess.run(["tar", "x", "-C", released], input=archive.stdout, check=True)
+        with _server(root) as ours, _server(Path(released)) as theirs:
+            for name, settings in list(WORKLOADS.items())[:2]:
+                turns = [[_ask(each, settings) for each in (ours, theirs)] for _ in range(6)]
+                now, then = np.median(turns[1:], axis=0)
+                first = " | ".join(f"{seconds:.1f}" for seconds in turns[0])
+                print(
+                    f"| {name} | {now:.2f} | {then:.2f} | {then / now:.1f} | {first} |", flush=True
+                )
+
+
+def _server(folder: Path) -> subprocess.Popen[str]:
+    environment = os.environ | {"PYTHONPATH": str(folder), "JAX_PLATFORMS": "cpu"}
+    environment.pop("JAX_COMPILATION_CACHE_DIR", None)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    return subprocess.Popen(
+        [sys.executable, "-c", _SERVE], cwd=folder, env=environment, text=True, **pipes
+    )
+
+
+def _ask(server: subprocess.Popen[str], settings: dict[str, Any]) -> float:
+    print(json.dumps(settings | {"priors": [PRIOR]}), file=server.stdin, flush=True)
+    return float(server.stdout.readline())

@@ -1,0 +1,186 @@
+"""The compiled sweep against the library's own calls item by item, in both kinds of shapes."""
+
+import functools
+
+import jax
+import numpy as np
+import pytest
+from scipy import stats
+
+import eb_jax as eb
+from eb_jax.core.histogram import Histogram
+from eb_jax.methods.bayes import inference
+from eb_jax.methods.npmle import driver
+from eb_jax.studies.sweeps import catalogues, shapes, simulation
+from eb_jax.studies.sweeps.by_item import draw_by_item
+from eb_jax.studies.sweeps.design import checked_design
+from experiments import reference, traffic
+from experiments.bench import device
+from experiments.measure import in_new_process
+
+
+class Moments(eb.Method):
+    def estimate_prior(self, counts, exposure, weights):
+        return eb.GammaMixture(2.0, 2.0 * (weights @ exposure) / (weights @ counts + 1e-9), 1.0)
+
+
+OWN = Moments()
+TERMS = {"revenue": 1.0, "cost": (0.5, 0.9), "fixed_cost": 0.2, "exposure": 1.0, "horizon": 1.0}
+
+
+def design_of(prior, size, runs, terms=TERMS):
+    return checked_design([prior], size, "naive", runs, **terms, seed=0)
+
+
+def assert_as_a_user_would_find(prior, size, method, runs, **changes):
+    terms = TERMS | changes
+    table = eb.sweep([prior], size, [method], runs, **terms, progress=False)
+    design = design_of(prior, size, runs, terms)
+    with jax.enable_x64(True):
+        counts, cost = draw_by_item(design, 0, np.arange(runs), size)
+    prices, exposure = (terms["revenue"], cost, terms["fixed_cost"]), terms["exposure"]
+    oracle = eb.fit([0], exposure, eb.Oracle(*design.priors.values()))
+    truth = oracle.predict(counts, terms["horizon"])
+    demand = eb.fit_many(counts, exposure, method).predict(counts, terms["horizon"])
+    quantity = eb.newsvendor(demand, *prices).quantity
+    expected = {
+        "profit": eb.evaluate(quantity, truth, *prices).expected_profit,
+        "oracle_profit": eb.newsvendor(truth, *prices).expected_profit,
+        "share_stocked": quantity > 0,
+    }
+    for name, of_items in expected.items():
+        np.testing.assert_allclose(table[name], of_items.mean(axis=1), rtol=1e-10, atol=1e-12)
+
+
+@pytest.fixture
+def redone(monkeypatch):
+    """The runs that were planned item by item."""
+    runs, by_item = [], simulation.totals_by_item
+
+    def watched(design, prior, chosen, *others):
+        runs.extend(chosen)
+        return by_item(design, prior, chosen, *others)
+
+    monkeypatch.setattr(simulation, "totals_by_item", watched)
+    return runs
+
+
+@pytest.fixture
+def accelerator(monkeypatch):
+    monkeypatch.setenv("EB_JAX_SHAPES", "accelerator")
+
+
+def test_the_random_numbers_are_jaxs():
+    seed, prior, run, block = 2**63 - 1, 3, 9999, 17
+    with jax.enable_x64(True):
+        key = functools.reduce(jax.random.fold_in, (prior, run, block), jax.random.key(seed))
+        ours = catalogues.uniforms(seed, prior, np.array([run]), np.array([block]))[0]
+        np.testing.assert_array_equal(ours, jax.random.uniform(key, (2, catalogues.BLOCK)))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_prices_and_times_are_scored_on_the_device(seed, redone):
+    rng = np.random.default_rng(seed)
+    prior = eb.DiscretePrior(rng.gamma(1, 1.5, 3) * [0, 1, 1], rng.random(3))
+    exposure, horizon, revenue, fixed_cost = rng.uniform(0.3, 2, 4)
+    cost = tuple(np.sort(rng.uniform(0.1, 1.2, 2)) * revenue)
+    times = {"exposure": exposure, "horizon": horizon}
+    prices = {"revenue": revenue, "cost": cost, "fixed_cost": fixed_cost * (seed % 2) / 4}
+    assert_as_a_user_would_find(prior, 300, OWN, 3, **times, **prices)
+    assert redone == []
+
+
+def test_long_sums_are_right_in_an_accelerators_shapes(accelerator):
+    """jax 0.10.2 miscompiles some batched sums of 16,385 rows or more."""
+    assert_as_a_user_would_find("gamma(2, 1)", 16_385, "naive", 3)
+
+
+def test_only_the_runs_with_a_huge_count_are_redone(redone):
+    prior = eb.DiscretePrior([2.0, 3000.0], [0.99, 0.01])
+    assert_as_a_user_would_find(prior, 60, "naive", 8)
+    with jax.enable_x64(True):
+        counts, _ = draw_by_item(design_of(prior, 60, 8), 0, np.arange(8), 60)
+    assert 0 < len(redone) < 8
+    assert sorted(redone) == np.flatnonzero(counts.max(axis=1) > 1000).tolist()
+
+
+@pytest.mark.parametrize("changes", [{"horizon": 90.0}, {"cost": 1e-18}], ids=str)
+def test_quantities_beyond_the_tables_are_not_cut_short(changes, redone):
+    assert_as_a_user_would_find(eb.DiscretePrior(3.0, 1.0), 60, "naive", 2, **changes)
+    assert redone
+
+
+@pytest.mark.slow
+def test_a_fit_with_too_little_room_says_so_and_is_redone_as_a_plain_fit(redone):
+    counts = (3.0 * np.arange(12)[None]) ** 2
+    data = Histogram(counts, np.ones((1, 12)), np.ones((1, 12)))
+    with jax.enable_x64(True):
+        assert jax.jit(lambda data: eb.NPMLE()._fit_fixed(data, 0)[1])(data).all()
+    assert_as_a_user_would_find(stats.uniform(0, 30), 60, "npmle", 24)
+    assert redone == []
+
+
+@pytest.mark.parametrize("method", ["naive", pytest.param("npmle", marks=pytest.mark.slow)])
+def test_an_accelerators_shapes_give_the_same_table(method, monkeypatch):
+    settings = {"sizes": [1100, 40], "methods": [method], "runs": 5, "progress": False}
+    expected = eb.sweep("gamma(2, 1)", **settings)
+    monkeypatch.setenv("EB_JAX_SHAPES", "accelerator")
+    table = eb.sweep("gamma(2, 1)", **settings)
+    np.testing.assert_equal(eb.sweep("gamma(2, 1)", **settings, chunk_size=3), table)
+    for name in simulation.SCORES:
+        np.testing.assert_allclose(table[name], expected[name], rtol=1e-12)
+
+
+def test_nothing_crosses_to_the_host_for_each_item(accelerator, monkeypatch):
+    def moved():
+        with traffic.watching_kernels() as seen:
+            eb.sweep("gamma(2, 1)", 16_385, "naive", 3, progress=False)
+        return seen.bytes_sent + seen.bytes_fetched
+
+    assert moved() < 3 * 16_385 / 4
+    score = simulation.Chunk._score
+
+    def leaking(chunk, *arguments):
+        np.asarray(chunk.items.counts)
+        return score(chunk, *arguments)
+
+    monkeypatch.setattr(simulation.Chunk, "_score", leaking)
+    assert moved() > 3 * 16_385
+
+
+def test_chunks_follow_the_devices_memory(accelerator, monkeypatch):
+    design = design_of("gamma(2, 1)", 50_000, 10_000)
+    for memory in (2**20, 2**31, 2**36):
+        monkeypatch.setattr(shapes, "device_memory", lambda memory=memory: memory)
+        runs = shapes.runs_per_chunk(design)
+        assert runs == 1 or memory / 8 < runs * 50_000 * catalogues.BYTES_PER_ITEM < memory / 4
+
+
+@pytest.mark.parametrize("instances", [1, 3])
+def test_an_accelerator_samples_no_copies(accelerator, monkeypatch, instances):
+    def sample(data, *others, **settings):
+        raise LookupError(len(data.counts))
+
+    monkeypatch.setattr(inference, "sample", sample)
+    with pytest.raises(LookupError, match=f"^{instances}$"):
+        eb.fit_many([[0, 1, 5]] * instances, method="bayes")
+
+
+@pytest.mark.slow
+def test_an_accelerator_runs_jaxopt_across_lanes(accelerator, monkeypatch):
+    lanes, solve = [], driver.solve
+    monkeypatch.setattr(driver, "solve", lambda *a, **k: lanes.append(k["lanes"]) or solve(*a, **k))
+    workload = [counts[:100] for counts in reference.sweep_workload(6)]
+    fits = eb.fit_many(workload, method=eb.NPMLE(inner="lbfgs"))
+    assert lanes[0] == 6
+    for counts, fit in zip(workload, fits, strict=True):
+        assert reference.optimality_gap(counts, (fit.prior.atoms, fit.prior.weights)) <= 1e-6
+
+
+@pytest.mark.slow
+def test_the_benchmark_counts_rows_and_waits():
+    column = in_new_process(device.watch, {"sizes": 100, "methods": "npmle", "runs": 300})
+    assert column["Against the CPU's table"].startswith("0 of 300 rows differ")
+    assert int(column["Rows of the solver that are real"][:-1]) >= 90
+    assert 0 < int(column["Waits for the host: in loops, and for results"].split()[0]) < 60
+    assert "0 of 2 rows differ" in device.time_both({"sizes": 100, "methods": "naive", "runs": 2})
