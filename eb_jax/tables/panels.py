@@ -1,5 +1,6 @@
 """A frame that was passed in place of an array of items x periods: heed what its labels say."""
 
+import re
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -30,12 +31,14 @@ def as_panel(frame: Any) -> Panel | None:
     if is_a(frame, "pandas", "Series"):
         return None
     header, cells = frame_cells(frame)
-    table = Table("the frame", "pandas", header, cells, ReadOptions())
+    table = Table("the frame", "pandas", header, cells.with_columns(_flags(cells)), ReadOptions())
     levels = len(index_columns(frame)) if is_a(frame, "pandas", "DataFrame") else 0
     if not len(table) or len(header) == levels:
         return Panel(frame)
     labels = [c for c in table.columns if c < levels or _is_label(table, c)]
     numbers = [c for c in table.columns if c not in labels]
+    if not numbers:  # for the usual error about a cell that is no number
+        return Panel(frame)
     if levels == 1 and type(frame.index).__name__ in ("DatetimeIndex", "PeriodIndex"):
         family, dated = {}, [0]  # whatever the columns are called
     else:
@@ -46,8 +49,6 @@ def as_panel(frame: Any) -> Panel | None:
         if set(labels) - set(dated) or len(dated) > 1 or table.text(dated[0]).is_duplicated().any():
             return None
         return _transposed(table, dated[0], [c for c in numbers if c not in dated])
-    if not family and any(not table.cells(c).dtype.is_numeric() for c in numbers):
-        return Panel(frame)  # for the usual error about a cell that is no number
     if family and not labels and 0 not in family and not evidence.repeats(table, 0):
         labels = [0] if table.cells(0).dtype.is_integer() else []
     codes = _codes(table, labels, levels)
@@ -57,9 +58,17 @@ def as_panel(frame: Any) -> Panel | None:
     return Panel(units, codes, dates, unused_periods(table, {*labels, *family}))
 
 
+def _flags(cells: pl.DataFrame) -> list[pl.Series]:
+    """The columns of true and false, as numbers."""
+    texts = (column.str.to_lowercase() for column in cells.select(pl.col(pl.String)))
+    return [(t == "true").cast(pl.Int8) for t in texts if t.is_in(["true", "false"]).all()]
+
+
 def _is_label(table: Table, column: int) -> bool:
     name = table.header[column]
-    if names.has_role(name, *names.ITEM, *names.PLACE, r"index|unnamed0|level0|.{2,}id"):
+    if names.has_role(name, *names.ITEM, *names.PLACE, "index|unnamed0|level0"):
+        return True
+    if re.search(r"([\W_]id|Id|ID)$", name):
         return True
     sample = table.sample()
     text = not sample.cells(column).dtype.is_numeric() and evidence.filled_share(sample, column)

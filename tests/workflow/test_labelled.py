@@ -66,7 +66,7 @@ def test_labels_give_the_clean_table(name):
         pd.DataFrame(UNITS),
         pd.DataFrame(UNITS[:, ::-1]).iloc[:, ::-1],
         pd.DataFrame(UNITS, list("AAB"), list("uvwxyz")),
-        pd.DataFrame(UNITS, columns=list("abcdef")),
+        pd.DataFrame(UNITS, columns=["a", "b", "c", "d", "mid", "paid"]),
         pl.DataFrame(UNITS),
     ],
 )
@@ -77,7 +77,8 @@ def test_labels_that_say_nothing_leave_the_order_alone(frame):
 def test_frames_passed_beside_the_sales_are_matched_by_label():
     given = {"drivers": {"price": (WIDE + 1).T[CODES[::-1]][::-1]}}
     given["attributes"] = {"kind": pd.Series(list("zyx"), CODES[::-1])}
-    settings = unlabelled(LONG, given)[2]
+    settings = unlabelled(LONG, given | {"sold_out": WIDE.T > 4})[2]
+    assert settings["sold_out"].tolist() == (UNITS > 4).tolist()
     assert settings["drivers"]["price"].tolist() == (UNITS + 1).tolist()
     assert settings["attributes"]["kind"] == list("xyz")
 
