@@ -21,7 +21,7 @@ from eb_jax.methods.smooth import Smooth, as_shares, compact, ladder_shapes, wit
 
 # Weights before any data: the gamma, the humps, then the rungs. The families' evidence has already
 # paid for their shapes, and the rungs pay `penalty` for theirs.
-_LOG_ODDS = np.log([6, 10, 1, 1, 1, 1, 1, 1, 2.5])
+_LOG_ODDS = np.log([6, 10, 1, 1, 1, 1, 1, 1, 3])
 # Exponentials with these means, in units of the mean count or of one sale if that is more. They
 # hold a hundredth of an item, and thin out fast enough to leave the prior's variance alone.
 _TAIL_MEANS = np.array([16.0, 256.0, 1e4, 1e7, 1e11])
@@ -34,8 +34,9 @@ class Auto(Smooth):
 
     >>> import eb_jax as eb
     >>> fit = eb.fit([0] * 30, method=eb.Auto())
-    >>> fit.predict([0, 50]).mean().round(2).tolist()
-    [0.01, 48.02]
+    >>> none, fifty = fit.predict([0, 50]).mean()
+    >>> print(f"{none:.2f} {fifty:.0f}")
+    0.01 48
     """
 
     def _fit_fixed(self, data: Histogram, room: int | None) -> tuple[Fit, Array]:

@@ -1,8 +1,8 @@
 """Two parametric families, each averaged over the posterior of its shape rather than maximised.
 
-A maximum often sits at no spread at all, where every interval has no width. The spread has a
-half-Cauchy prior here (Gelman, Bayesian Analysis, 2006). The mean is profiled out, and doubt about
-it widens every component.
+A maximum often sits at no spread at all, where every interval has no width. Here the shrinkage
+1 / (1 + spread^2) has a uniform prior, after Christiansen and Morris (JASA, 1997). The mean is
+profiled out, and doubt about it widens every component.
 """
 
 from typing import NamedTuple
@@ -28,6 +28,9 @@ _LOG_SPREADS = -22.0, 3.5
 _QUANTILE_EDGES = np.array([0.0, 0.05, 0.25, 0.55, 0.8, 0.95, 1.0])
 _HIGHEST_MEAN = 4.0  # times the highest rate seen, where sell-outs set no limit
 _BLOCK_ROWS = 128
+# An item's count shapes its prior too, which narrows its interval. This much more doubt, in units of
+# the mean's, made up for that in simulations of small catalogues.
+_EXTRA_DOUBT, _MOST_EXTRA_DOUBT = 2.0, 0.1
 
 
 class Family(NamedTuple):
@@ -52,13 +55,14 @@ def _fit_families(data: Histogram, shapes: Templates) -> Families:
         dispersion = jnp.exp(2 * log_spread)
         mean, settled = best_mean(data, dispersion, pooled, _HIGHEST_MEAN)
         fall = score(data.counts, data.sold_out, mean * data.exposure, dispersion)[1]
-        half_cauchy = log_spread - jnp.log1p(dispersion) + np.log(2 / np.pi)
-        height = total_log_likelihood(data, mean, dispersion) + half_cauchy
+        log_prior = np.log(2) + 2 * (log_spread - jnp.log1p(dispersion))
+        height = total_log_likelihood(data, mean, dispersion) + log_prior
         return height, (mean, 1 / jnp.maximum(data.weights @ fall, UNSEEN_SALES), settled)
 
     centre, radius = jnp.asarray(np.mean(_LOG_SPREADS)), np.ptp(_LOG_SPREADS) / 2
     grid, heights, (means, doubts, settled) = zoom(log_posterior, centre, radius, _POINTS)
     shares, best = jax.nn.softmax(heights), heights.argmax()
+    doubts += jnp.minimum(_EXTRA_DOUBT * doubts, _MOST_EXTRA_DOUBT)
     lift = jnp.where(sold > 0, 1 + UNSEEN_SALES / jnp.maximum(sold, 1.0), 1.0)
     gammas = Mixture(shares, lift * means, jnp.exp(2 * grid)).widened(doubts)
     humps, log_evidence = _average_templates(data, shapes, means[best], time)

@@ -43,10 +43,10 @@ def templates() -> Templates:
         weights *= (1 - dead) / weights.sum(axis=1, keepdims=True)
         location = location - np.log((weights * np.exp(log_means)).sum(axis=1, keepdims=True))
     some_dead = (1 - _CHANCE_OF_NO_DEAD) / (_DEAD_SHARES.size - 1)
-    chances = (np.where(dead > 0, some_dead, _CHANCE_OF_NO_DEAD) / (spread + 1 / spread)).ravel()
+    chances = np.where(dead > 0, some_dead, _CHANCE_OF_NO_DEAD) / (spread + 1 / spread) ** 2
     return Templates(
         np.r_[1e-3, np.exp(log_means)],
         np.r_[1.0, (0.6 * widths) ** 2],  # wide enough to overlap without ripples
         np.hstack([dead, weights]),
-        np.log(chances / chances.sum()),
+        np.log(chances / chances.sum()).ravel(),
     )
