@@ -2,14 +2,16 @@
 
 import argparse
 
+import jax
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 import eb_jax as eb
 from experiments import reference
 from experiments.reference import Prior
 
 LEVEL = 0.9
+_ITEMS_CHECKED = 100  # in each catalogue
 _WITH_ATOMS = ("two points", "half dead")
 
 
@@ -28,8 +30,15 @@ def _simulate(prior: Prior, items: int, runs: int, seed: int) -> tuple[np.ndarra
 def of_intervals(prior: Prior, items: int, runs: int, seed: int, method: str) -> float:
     """The share of all items whose rate lies in their interval."""
     rates, counts = _simulate(prior, items, runs, seed)
-    # The same as asking `interval`, at a sixtieth of the cost of its two searches.
-    levels = eb.fit_many(counts, method=method).posterior(counts)[:, :100].cdf(rates[:, :100])
+    posterior = eb.fit_many(counts, method=method).posterior(counts)[:, :_ITEMS_CHECKED]
+    # Where each true rate falls in its posterior: the same test as `interval`, without its searches.
+    weights, means, dispersions = (x[posterior.index] for x in jax.tree.leaves(posterior.law))
+    rates, shapes = rates[:, :_ITEMS_CHECKED, None], 1 / np.maximum(dispersions, 1e-300)
+    below, spread = (means <= rates) * 1.0, (dispersions > 0) & (weights > 1e-9)
+    below[spread] = special.gammainc(
+        shapes[spread], (rates / means.clip(1e-300))[spread] * shapes[spread]
+    )
+    levels = (weights * below).sum(axis=-1)
     return float(np.mean(np.abs(levels - 0.5) <= LEVEL / 2))
 
 
@@ -48,7 +57,7 @@ def of_bands(prior: Prior, items: int, runs: int, seed: int) -> tuple[float, flo
 def main(argv: list[str]) -> None:
     parser = argparse.ArgumentParser(prog="python -m experiments coverage", description=__doc__)
     parser.add_argument("--runs", type=int, default=400)
-    parser.add_argument("--band-runs", type=int, default=25)
+    parser.add_argument("--band-runs", type=int, default=12)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--methods", nargs="*", default=["npmle", "gamma", "smooth", "auto"])
     options = parser.parse_args(argv)

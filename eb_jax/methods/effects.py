@@ -102,11 +102,13 @@ def terms_for(attribute: Attribute, weights: Array) -> list[Term]:
 
 
 class Effects(Record, kw_only=True):
-    """Every attribute's terms. `log_centre` makes the factors of the fitted items average 1."""
+    """Every attribute's terms. `log_centre` makes the factors of the fitted items average 1, and
+    `typical` is evenly spaced quantiles of those factors."""
 
     names: tuple[str, ...] = static()
     terms: tuple[Term, ...]
     log_centre: Array
+    typical: Array
 
     def of(self, attributes: Any, items: int) -> tuple[Array, Array]:
         """Each item's factor, and its doubt: the relative variance of effects that are unknown."""
@@ -130,7 +132,7 @@ class Effects(Record, kw_only=True):
                 term.labels, term.items, term.log_factors, strict=True
             )
         ]
-        names = "attribute", "level", "items", "factor", "spread"
+        names = "effect", "level", "items", "factor", "spread"
         return {name: np.array([row[at] for row in rows]) for at, name in enumerate(names)}
 
 

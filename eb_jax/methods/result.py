@@ -116,7 +116,7 @@ class Fit(Saved, kw_only=True):
     def effects(self) -> dict[str, Array]:
         """Columns with a row for each effect of an attribute: a factor on the rate.
 
-        They are `attribute`, `level`, `items`, `factor`, and the `spread` that shrank it toward 1.
+        They are `effect`, `level`, `items`, `factor`, and the `spread` that shrank it toward 1.
         """
         if self._effects is None:
             raise InputError("this fit was given no attributes", argument="attributes")

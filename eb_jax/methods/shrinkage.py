@@ -29,6 +29,7 @@ _UNCONVINCED, _CONVINCED = 0.6, 0.9
 # Counts are cut off this many deviations up, so that one best-seller cannot lift its category.
 _FURTHEST = 4.0
 _LONGEST_STEP = 1.0
+_TYPICAL = 127
 
 
 class Learned(NamedTuple):
@@ -91,7 +92,10 @@ def learn_effects(
     # An item has drawn its own factor toward its count. Undoing part of that studentises it.
     own = np.maximum(doubt - errors[0], 0.0) * found.slope / (np.sqrt(kept) + kept)
     factors = np.exp(log_factors - log_centre - own.clip(-_LONGEST_STEP, _LONGEST_STEP))
-    return Learned(Effects(names=names, terms=terms, log_centre=log_centre), factors, converged)
+    middles = (np.arange(_TYPICAL) + 0.5) / _TYPICAL
+    typical = np.exp(np.quantile(log_factors[weights > 0] - log_centre, middles))
+    effects = Effects(names=names, terms=terms, log_centre=log_centre, typical=typical)
+    return Learned(effects, factors, converged)
 
 
 def _design(columns: list[Column], sizes: list[int], items: int) -> sparse.csr_array:

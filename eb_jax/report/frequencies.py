@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from eb_jax.core.attributes import as_sold_out
 from eb_jax.core.checks import as_counts, as_exposure
 from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array, ArrayLike
@@ -78,8 +79,13 @@ def require_one(fit: Any) -> None:
         raise InputError("fit is a batch; choose one, as in fits[0]", argument="fit")
 
 
-def of_totals(fit: Fit, counts: ArrayLike, exposure: ArrayLike | None) -> Frequencies:
-    """Shares of items."""
+def of_totals(
+    fit: Fit, counts: ArrayLike, exposure: ArrayLike | None, sold_out: ArrayLike | None = None
+) -> Frequencies:
+    """Shares of items. With sell-outs, those observed are Kaplan and Meier's estimate of demand."""
+    bounds = as_sold_out(sold_out, np.shape(counts))
+    if bounds is not None and exposure is not None:
+        bounds = bounds[np.broadcast_to(np.asarray(exposure) > 0, bounds.shape)]
     counts, exposure = observations(fit, counts, exposure)
     starts = band_starts(counts)
     if hasattr(fit, "marginal"):
@@ -92,10 +98,23 @@ def of_totals(fit: Fit, counts: ArrayLike, exposure: ArrayLike | None) -> Freque
             some = np.lexsort((exposure, counts))[spaced]
             demand = fit.predict(counts[some], horizon=exposure[some], exposure=exposure[some])
         else:  # what new items would sell, were they observed for as long
-            demand = fit.predict(np.zeros(size), horizon=np.sort(exposure)[spaced], exposure=0.0)
+            horizon = np.sort(exposure)[spaced]
+            if fit._effects is not None:
+                factors = np.random.default_rng(0).permutation(fit._effects.typical)
+                horizon = np.resize(horizon, _MOST_ITEMS) * np.resize(factors, _MOST_ITEMS)
+            demand = fit.replace(_effects=None).predict(0 * horizon, horizon, exposure=0.0)
         below = demand.cdf(starts[1:, None] - 1).mean(axis=1)
     observed = np.bincount(band_of(counts, starts), minlength=starts.size) / counts.size
+    if bounds is not None:
+        observed = -np.diff(np.r_[_share_reaching(starts, counts, bounds), 0])
     return Frequencies(starts, observed, np.diff(np.r_[0, below, 1]).clip(0))
+
+
+def _share_reaching(levels: Array, counts: Array, sold_out: Array) -> Array:
+    """The product-limit estimate of P[demand >= level]."""
+    values, ending = np.unique(counts[~sold_out], return_counts=True)
+    higher = counts.size - np.searchsorted(np.sort(counts), values, side="right")
+    return np.r_[1, np.cumprod(higher / (higher + ending))][np.searchsorted(values, levels)]
 
 
 def of_history(fit: Any) -> Frequencies:
