@@ -3,6 +3,7 @@
 import argparse
 import itertools
 
+import jax
 import numpy as np
 
 import eb_jax as eb
@@ -62,7 +63,8 @@ def two_groups(runs: int, seed: int, method: str) -> tuple[float, float, float]:
         rows.append([market.profit(demand, own) for demand in demands])
         tallies.append(Cells.of(counts, np.ones(counts.size)).tally(1 - small))
     apart, pooled, shifted = np.transpose(rows)
-    *_, p_value = chi_square_test(tallies)
+    with jax.enable_x64(True):
+        *_, p_value = chi_square_test(tallies)
     best = max((np.where(p_value <= cutoff, apart, pooled) for cutoff in CUTOFFS), key=np.mean)
     return shifted.mean(), best.mean(), np.std(shifted - best) / np.sqrt(best.size)
 
