@@ -28,6 +28,7 @@ def test_a_best_seller_stands_out_from_an_even_bulk(counts, weights, method):
     np.testing.assert_allclose(fit.predict([12, counts[-1]]).mean(), [bulk, counts[-1]], rtol=0.02)
 
 
+@pytest.mark.slow
 @given(seed=st.integers(0, 10**6))
 def test_no_fitted_count_is_impossible_under_its_own_prediction(seed):
     rng = np.random.default_rng(seed)

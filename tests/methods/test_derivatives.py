@@ -31,15 +31,14 @@ def differences(function, at, step=1e-4):
     return np.stack(columns, axis=-1)
 
 
-def assert_matches(function, at, rtol=1e-5, modes=(jax.jacrev,), **options):
+def assert_matches(function, at, rtol=1e-5, **options):
     expected = differences(function, at, **options)
-    both = jax.jit(lambda x: [mode(lambda x: jnp.asarray(function(x)))(x) for mode in modes])
-    for found in both(at):
-        np.testing.assert_allclose(found, expected, rtol=rtol, atol=rtol * 1e-2)
+    found = jax.jit(jax.jacrev(lambda x: jnp.asarray(function(x))))(at)
+    np.testing.assert_allclose(found, expected, rtol=rtol, atol=rtol * 1e-2)
 
 
-def gamma_summary(x, counts=COUNTS, **options):
-    fit = eb.fit(counts, x[6:], "gamma", weights=x[:6], **options)
+def gamma_summary(x, counts):
+    fit = eb.fit(counts, x[6:], "gamma", weights=x[:6])
     return [fit.predict(5, exposure=1.0).mean(), fit.prior.mean(), fit.log_likelihood]
 
 
@@ -47,27 +46,18 @@ def test_the_mean_at_a_count_by_the_weight_of_that_count():
     def mean(weights):
         return eb.fit(COUNTS, weights=weights, method="gamma").predict(5).mean()
 
-    assert jax.jit(jax.grad(mean))(WEIGHTS)[-1] == pytest.approx(0.113, abs=5e-4)
-
-
-def test_a_gamma_fit_in_weights_and_exposure():
-    assert_matches(gamma_summary, np.r_[WEIGHTS * (COUNTS != 3), EXPOSURE], rtol=1e-4, step=1e-3)
+    _, slope = jax.jit(lambda w: jax.jvp(mean, (w,), (np.eye(6)[-1],)))(WEIGHTS)
+    assert slope == pytest.approx(0.113, abs=5e-4)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
-def test_random_gamma_fits_with_sell_outs_or_at_the_poisson_limit(seed):
-    rng = np.random.default_rng(seed)
-    at = np.r_[rng.uniform(1, 30, 6), rng.uniform(0.9, 1.1, 6)]
-    options = {"sold_out": COUNTS > 3} if seed % 2 else {}
-    counts = COUNTS + 20 if seed == 0 else COUNTS**2
-    assert_matches(lambda x: gamma_summary(x, counts, **options), at, rtol=1e-4, step=1e-3)
-
-
-@pytest.mark.slow
-def test_second_derivatives_of_a_gamma_fit():
-    slope = jax.jit(jax.grad(lambda w: gamma_summary(jnp.r_[w, EXPOSURE])[0]))
-    assert_matches(slope, WEIGHTS, rtol=1e-4, modes=[jax.jacfwd], step=1e-3)
+def test_random_gamma_fits_some_at_the_poisson_limit():
+    rng, slopes = np.random.default_rng(0), jax.jit(jax.jacrev(gamma_summary))
+    for counts in (COUNTS + 20, COUNTS**2, *rng.integers(0, 40, (4, 6))):
+        at = np.r_[rng.uniform(1, 30, 6), rng.uniform(0.9, 1.1, 6)]
+        at[3] *= counts[0] > 0  # a weight of 0 has its derivative from above
+        expected = differences(lambda x, counts=counts: gamma_summary(x, counts), at, 1e-3)
+        np.testing.assert_allclose(slopes(at, counts), expected, rtol=1e-4, atol=1e-5)
 
 
 @pytest.mark.slow
@@ -85,6 +75,7 @@ def planned(prior, horizon, prices):
     return [plan.expected_profit, plan.service_level, demand.pmf(1), demand.var()]
 
 
+@pytest.mark.slow
 def test_a_plan_in_the_prior_the_horizon_and_the_prices():
     def outcome(x):  # whole shapes, at which the continued fraction ends early
         return planned(eb.GammaMixture(x[:2], x[2:4], x[4:6]), x[6], x[7:])

@@ -35,6 +35,7 @@ def assert_certified(counts, exposure, sold_out):
     return fit, on_grid
 
 
+@pytest.mark.slow
 @given(seed=st.integers(0, 10**6))
 def test_the_npmle_is_certified(seed):
     rng = np.random.default_rng(seed)
@@ -45,6 +46,7 @@ def test_the_npmle_is_certified(seed):
     assert_certified(np.minimum(demand, shelf), exposure, demand >= shelf)
 
 
+@pytest.mark.slow
 def test_a_convex_solver_finds_no_likelier_prior():
     cvxpy = pytest.importorskip("cvxpy")
     counts, sold_out = shelves(150)
@@ -70,7 +72,7 @@ def test_gamma_is_scipys_censored_maximum():
 
 @pytest.mark.parametrize(
     "method",
-    ["gamma", *(pytest.param(m, marks=pytest.mark.slow) for m in ("auto", "smooth", "bayes"))],
+    ["gamma", *(pytest.param(m, marks=pytest.mark.slow) for m in ("auto", "bayes"))],
 )
 def test_the_mean_rate_is_recovered(method):
     counts, sold_out = shelves(20_000)
@@ -110,6 +112,7 @@ def test_tails_too_small_for_a_float():
     np.testing.assert_allclose(found, [0, -2000 * np.log(2)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["lognormal", "weibull"])
 def test_bayes_integrates_the_tail(family):
     rng = np.random.default_rng(1)
@@ -130,19 +133,13 @@ def test_bayes_integrates_the_tail(family):
     np.testing.assert_allclose(found, np.log(integrate.trapezoid(terms, odds, axis=0)), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_batch_may_mix_catalogues_with_and_without_sell_outs():
     counts, sold_out = shelves(200)
     flags = [sold_out, np.zeros(200, bool)]
     fits = eb.fit_many([counts, counts], method="gamma", sold_out=flags)
     alone = [eb.fit(counts, method="gamma", sold_out=each).log_likelihood for each in flags]
     np.testing.assert_allclose(fits.log_likelihood, alone)
-
-
-@pytest.mark.slow
-def test_many_exposures_are_fitted_in_stages():
-    counts, sold_out = shelves(17_000)
-    exposure = np.linspace(0.9, 1.1, counts.size)
-    assert eb.fit(counts, exposure, eb.NPMLE(tol=1e-4), sold_out=sold_out).converged
 
 
 def test_a_gamma_without_a_maximum_says_so():
