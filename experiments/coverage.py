@@ -31,7 +31,7 @@ def of_intervals(prior: Prior, items: int, runs: int, seed: int, method: str) ->
     """The share of all items whose rate lies in their interval."""
     rates, counts = _simulate(prior, items, runs, seed)
     posterior = eb.fit_many(counts, method=method).posterior(counts)[:, :_ITEMS_CHECKED]
-    # Where each true rate falls in its posterior: the same test as `interval`, without its searches.
+    # Where each true rate falls in its posterior: as `interval` would find, but quicker.
     weights, means, dispersions = (x[posterior.index] for x in jax.tree.leaves(posterior.law))
     rates, shapes = rates[:, :_ITEMS_CHECKED, None], 1 / np.maximum(dispersions, 1e-300)
     below, spread = (means <= rates) * 1.0, (dispersions > 0) & (weights > 1e-9)

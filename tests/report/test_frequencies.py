@@ -13,7 +13,7 @@ def test_sell_outs_are_not_taken_for_a_poor_fit():
     shelf = RNG.integers(2, 10, DEMAND.size)
     fit, sales = eb.fit([1], method=eb.Oracle(eb.GammaMixture(4, 1, 1))), np.minimum(DEMAND, shelf)
     assert frequencies.of_totals(fit, sales, 1.0).misplaced() > 0.1
-    assert frequencies.of_totals(fit, sales, 1.0, DEMAND >= shelf).misplaced() < 0.03
+    assert frequencies.of_totals(fit, sales, 1.0, shelf <= DEMAND).misplaced() < 0.03
 
 
 def test_the_spread_between_categories_is_expected():

@@ -28,8 +28,8 @@ _LOG_SPREADS = -22.0, 3.5
 _QUANTILE_EDGES = np.array([0.0, 0.05, 0.25, 0.55, 0.8, 0.95, 1.0])
 _HIGHEST_MEAN = 4.0  # times the highest rate seen, where sell-outs set no limit
 _BLOCK_ROWS = 128
-# An item's count shapes its prior too, which narrows its interval. This much more doubt, in units of
-# the mean's, made up for that in simulations of small catalogues.
+# An item's count shapes its prior too, which narrows its interval. This much more doubt, in units
+# of the mean's, made up for that in simulations of small catalogues.
 _EXTRA_DOUBT, _MOST_EXTRA_DOUBT = 2.0, 0.1
 
 
