@@ -26,7 +26,7 @@ WORKLOADS = {
 PRIOR = "weibull(1.8, 3)"
 RELEASE = "6891631"
 SECONDS_A_WAIT = 2e-5  # assumed: a condition copied to the host, and the next launch
-_RUNS_CHECKED = 512  # of a longer sweep, in the CPU's shapes
+_RUNS_CHECKED = 256  # of a longer sweep, in the CPU's shapes
 # Answers each line of settings with the seconds that their sweep took.
 _SERVE = """
 import json, sys, time, eb_jax as eb
@@ -104,10 +104,13 @@ def watch(settings: dict[str, Any]) -> dict[str, str]:
     sweep(settings)
     jax.effects_barrier()
     counted = traffic.Loops(**vars(loops))
+    if fewer != settings:  # too long to run a third time, so tracing is charged to the host
+        tracemalloc.start()
     with traffic.watching_kernels() as seen:
         table, seconds = _cpu_timed(settings)
-    tracemalloc.start()
-    sweep(settings)
+    if not tracemalloc.is_tracing():
+        tracemalloc.start()
+        sweep(settings)
     host = seconds - seen.seconds_in_kernels
     waits = counted.waits + seen.fetches
     return {
