@@ -5,7 +5,7 @@ import numpy as np
 from eb_jax.core.precision import Array
 from eb_jax.history.forecaster import Forecaster
 
-CHECKED_PERIODS = 6
+CHECKED_ITEMS, CHECKED_PERIODS = 2048, 6
 _CHECKED_UNITS = 10
 
 

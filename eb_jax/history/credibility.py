@@ -15,6 +15,7 @@ from eb_jax.core.precision import Array
 
 _MOST_CELLS = 4000  # for learning three variances
 _ROUNDS = 12
+_NEGLIGIBLE = 0.03
 _TAIL_FREEDOM = 4.0
 _LEAST_INFORMATION = 0.05
 
@@ -31,6 +32,14 @@ class Shared(NamedTuple):
     estimate: Array
     unseen: Array
     variances: Array
+
+    def common(self) -> Array:
+        """(1, knots) the effect on the average item."""
+        return self.estimate.mean(axis=0, keepdims=True)
+
+    def differs(self, size: float = 1.0) -> bool:
+        """Whether the items differ enough to matter, where the effect multiplies about `size`."""
+        return bool(size * np.sqrt(np.mean((self.estimate - self.common()) ** 2)) > _NEGLIGIBLE)
 
 
 def share(

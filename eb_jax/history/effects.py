@@ -6,10 +6,12 @@ import numpy as np
 
 from eb_jax.core.attributes import Attribute
 from eb_jax.core.precision import Array
-from eb_jax.history.backfitting import Plan, backfit
+from eb_jax.history.backfitting import backfit
 from eb_jax.history.calendar import FEWEST_SELLERS, YEARLY, Calendar, usual_closures
 from eb_jax.history.credibility import Shared, category_scales
 from eb_jax.history.drivers import Driver, reread
+from eb_jax.history.filtering import Periods
+from eb_jax.history.passes import Catalogue, Plan
 from eb_jax.history.residuals import MOST_FOLDS
 from eb_jax.history.terms import Term, rows
 from eb_jax.history.trend import Trend
@@ -70,18 +72,27 @@ class Effects(NamedTuple):
         knots = part.coefficients.shape[1]
         return Term.at(self.calendar.position(part.source, knots, self.now + periods), knots)
 
-    def log_factors(self, terms: list[Term], items: Array | slice) -> Array:
-        """(periods or 1, items or 1), closures aside."""
-        total = np.zeros((1, 1), np.float32)
+    def factors(
+        self, terms: list[Term], items: Array | slice, extra: Array = 0
+    ) -> tuple[Array, Array]:
+        """`Periods.factor` and `lift`: (periods or 1, items or 1). `extra` is added to the logs."""
+        driven = rest = np.zeros((1, 1), np.float32)
         for part, term in zip(self.parts, terms, strict=True):
-            total = total + term.log_factor(rows(part.coefficients, items), items)
-        return total
+            logs = term.log_factor(rows(part.coefficients, items), items)
+            if isinstance(part.source, Driver):
+                driven = driven + logs
+            else:
+                rest = rest + logs
+        logs = (driven + rest + extra).clip(-_LARGEST_LOG_FACTOR, _LARGEST_LOG_FACTOR)
+        return np.exp(logs) * rows(self.scales, items), 1 - np.exp(-np.maximum(driven, 0))
 
-    def factors(self, terms: list[Term], items: Array | slice, extra: Array = 0) -> Array:
-        """(periods or 1, items or 1), closures aside. `extra` is added to the logs."""
-        logs = self.log_factors(terms, items) + extra
-        return np.exp(logs.clip(-_LARGEST_LOG_FACTOR, _LARGEST_LOG_FACTOR)) * rows(
-            self.scales, items
+    def table(
+        self, terms: list[Term], sales: Array, sold_out: Array | None, items: slice
+    ) -> Periods:
+        """Some items' (items, periods) sales and flags, as the filter takes them."""
+        factor, lift = self.factors(terms, items)
+        return Periods(
+            sales[items].T, factor, lift, None if sold_out is None else sold_out[items].T
         )
 
     def is_open(self, periods: Array) -> Array:
@@ -149,8 +160,8 @@ def learn_effects(
     drivers: list[tuple[Driver, Array]],
     attributes: list[Attribute],
     chosen: Array,
-) -> tuple[Effects, Array, bool]:
-    """The effects; the chosen items' (periods, items) factors out of fold; and if all settled.
+) -> tuple[Effects, tuple[Array, Array], bool]:
+    """The effects; the chosen items' `factors` out of fold; and if all settled.
 
     The second are what would have been forecast for each stretch of the history from the rest.
     """
@@ -165,12 +176,8 @@ def learn_effects(
     terms = effects.terms(np.arange(periods))
     plans = [_plan(part, term, calendar) for part, term in zip(parts, terms, strict=True)]
     levels = [attribute.groups for attribute in attributes]
-    growth = (
-        _growth(sales, round(calendar.per_year))
-        if calendar and "month" in cycles
-        else np.zeros((1, 1))
-    )
-    found, settled = backfit(sales, sold_out, plans, levels, growth, chosen)
+    year = round(calendar.per_year) if calendar and "month" in cycles else 0
+    found, settled = backfit(Catalogue(sales, sold_out, levels), plans, year, chosen)
     for at, (part, shared) in enumerate(zip(parts, found, strict=True)):
         parts[at] = part._replace(
             coefficients=shared.estimate, spreads=np.sqrt(shared.variances[:, -1])
@@ -210,19 +217,6 @@ def _out_of_fold(plan: Plan, shared: Shared, chosen: Array) -> Array:
     return term.log_factor(shared.unseen.reshape(len(shared.unseen), -1), chosen)
 
 
-def _growth(sales: Array, year: int) -> Array:
-    """Each item's log growth a period, from periods a year apart, which no season can affect."""
-    sums = np.empty((2, len(sales), 1), np.float32)
-    for at in range(0, len(sales), _BLOCK):
-        units = sales[at : at + _BLOCK]
-        pairs = np.logical_or.accumulate(units > 0, axis=1)[:, :-year]
-        pairs &= ~np.isnan(units[:, :-year] + units[:, year:])
-        for total, part in zip(sums, (units[:, :-year], units[:, year:]), strict=True):
-            total[at : at + _BLOCK, 0] = part.sum(axis=1, where=pairs)
-    before, after = sums + 5 * (sums.mean(axis=1, keepdims=True) + 1) / (sums.mean() + 1)
-    return np.log(after / before).clip(-1, 1) / year
-
-
 def _scales(effects: Effects, sales: Array, levels: list[Array]) -> tuple[Array, Array]:
     """`scales` and `typical`, from the last stretch: a new item joins today's catalogue."""
     end = np.flatnonzero(~np.isnan(sales).all(axis=0))[-1] + 1
@@ -232,7 +226,7 @@ def _scales(effects: Effects, sales: Array, levels: list[Array]) -> tuple[Array,
     mean, exposure, units = np.empty((3, len(sales)), np.float32)
     for at in range(0, len(sales), _BLOCK):
         some = slice(at, at + _BLOCK)
-        factors, sold = effects.factors(terms, some).T, sales[some, recent[0] : end]
+        factors, sold = effects.factors(terms, some)[0].T, sales[some, recent[0] : end]
         mean[some], units[some] = factors.mean(axis=1), np.nansum(sold, axis=1)
         exposure[some] = np.sum(~np.isnan(sold) * factors, axis=1) / mean[some]
     typical = category_scales(units, exposure, levels)

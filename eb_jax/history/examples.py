@@ -19,6 +19,7 @@ MOST_EXAMPLES = 2**16
 SINGLE_PERIODS = 3  # for each origin; and then one total of several, which shows what persists
 _NEW_ITEMS = 0.03
 _SHORTEST_HALF_LIFE = 3.0
+_LONG = 200
 _ENOUGH_CELLS = 15_000  # in one half-life
 
 
@@ -36,7 +37,10 @@ def draw_examples(
 ) -> tuple[Examples, float]:
     """A seeded sample from a (periods, items) table, and how many cells' worth it is drawn from."""
     periods, items = table.sales.shape
-    half_life = np.clip(_ENOUGH_CELLS / items, periods / 10, periods / 4)
+    # A long history has many spells to learn from; a short one should look to its latest.
+    half_life = np.clip(
+        _ENOUGH_CELLS / items, periods / (4 if periods > _LONG else 10), periods / 4
+    )
     recency = 0.5 ** (np.arange(periods)[::-1] / max(half_life, _SHORTEST_HALF_LIFE))
     cells = float(recency @ np.sum(table.sales >= 0, axis=1))
     count = min(MOST_EXAMPLES, 4 * table.sales.size) // items
@@ -71,7 +75,7 @@ def _states(trails: list[Trail], origin: Array, item: Array) -> State:
 
     def gather(*parts: Array) -> Array:
         picked = [part[within[at], ..., item[at]] for part, at in zip(parts, chosen, strict=True)]
-        return np.concatenate(picked)[order].T
+        return np.moveaxis(np.concatenate(picked)[order], 0, -1)
 
     return jax.tree.map(gather, *(trail.state for trail in trails))
 
@@ -90,10 +94,12 @@ def _targets(
     run = np.minimum(origin + np.arange(reach)[:, None], len(table.sales) - 1), item
     inside = (steps <= last[-1]) & (table.sales[run] >= 0)
     windows = [
-        window(factor[None], step[None], reach)
-        for factor, step in zip(table.factor[single], last[:-1], strict=True)
+        window(factor[None], lift[None], step[None], reach)
+        for factor, lift, step in zip(
+            table.factor[single], table.lift[single], last[:-1], strict=True
+        )
     ]
-    windows.append(window(table.factor[run] * inside, steps, reach))
+    windows.append(window(table.factor[run] * inside, table.lift[run], steps, reach))
     total = np.where(inside.sum(axis=0) > 1, np.sum(demand[run] * inside, axis=0), np.nan)
     flags = table.sold_out
     return (

@@ -27,10 +27,18 @@ _LUMPINESS_RANGE = -8.0, 4.0
 
 
 class Periods(NamedTuple):
-    """Sales, NaN where not observed; the factor on demand; and the sold-out flags, or None."""
+    """A table of periods by items.
+
+    Attributes:
+        sales: NaN where not observed.
+        factor: What the effects multiply demand by.
+        lift: The share of that demand which drivers add, as a promotion does.
+        sold_out: Or None if nothing ever was.
+    """
 
     sales: Array
     factor: Array
+    lift: Array
     sold_out: Array | None
 
     def cut(self, *index: Array | slice) -> "Periods":

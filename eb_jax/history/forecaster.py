@@ -11,10 +11,9 @@ from eb_jax.core.precision import Array, float64
 from eb_jax.distributions.mixture import Mixture
 from eb_jax.history import account, tracking
 from eb_jax.history.effects import Effects
-from eb_jax.history.filtering import Periods
 from eb_jax.history.kinds import Kinds
 from eb_jax.history.network import Network, look_ahead
-from eb_jax.history.outlook import Outlook, total_demand, window
+from eb_jax.history.outlook import Outlook, anchor_shares, total_demand, window
 from eb_jax.history.paths import draw_paths
 from eb_jax.history.terms import rows
 from eb_jax.history.tracking import State
@@ -53,8 +52,7 @@ class Forecaster(NamedTuple):
         state = jax.tree.map(lambda part: np.empty(part.shape, np.float32), self.state)
 
         def one(block: slice) -> None:
-            flags = None if sold_out is None else sold_out[block].T
-            table = Periods(sales[block].T, self.effects.factors(terms, block), flags)
+            table = self.effects.table(terms, sales, sold_out, block)
             new, totals[:, block] = tracking.follow(self.kinds, self._state(block), table)
             for whole, part in zip(jax.tree.leaves(state), jax.tree.leaves(new), strict=True):
                 whole[..., block] = part
@@ -72,9 +70,10 @@ class Forecaster(NamedTuple):
 
         def one(block: slice) -> None:
             inside = (rows(end, block) - edges).clip(0, 1) - (rows(first, block) - edges).clip(0, 1)
-            factors = self.effects.factors(terms, block) * inside * is_open
+            factors, lift = self.effects.factors(terms, block)
+            factors = factors * inside * is_open
             outlook = jax.tree.map(lambda part: part.astype(float), self.outlook(block))
-            run = window(factors, edges + 1, self.network.reach)
+            run = window(factors, lift, edges + 1, self.network.reach)
             active, mean, dispersion = total_demand(outlook, run)
             chances = outlook.weight / outlook.weight.sum(axis=0) * active * factors.any(axis=0)
             weights[block, 0] = np.maximum(1 - chances.sum(axis=0), 0)
@@ -88,11 +87,14 @@ class Forecaster(NamedTuple):
     def paths(self, items: Array, periods: int, draws: int, seed: int, common: bool) -> Array:
         """(draws, items, periods) in float32. If `common`, items share their random numbers."""
         ahead = np.arange(periods)
-        factors = self.effects.factors(self.effects.terms(ahead), items)
+        factors, lift = self.effects.factors(self.effects.terms(ahead), items)
         factors = np.broadcast_to(
             factors * self.effects.is_open(ahead)[:, None], (periods, len(items))
         )
-        paths = draw_paths(self.outlook(items), factors, self.network.reach, draws, seed, common)
+        shares = anchor_shares(
+            ahead[:, None] + 1, np.broadcast_to(lift, factors.shape), self.network.reach
+        )
+        paths = draw_paths(self.outlook(items), factors, shares, draws, seed, common)
         return paths.transpose(2, 0, 1)
 
     @float64

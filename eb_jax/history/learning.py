@@ -1,11 +1,14 @@
 """Learn the model's three layers in turn: the effects, the filter's kinds, and the network."""
 
+import functools
+
 import numpy as np
 
 from eb_jax.core.attributes import Attribute
 from eb_jax.core.precision import Array
 from eb_jax.history import kinds, tracking
 from eb_jax.history.calendar import Calendar
+from eb_jax.history.credibility import Shared
 from eb_jax.history.drivers import Driver
 from eb_jax.history.effects import Effect, Effects, learn_effects
 from eb_jax.history.examples import draw_examples
@@ -15,10 +18,10 @@ from eb_jax.history.network import idle_network
 from eb_jax.history.steadiness import gamma_mixture, steadiness
 from eb_jax.history.terms import rows
 from eb_jax.history.training import train
-from eb_jax.history.trend import learn_trend
+from eb_jax.history.trend import Trend
 
-_SAMPLE_CELLS = 2**21
-_FEWEST_SAMPLED, _MOST_SAMPLED = 256, 2**14
+_SAMPLE_CELLS = 2**20
+_FEWEST_SAMPLED, _MOST_SAMPLED = 256, 2**13
 _LONGEST_REACH = 28
 _SEASON_REACH = 13
 _TREND_YEARS, _TREND_PERIODS = 3, 48
@@ -44,12 +47,12 @@ def learn(
 ) -> tuple[Forecaster, float, bool]:
     """A forecaster that has yet to see the sales; their `steadiness`; and whether all settled."""
     chosen = sample_items(sales)
-    effects, factors, settled = learn_effects(
+    effects, (factor, lift), settled = learn_effects(
         sales, sold_out, calendar, closed, drivers, attributes, chosen
     )
     end = np.flatnonzero(~np.isnan(sales).all(axis=0))[-1] + 1
     flags = None if sold_out is None else sold_out[chosen].T
-    table = Periods(sales[chosen].T, factors, flags).cut(slice(end))
+    table = Periods(sales[chosen].T, factor, lift, flags).cut(slice(end))
     steady = steadiness(table)
     if not steady:
         effects, table = _with_trend(effects, table, sales, attributes, chosen)
@@ -62,7 +65,7 @@ def learn(
     if steady < 1:
         typical = np.broadcast_to(rows(effects.typical, chosen), chosen.shape)
         examples, cells = draw_examples(tried, table, typical, network.reach)
-        network, finished = train(examples, cells, network.reach, 1 - steady, max_iterations)
+        network, finished = train(examples, cells, end, network.reach, 1 - steady, max_iterations)
         settled &= finished
     return Forecaster(effects, tried, network, tracking.blank(tried, len(sales))), steady, settled
 
@@ -71,22 +74,25 @@ def _with_trend(
     effects: Effects, sample: Periods, sales: Array, attributes: list[Attribute], chosen: Array
 ) -> tuple[Effects, Periods]:
     """The effects and the chosen items' factors, with any trend in both."""
-    terms, calendar, end = (
-        effects.terms(np.arange(sales.shape[1])),
-        effects.calendar,
-        len(sample.sales),
-    )
-    found = learn_trend(
-        lambda items: Periods(sales[items].T, effects.factors(terms, items), None),
-        len(sales),
-        end,
-        _TREND_PERIODS if calendar is None else max(round(_TREND_YEARS * calendar.per_year), 12),
-        [attribute.groups for attribute in attributes],
-        chosen,
-    )
-    if found is None:
+    calendar, end = effects.calendar, len(sample.sales)
+    span = _TREND_PERIODS if calendar is None else max(round(_TREND_YEARS * calendar.per_year), 12)
+    if (trend := Trend.over(end, span)) is None:
         return effects, sample
-    trend, shared = found
+
+    def slopes(items: Array, chosen: Array) -> Shared:
+        some, levels = effects.take(items), [attribute.groups[items] for attribute in attributes]
+        table = functools.partial(
+            some.table, some.terms(np.arange(sales.shape[1])), sales[items], None
+        )
+        return trend.learn(table, len(sales[items]), levels, chosen)
+
+    # As with the other effects, all items are visited only if those of the sample differ.
+    shared = slopes(chosen, np.arange(len(chosen)))
+    factor = sample.factor * np.exp(trend.log_factors_out_of_fold(shared, end))
+    if len(chosen) < len(sales):
+        differs = shared.differs(trend.stretch)
+        shared = (
+            slopes(slice(None), chosen) if differs else shared._replace(estimate=shared.common())
+        )
     part = Effect(trend, shared.estimate, np.sqrt(shared.variances[:, -1]) / trend.stretch, None)
-    factor = sample.factor * np.exp(trend.log_factors_out_of_fold(shared, chosen, end))
     return effects._replace(parts=(*effects.parts, part)), sample._replace(factor=factor)

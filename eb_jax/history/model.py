@@ -15,7 +15,7 @@ from eb_jax.core.storage import Saved
 from eb_jax.distributions.demand import Demand
 from eb_jax.history import account, version_1
 from eb_jax.history.calendar import as_calendar, closed_days
-from eb_jax.history.checking import CHECKED_PERIODS, frequencies
+from eb_jax.history.checking import CHECKED_ITEMS, CHECKED_PERIODS, frequencies
 from eb_jax.history.drivers import as_driver_tables, read_drivers
 from eb_jax.history.forecaster import Forecaster
 from eb_jax.history.learning import learn, sample_items
@@ -263,6 +263,7 @@ def fit_history(
 
     forecaster, earlier = forecaster.after(*cut(slice(None), first))
     chosen = sample_items(table)
+    chosen = chosen[:: 1 + len(chosen) // CHECKED_ITEMS]
     observed, expected = frequencies(forecaster.take(chosen), *cut(chosen, slice(first.stop, end)))
     forecaster, later = forecaster.after(*cut(slice(None), last))
     log_likelihood, lost = earlier + later

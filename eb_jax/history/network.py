@@ -14,15 +14,20 @@ import numpy as np
 from eb_jax.core.precision import Array
 from eb_jax.history.filtering import belief
 from eb_jax.history.kinds import ADJUSTED_KINDS, Kinds
-from eb_jax.history.outlook import ANCHORS, Outlook
-from eb_jax.history.tracking import HALF_LIVES, State
+from eb_jax.history.outlook import ANCHORS, STEPS, Outlook
+from eb_jax.history.tracking import HALF_LIVES, LIFTED, State
 
 _HIDDEN = 32
-_FEATURES = 3 * len(HALF_LIVES) + ADJUSTED_KINDS + 10
-_SETTINGS = 5 + 2 * ANCHORS
+_FEATURES = 3 * len(HALF_LIVES) + 4 * len(HALF_LIVES[LIFTED]) + ADJUSTED_KINDS + 10
+_SETTINGS = 6 + 2 * ANCHORS
 _LARGEST_ADJUSTMENT = 6.0
 _FADING_STEPS = 10  # the filter's forgetting, over this many steps, is the first guess at the drift
 _LOGIT_LIMIT = 12.0
+
+# The anchors of lifted demand move with the plain ones, and then some more.
+_TIES = np.eye(_SETTINGS, dtype=np.float32)
+for _first in (1, 1 + ANCHORS):
+    _TIES[_first + STEPS : _first + ANCHORS, _first : _first + STEPS] = np.eye(STEPS)
 
 
 class Reading(NamedTuple):
@@ -90,6 +95,7 @@ def read(kinds: Kinds, state: State, typical: Array) -> Reading:
     drift = (_FADING_STEPS * (1 - kinds.memory) * doubt).clip(1e-9, 0.9)
     logit = (jnp.log(now.chance) - jnp.log1p(-now.chance)).clip(-_LOGIT_LIMIT, _LOGIT_LIMIT)
     logs = [jnp.log(x + 1e-20) for x in (now.batching, now.burstiness, doubt, drift / (1 - drift))]
+    logs.insert(2, jnp.zeros_like(mean))
     beliefs = jnp.stack(
         [jnp.log(seen.weight + 1e-7), *[jnp.log(mean)] * ANCHORS, *[logit] * ANCHORS, *logs]
     )
@@ -101,11 +107,23 @@ def read(kinds: Kinds, state: State, typical: Array) -> Reading:
     spread = now.doubt + now.burstiness + (1 + now.batching) / (now.rate * typical)
     noise = jax.lax.rsqrt(1 + sum(seen.weight * now.chance / (spread + 1 - now.chance)))
     unit = jnp.ones_like(average).at[1 : 1 + ANCHORS].set(noise * (0.4 + 0.6 * noise))
+    lifted, lifted_units, lifted_sales = past.lifted
+    parts = (
+        (lifted, lifted_units),
+        (past.exposure[LIFTED] - lifted, past.units[LIFTED] - lifted_units),
+    )
+    apart = [
+        (units.clip(0) + 0.5 * rates[LIFTED]) / (time + 0.5) / rates[LIFTED]
+        for time, units in parts
+    ]
     features = [
         jnp.log(level * typical)[None],
         jnp.arcsinh(jnp.log(rates / level) / noise),
         (past.roots / exposure / jnp.sqrt(rates))[1:],
         (past.sales / exposure)[1:],
+        *(jnp.arcsinh(jnp.log(ratio) / noise) for ratio in apart),
+        lifted / exposure[LIFTED],
+        lifted_sales / (lifted + 1),
         # An age would tell the date, and so let the network learn what happened on it.
         jnp.stack(
             [
@@ -118,7 +136,7 @@ def read(kinds: Kinds, state: State, typical: Array) -> Reading:
         ),
         jnp.stack([seen.sales == 0, age == 0]),
         seen.weight[:ADJUSTED_KINDS],
-        average[[1 + ANCHORS, -4, -3, -2], 0],
+        average[[1 + ANCHORS, -5, -4, -2], 0],
     ]
     return Reading(jnp.concatenate(features), beliefs, average, unit)
 
@@ -141,19 +159,22 @@ def adjust(network: Network, reading: Reading) -> Outlook:
     change = jnp.add(*jnp.split(outputs, [1], axis=1)).clip(
         -_LARGEST_ADJUSTMENT, _LARGEST_ADJUSTMENT
     )
-    learned += change * reading.unit + weights.pull * (reading.average - learned)
+    learned += jnp.tensordot(_TIES, change, 1) * reading.unit + weights.pull * (
+        reading.average - learned
+    )
     # Split, since the gradient of a slice is a padded copy of the whole.
     free = jnp.concatenate([learned, fallback], axis=1)
-    weight, mean, chance, spreads, drift = jnp.split(free, np.cumsum([1, ANCHORS, ANCHORS, 3]))
+    weight, mean, chance, spreads, drift = jnp.split(free, np.cumsum([1, ANCHORS, ANCHORS, 4]))
     own = jnp.exp(fallback[0]).clip(max=1)
     weight = (1 - own) * jax.nn.softmax(weight[0, :ADJUSTED_KINDS], axis=0)
-    batching, burstiness, doubt = jnp.unstack(jnp.exp(spreads.clip(-20, 20)))
+    batching, burstiness, lifted_lumps, doubt = jnp.unstack(jnp.exp(spreads.clip(-20, 20)))
     return Outlook(
         weight=jnp.concatenate([weight, own]),
         mean=tuple(jnp.exp(mean)),
         chance=tuple(jax.nn.sigmoid(chance.clip(-_LOGIT_LIMIT, _LOGIT_LIMIT))),
         batching=batching,
         burstiness=burstiness,
+        lifted_lumps=lifted_lumps,
         doubt=jnp.minimum(doubt, 6),
         drift=jax.nn.sigmoid(drift[0]),
     )

@@ -1,8 +1,9 @@
 """What is believed of each item's periods to come, and the demand over any window of them.
 
 An item follows one of a few scenarios. Under each, its mean and its chance of being active move
-with the step ahead, through values at three steps: the next, a far one, and one between. Doubt
-about the rate is shared by all steps, and grows like a random walk in the log of the step.
+with the step ahead, through values at three steps: the next, a far one, and one between. The
+demand that drivers add has three such anchors of its own. Doubt about the rate is shared by all
+steps, and grows like a random walk in the log of the step.
 """
 
 from typing import NamedTuple
@@ -11,7 +12,8 @@ import numpy as np
 
 from eb_jax.core.precision import Array, namespace
 
-ANCHORS = 3
+STEPS = 3
+ANCHORS = 2 * STEPS
 _DRIFT_STEPS = 28
 
 
@@ -23,6 +25,7 @@ class Outlook(NamedTuple):
         mean: At each anchor, mean demand in a period.
         chance: At each anchor, that a period is active.
         batching: With `burstiness`, as in `Kinds`.
+        lifted_lumps: What multiplies those two in the demand that drivers add.
         doubt: log(1 + the squared coefficient of variation) of the next period's rate.
         drift: What that gains by step `_DRIFT_STEPS`.
     """
@@ -32,6 +35,7 @@ class Outlook(NamedTuple):
     chance: tuple[Array, ...]
     batching: Array
     burstiness: Array
+    lifted_lumps: Array
     doubt: Array
     drift: Array
 
@@ -52,10 +56,11 @@ class Window(NamedTuple):
     shared: Array
 
 
-def anchor_shares(steps: Array, reach: int) -> Array:
-    """(anchors, *steps) the weight of each anchor at steps from 1; level from `reach` on."""
-    position = np.minimum(np.log(steps) / np.log(max(reach, 2)), 1) * (ANCHORS - 1)
-    return np.array([np.maximum(1 - np.abs(position - anchor), 0) for anchor in range(ANCHORS)])
+def anchor_shares(steps: Array, lift: Array, reach: int) -> Array:
+    """(anchors, periods, items) each anchor's weight at steps from 1; level from `reach` on."""
+    position = np.minimum(np.log(steps) / np.log(max(reach, 2)), 1) * (STEPS - 1)
+    by_step = [np.maximum(1 - np.abs(position - anchor), 0) for anchor in range(STEPS)]
+    return np.array([part * share for part in (1 - lift, lift) for share in by_step])
 
 
 def elapsed(steps: Array) -> Array:
@@ -63,7 +68,7 @@ def elapsed(steps: Array) -> Array:
     return np.log(steps) / np.log(_DRIFT_STEPS)
 
 
-def window(factors: Array, steps: Array, reach: int) -> Window:
+def window(factors: Array, lift: Array, steps: Array, reach: int) -> Window:
     """From (periods, items) factors, 0 outside each item's window, at rising (periods, 1) steps."""
     total = factors.sum(axis=0)
     share = factors / np.where(total > 0, total, 1)
@@ -71,7 +76,7 @@ def window(factors: Array, steps: Array, reach: int) -> Window:
     pairs = 2 * share * np.maximum(1 - share.cumsum(axis=0), 0)
     clock = elapsed(steps)
     return Window(
-        exposure=np.array([np.sum(x * factors, axis=0) for x in anchor_shares(steps, reach)]),
+        exposure=np.array([np.sum(x * factors, axis=0) for x in anchor_shares(steps, lift, reach)]),
         periods=1 / np.where(total > 0, np.minimum(squares, 1), 1),
         own=np.sum(share**2 * clock, axis=0) / (squares + 1e-30),
         shared=np.sum(pairs * clock, axis=0) / (pairs.sum(axis=0) + 1e-30),
@@ -90,8 +95,9 @@ def total_demand(outlook: Outlook, window: Window) -> tuple[Array, Array, Array]
     active = -xp.expm1(window.periods * xp.log1p(-chance))
     between = xp.expm1(outlook.doubt + outlook.drift * window.shared)
     within = xp.expm1(outlook.doubt + outlook.drift * window.own)
-    within += (1 + within) * outlook.burstiness
+    lumps = 1 + sum(exposure[STEPS:]) / sum(exposure) * (outlook.lifted_lumps - 1)
+    within += (1 + within) * outlook.burstiness * lumps
     # The spread of the number of active periods comes first: for one period it cancels exactly.
     count = xp.maximum(active * (1 + (1 - chance) / (chance * window.periods)) - 1, 0)
     rates = between * (1 - 1 / window.periods) + within / (chance * window.periods)
-    return active, mean / active, count + active * (rates + outlook.batching / mean)
+    return active, mean / active, count + active * (rates + outlook.batching * lumps / mean)

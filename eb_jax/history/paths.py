@@ -16,10 +16,10 @@ from scipy.special import gammainccinv, ndtr, ndtri
 
 from eb_jax.core.batching import pad, widen
 from eb_jax.core.precision import Array
-from eb_jax.history.outlook import Outlook, anchor_shares, elapsed
+from eb_jax.history.outlook import STEPS, Outlook, elapsed
 
 _CELLS = 2**14  # items x draws, in one call of a kernel
-_FEW_DRAWS, _MANY_DRAWS = 32, 512
+_FEW_DRAWS, _MANY_DRAWS = 32, 256
 _LEVELS, _SCORES = 512, 1024
 _HIGHEST_LEVEL, _HIGHEST_SCORE = 2.8, 5.5
 _WALKED_MEAN, _WALK = 8.0, 24
@@ -35,9 +35,9 @@ class Noise(NamedTuple):
 
 
 def draw_paths(
-    outlook: Outlook, factors: Array, reach: int, draws: int, seed: int, common: bool
+    outlook: Outlook, factors: Array, shares: Array, draws: int, seed: int, common: bool
 ) -> Array:
-    """(items, periods, draws) in float32, from (periods, items) factors.
+    """(items, periods, draws) in float32, from (periods, items) factors and `anchor_shares`.
 
     If `common`, the random numbers are evenly spread, and all items meet the same ones.
     """
@@ -45,13 +45,13 @@ def draw_paths(
     length = _FEW_DRAWS if draws < _MANY_DRAWS // 2 else _MANY_DRAWS
     width, steps = widen(_CELLS // length), np.arange(1, periods + 1)
     clock = elapsed(steps)
-    times = np.c_[steps > 1, clock, np.diff(clock, prepend=0), anchor_shares(steps, reach).T]
+    times = np.c_[steps > 1, clock, np.diff(clock, prepend=0)]
     times, table = times.astype(np.float32), _quantiles()
-    paths = np.empty((items, periods, draws), np.float32)
+    shares, paths = shares.astype(np.float32), np.empty((items, periods, draws), np.float32)
     for top, left in itertools.product(range(0, items, width), range(0, draws, length)):
-        some, factor = jax.tree.map(
-            lambda x, top=top: pad(x[:, top : top + width], width, mode="edge")[..., None],
-            (outlook, factors),
+        some, factor, share = jax.tree.map(
+            lambda x, top=top: pad(x[..., top : top + width], width, mode="edge")[..., None],
+            (outlook, factors, shares),
         )
         if common:
             choice, noises = _common_noise(periods, draws, length, seed)[left // length]
@@ -61,7 +61,9 @@ def draw_paths(
         into = paths[top : top + width, :, left : left + length]
         for at, noise in zip(range(periods), noises, strict=False):
             # Three kernels, since a look-up fused with the arithmetic would keep it scalar.
-            walk, rate, spread, place = _advance(path, walk, factor[at], times[at], noise)
+            walk, rate, spread, place = _advance(
+                path, walk, factor[at], share[:, at], times[at], noise
+            )
             units = _sell(rate, spread, _look_up(table, place), noise.count)
             into[:, at] = np.asarray(units)[: len(into), : into.shape[2]]
     return paths
@@ -109,16 +111,17 @@ def _choose(outlook: Outlook, choice: Array) -> tuple[Outlook, Array]:
 
 @jax.jit
 def _advance(
-    path: Outlook, walk: Array, factor: Array, times: Array, noise: Noise
+    path: Outlook, walk: Array, factor: Array, shares: Array, times: Array, noise: Noise
 ) -> tuple[Array, Array, Array, Array]:
     """The walk; and the period's mean rate, its relative spread and its place in `_quantiles`."""
-    later, clock, tick, *shares = times
+    later, clock, tick = times
     mean, chance = (sum(map(jnp.multiply, shares, x)) for x in (path.mean, path.chance))
     rate = mean * factor / chance
     walk += noise.walk * jnp.sqrt(jnp.where(later, path.drift * tick, path.doubt))
     walked = path.doubt + path.drift * clock
     shared = jnp.expm1(walked)
-    dispersion = shared + (1 + shared) * path.burstiness + path.batching / (rate + 1e-20)
+    lumps = (1 + shared) * path.burstiness + path.batching / (rate + 1e-20)
+    dispersion = shared + lumps * (1 + sum(shares[STEPS:]) * (path.lifted_lumps - 1))
     # A skewed gamma keeps only part of its normal's correlation: the first Hermite term, roughly.
     linear, wanted = 1 / (1 + 0.22 * dispersion), shared / dispersion
     correlation = 2 * wanted / (linear + jnp.sqrt(linear**2 + 4 * (1 - linear) * wanted))

@@ -32,6 +32,9 @@ class Term(NamedTuple):
         """One coefficient an item, which multiplies `values`."""
         return cls.at(np.zeros(values.shape[1]), 1)._replace(values=values)
 
+    def take(self, items: Array) -> Self:
+        return self if self.values is None else self._replace(values=rows(self.values, items))
+
     def log_factor(self, coefficients: Array, items: Array | slice) -> Array:
         """(periods, items or 1), from those items' (items or 1, knots) coefficients."""
         by_knot = np.ascontiguousarray(coefficients.T)

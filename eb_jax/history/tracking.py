@@ -16,8 +16,8 @@ from eb_jax.history.kinds import Kinds
 from eb_jax.history.loops import empty_trail, over_rows, recorded
 
 HALF_LIVES = np.array([0.7, 2, 5, 13, 35, 100, 400], np.float32)
-_WIDTH = 128
-_READ_WIDTH = 1024
+LIFTED = slice(0, None, 2)
+_WIDTH = 512
 _STRETCH = 64  # periods a call, so that no length of history compiles anew
 
 T = TypeVar("T")
@@ -31,6 +31,7 @@ class Averages(NamedTuple):
         units: Demand over its factor.
         roots: The square root of that, which lumps move less.
         sales: Whether there was any.
+        lifted: (3, some half-lives, items) exposure, units and sales, each period by its lift.
         clocks: (3, items) the periods observed; those since a sale; and those missed since then.
     """
 
@@ -38,6 +39,7 @@ class Averages(NamedTuple):
     units: Array
     roots: Array
     sales: Array
+    lifted: Array
     clocks: Array
 
 
@@ -63,7 +65,7 @@ def blocks(items: int) -> list[slice]:
 
 def in_blocks(kernel: Callable[[State, Array], T], state: State, typical: Array) -> T:
     """A kernel that reads states, for any number of items."""
-    width = widen(_READ_WIDTH)
+    width = widen(_WIDTH)
 
     def one(start: int) -> T:
         some = jax.tree.map(lambda x: x[..., start : start + width], (state, typical))
@@ -79,7 +81,8 @@ def blank(kinds: Kinds, items: int) -> State:
     share = kinds.share
     none, sums, clocks = (np.zeros((n, 1), np.float32) for n in (len(share), len(HALF_LIVES), 3))
     state = State(
-        Evidence(share, *[none] * 5, *[none[0]] * 3), Averages._make([sums] * 4 + [clocks])
+        Evidence(share, *[none] * 5, *[none[0]] * 3),
+        Averages._make([sums] * 4 + [np.array([sums[LIFTED]] * 3), clocks]),
     )
     return jax.tree.map(lambda part: np.broadcast_to(part, (*part.shape[:-1], items)), state)
 
@@ -129,6 +132,8 @@ def _average(past: Averages, period: Periods, demand: Array, launched: Array) ->
     rate = demand / period.factor
     decay = (0.5 ** (1 / HALF_LIVES))[:, None]
     sums = zip(past[:4], (jnp.ones_like(rate), rate, jnp.sqrt(rate), sold), strict=True)
+    lifted = weight * period.lift * jnp.stack([jnp.ones_like(rate), rate, sold])
+    lifted = past.lifted * decay[LIFTED] + lifted[:, None]
     age, silence, gap = past.clocks
     clocks = [
         age + observed,
@@ -136,5 +141,5 @@ def _average(past: Averages, period: Periods, demand: Array, launched: Array) ->
         jnp.where(observed | (age == 0), 0, gap + 1),
     ]
     return Averages._make(
-        [*(total * decay + weight * now for total, now in sums), jnp.stack(clocks)]
+        [*(total * decay + weight * now for total, now in sums), lifted, jnp.stack(clocks)]
     )

@@ -16,15 +16,16 @@ from eb_jax.history.network import Network, Weights, adjust, first_weights
 from eb_jax.history.outlook import Outlook, Window, total_demand
 
 _BATCH = 256
-_FEWEST_STEPS, _MOST_STEPS = 150, 600
-STEPS_AN_ITERATION = 16
+_FEWEST_STEPS, _USUAL_STEPS, _MOST_STEPS = 150, 600, 1500
+_STEPS_AN_ITERATION = 32
 _LEARNING_RATE = 0.01
 _MOST_DROPPED = 0.05
-_PRIOR_PRECISION = 80.0  # of every weight, against one observed cell
+# Of every weight, against one observed cell: for a long history, and added for a short one.
+_PRIOR_PRECISION, _SHORT_PRECISION = 30.0, 200.0
 
 
 def train(
-    examples: Examples, cells: float, reach: int, trust: float, max_iterations: int
+    examples: Examples, cells: float, periods: int, reach: int, trust: float, max_iterations: int
 ) -> tuple[Network, bool]:
     """The most probable weights, and whether training ran its course. `trust` widens their prior.
 
@@ -35,14 +36,17 @@ def train(
     centre, scale = features.mean(axis=1, keepdims=True), features.std(axis=1, keepdims=True) + 0.05
     network = Network(first_weights(), centre, scale, reach)
     size = features.shape[1]
-    wanted = int(np.clip(size / 32, _FEWEST_STEPS, _MOST_STEPS))
-    steps = min(wanted, STEPS_AN_ITERATION * max_iterations)
+    # What happened in a few runs of `reach` periods may not recur, however many items saw it.
+    runs = max(periods / reach, 3)
+    most = np.clip(30 * runs, _USUAL_STEPS, _MOST_STEPS)
+    wanted = int(np.clip(size / 32, _FEWEST_STEPS, most))
+    steps = min(wanted, _STEPS_AN_ITERATION * max_iterations)
     order = np.random.default_rng(0).permutation(size)
     order = np.resize(order, (min(steps, MOST_EXAMPLES // _BATCH), _BATCH))
     batches = jax.tree.map(
         lambda x: pad(np.moveaxis(x[..., order], -2, 0), MOST_EXAMPLES // _BATCH, 0), examples
     )
-    precision = np.float32(_PRIOR_PRECISION / (cells * trust))
+    precision = np.float32((_PRIOR_PRECISION + _SHORT_PRECISION / runs) / (cells * trust))
     weights, dropped = jax.device_get(_train(network, batches, precision, np.int32(steps)))
     if dropped > _MOST_DROPPED or not all(np.isfinite(part).all() for part in weights):
         return network, False

@@ -6,7 +6,7 @@ repeats is believed, so a random walk or one good season gives none. Ahead, the 
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -37,43 +37,37 @@ class Trend(NamedTuple):
             )
         )
 
-    def log_factors_out_of_fold(self, shared: Shared, chosen: Array, periods: int) -> Array:
-        """(periods, chosen items), with each stretch's slope taken from the other stretches."""
-        slopes = np.zeros((periods, len(chosen)), np.float32)
-        by_stretch = (shared.estimate[chosen] + shared.unseen[..., 0]).T
+    @classmethod
+    def over(cls, end: int, span: int) -> Self | None:
+        """For the last `span` periods before `end`; None if they are too few."""
+        stretch = int(min(end, span)) // _STRETCHES
+        return cls(stretch, int(end)) if stretch >= _SHORTEST_STRETCH else None
+
+    def learn(
+        self, table: Callable[[slice], Periods], items: int, levels: list[Array], chosen: Array
+    ) -> Shared:
+        """Each item's log growth a period, from the table of each block of items."""
+        blocks = (table(slice(at, at + _BLOCK)) for at in range(0, items, _BLOCK))
+        parts = [_slopes(block.cut(slice(self.end)), self.stretch) for block in blocks]
+        groups = [np.zeros(items, int), *levels, None]
+        sums = (
+            np.concatenate(x, axis=2).transpose(0, 2, 1)[..., None]
+            for x in zip(*parts, strict=True)
+        )
+        inner, outer = (share(score, information, groups, chosen) for score, information in sums)
+        # The slope from one stretch to the next must bear it out: a cycle can mimic the one within.
+        limits = np.sort([0 * outer.estimate, outer.estimate.clip(-_STEEPEST, _STEEPEST)], axis=0)
+        estimate = inner.estimate.clip(*limits)
+        unseen = (inner.estimate[chosen, None] + inner.unseen).clip(*limits[:, chosen, None])
+        unseen -= estimate[chosen, None]
+        return inner._replace(estimate=estimate / self.stretch, unseen=unseen / self.stretch)
+
+    def log_factors_out_of_fold(self, shared: Shared, periods: int) -> Array:
+        """(periods, items), with each stretch's slope taken from the other stretches."""
+        slopes = np.zeros((periods, len(shared.estimate)), np.float32)
+        by_stretch = (shared.estimate + shared.unseen[..., 0]).T
         slopes[self.end - _STRETCHES * self.stretch : self.end] = by_stretch.repeat(self.stretch, 0)
         return slopes.cumsum(axis=0) - slopes.sum(axis=0)
-
-
-def learn_trend(
-    table: Callable[[slice], Periods],
-    items: int,
-    end: int,
-    span: int,
-    levels: list[Array],
-    chosen: Array,
-) -> tuple[Trend, Shared] | None:
-    """From the last `span` periods before `end` of each block's table; None if they are too few."""
-    stretch = min(end, span) // _STRETCHES
-    if stretch < _SHORTEST_STRETCH:
-        return None
-    parts = [
-        _slopes(table(slice(at, at + _BLOCK)).cut(slice(end)), stretch)
-        for at in range(0, items, _BLOCK)
-    ]
-    top = [np.zeros(items, int), *levels, None]
-    inner, outer = (
-        share(*np.concatenate(sums, axis=2).transpose(0, 2, 1)[..., None], top, chosen)
-        for sums in zip(*parts, strict=True)
-    )
-    # The slope from one stretch to the next must bear it out: a cycle can mimic the one within.
-    limits = np.sort([np.zeros_like(outer.estimate), outer.estimate], axis=0).clip(
-        -_STEEPEST, _STEEPEST
-    )
-    estimate = inner.estimate.clip(*limits)
-    unseen = (inner.estimate[chosen, None] + inner.unseen).clip(*limits[:, chosen, None])
-    unseen -= estimate[chosen, None]
-    return Trend(stretch, end), inner._replace(estimate=estimate / stretch, unseen=unseen / stretch)
 
 
 def _slopes(table: Periods, stretch: int) -> tuple[Array, Array]:
