@@ -53,7 +53,7 @@ def tally(
         kept = jnp.where(block.sold_out, jnp.maximum(1 - lost, _LEAST_INFORMATION), 1)
     weight = 1 / (1 + block.dispersion * mean)
     excess = jnp.sum(weight**2 * (square - mean), axis=0)
-    dispersion = (excess / (jnp.sum((weight * mean) ** 2, axis=0) + 1e-6)).clip(1e-3, 30)
+    dispersion = (excess / (jnp.sum((weight * mean) ** 2, axis=0) + 1e-6)).clip(5e-3, 30)
     weight = 1 / (1 + dispersion * mean)
     score, information = weight * (demand - mean), weight * mean * kept.astype(mean.dtype)
     by_fold = functools.partial(jax.ops.segment_sum, segment_ids=fold, num_segments=MOST_FOLDS)

@@ -33,9 +33,12 @@ def train(
     when to stop, whose verdict one more sale could change, so like data give like forecasts.
     """
     features = examples.reading.features
+    features = features.clip(
+        *np.quantile(features, [0.01, 0.99], axis=1, keepdims=True).astype(np.float32)
+    )
     centre, scale = features.mean(axis=1, keepdims=True), features.std(axis=1, keepdims=True) + 0.05
     network = Network(first_weights(), centre, scale, reach)
-    size = features.shape[1]
+    size = examples.demand.shape[1]
     # What happened in a few runs of `reach` periods may not recur, however many items saw it.
     runs = max(periods / reach, 3)
     most = np.clip(30 * runs, _USUAL_STEPS, _MOST_STEPS)

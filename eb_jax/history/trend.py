@@ -18,6 +18,7 @@ from eb_jax.history.terms import Term
 _STRETCHES = 4
 _SHORTEST_STRETCH = 3
 _STEEPEST = 0.6  # in logs, over one stretch
+_LEAST_DISPERSION = 0.02
 _BLOCK = 2048
 
 
@@ -83,9 +84,9 @@ def _slopes(table: Periods, stretch: int) -> tuple[Array, Array]:
     time = np.arange(stretch, dtype=np.float32)[:, None] / stretch
     time = time - np.sum(portion * time, axis=1, keepdims=True)
     pearson = np.sum((units - mean) ** 2 / (mean + 1e-20), axis=(0, 1))
-    spread = np.maximum(pearson / (np.count_nonzero(mean, axis=(0, 1)) + 1e-6), 1).astype(
-        np.float32
-    )
+    cells = np.count_nonzero(mean, axis=(0, 1)) + np.float32(1e-6)
+    # The floor keeps one very fast item from speaking for the catalogue.
+    spread = np.maximum(pearson / cells, 1 + _LEAST_DISPERSION * mean.sum(axis=(0, 1)) / cells)
     within = np.array([np.sum(time * units, axis=1), np.sum(time**2 * mean, axis=1)])
     units, factor = units.sum(axis=1), factor.sum(axis=1)
     both, later = units[1:] + units[:-1], factor[1:] / (factor[1:] + factor[:-1] + 1e-20)
