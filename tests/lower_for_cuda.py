@@ -79,6 +79,12 @@ def use_everything():
 
     fit = eb.fit(counts[0], method="gamma")
     fit.posterior([0, 3]).interval()
+    fit.prior.cdf(1.0), fit.prior.pdf(1.0)
+    known = {"sold_out": counts[0] > 4, "attributes": {"kind": np.arange(100) % 2}}
+    eb.fit(counts[0], method="npmle", **known).predict(counts[0], **known)
+    eb.fit(counts[0], method=eb.Oracle(fit.prior), sold_out=known["sold_out"])
+    with jax.enable_x64(True):
+        real_jit(lambda horizon: fit.predict(3, horizon).cdf(2)).trace(1.0)
     fit.predict([10**6]).quantile(0.5)
     for limit in ({"budget": 500.0}, {"min_service": 0.9}, {"order_budget": 99.0, "on_hand": 1}):
         eb.newsvendor(fit.predict(many), 1.0, costs, 0.1, **limit)

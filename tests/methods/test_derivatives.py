@@ -124,6 +124,7 @@ REFUSED = {
     "counts": lambda x: eb.fit(x * COUNTS, method="gamma").log_likelihood,
     "a count": lambda x: eb.fit([0], method=KNOWN).predict(x).mean(),
     "quantile": lambda x: eb.fit([0], method=KNOWN).posterior(2, x).quantile(0.5),
+    "budget": lambda x: eb.newsvendor(eb.fit([3], 1.0, KNOWN).predict([3]), x, 0.5, budget=1).spend,
     "attributes": lambda x: eb.fit(COUNTS, x, attributes={"a": COUNTS}).log_likelihood,
 }
 
