@@ -17,7 +17,9 @@ from eb_jax.history.model import HistoryFit
 from eb_jax.report.axes import finish
 
 CYCLES = {"weekday": "Weekday", "time of month": "Time of month", "time of year": "Time of year"}
+TREND = "trend"
 MOST_BARS = 10
+_SMALLEST_EFFECT = 0.02
 _MOST_MARKERS = 31
 _PANEL_INCHES = (5.4, 3.4)
 
@@ -31,19 +33,30 @@ class Levels(NamedTuple):
     low: Array
     high: Array
 
+    def is_flat(self) -> bool:
+        return bool((np.abs(np.r_[self.low, self.high] - 1) < _SMALLEST_EFFECT).all())
+
     def take(self, rows: Array) -> "Levels":
         return Levels(*(column[rows] for column in self))
 
 
 def cycles_and_drivers(fit: HistoryFit) -> tuple[dict[str, Levels], Levels]:
-    """Each cycle of the calendar by its title; and the drivers' levels, the strongest first."""
+    """Each cycle of the calendar by its title; and the drivers and trend, the strongest first."""
     table = fit.effects()
     every = Levels(*(np.asarray(table[name]) for name in Levels._fields))
     names = every.effect.astype(str)
     cycles = {title: every.take(names == name) for name, title in CYCLES.items() if name in names}
-    drivers = every.take(~np.isin(names, list(CYCLES)))
+    # Any long history is searched for a trend, so one that comes to nothing is no news.
+    left_out = [*CYCLES, TREND] if every.take(names == TREND).is_flat() else [*CYCLES]
+    drivers = every.take(~np.isin(names, left_out))
     strength = np.abs(np.log(drivers.factor.clip(1e-9)))
     return cycles, drivers.take(np.argsort(-strength, kind="stable"))
+
+
+def heading(drivers: Levels) -> str:
+    """What to call the rows that are no cycle."""
+    trend = drivers.effect == TREND
+    return "Trend" if trend.all() else "Drivers and trend" if trend.any() else "Drivers"
 
 
 def largest_losses(fit: HistoryFit) -> Array:
@@ -60,8 +73,8 @@ def effects(fit: HistoryFit, figure: FigureBase | None = None) -> FigureBase:
     >>> import eb_jax as eb
     >>> promo = np.arange(40) % 4 == 0
     >>> fit = eb.fit_history(np.tile(3 + 6 * promo, (20, 1)), drivers={"promo": promo})
-    >>> [ax.get_title("left") for ax in eb.plots.effects(fit).axes]
-    ['Drivers']
+    >>> eb.plots.effects(fit).axes[0].get_yticklabels()[0].get_text()
+    'promo: on'
     """
     if not isinstance(fit, HistoryFit):
         raise InputError("fit must come from fit_history", argument="fit")
@@ -89,7 +102,7 @@ def _panels(fit: HistoryFit) -> dict[str, Callable[[Axes], None]]:
         title: functools.partial(cycle, levels) for title, levels in cycles.items()
     }
     if count := len(drivers.level):
-        title = "Drivers" + f": the {MOST_BARS} strongest of {count}" * (count > MOST_BARS)
+        title = heading(drivers) + f": the {MOST_BARS} strongest of {count}" * (count > MOST_BARS)
         panels[title] = functools.partial(_lifts, drivers.take(np.arange(count)[:MOST_BARS]))
     if lost := fit.lost_sales.sum():
         panels[f"Lost to sell-outs: about {lost:,.0f} units"] = functools.partial(_losses, fit)
@@ -156,7 +169,7 @@ def _name_bars(ax: Axes, names: list[str], across: str) -> None:
 
 
 def _nothing(ax: Axes) -> None:
-    text = "The fit had no dates that span a cycle, no driver that varies and no sell-outs."
+    text = "The fit has no cycle of the calendar, no driver, no trend and no sell-outs."
     ax.text(0.5, 0.5, textwrap.fill(text, 44), ha="center", va="center", color="0.3")
     ax.set_axis_off()
 

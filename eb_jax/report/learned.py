@@ -9,7 +9,6 @@ from eb_jax.core.precision import Array, ArrayLike
 from eb_jax.history.model import HistoryFit
 from eb_jax.report import charts, effects
 
-_SMALLEST_SHAPE_DRAWN = 0.02
 _MOST_LEVELS = 20
 
 
@@ -25,12 +24,13 @@ def learned(
         "cycles": {
             title: charts.picture(effects.cycle, levels)
             for title, levels in cycles.items()
-            if np.abs(np.r_[levels.low, levels.high] - 1).max() >= _SMALLEST_SHAPE_DRAWN
+            if not levels.is_flat()
         },
         "drivers": list(zip(*drivers, strict=True))[:_MOST_LEVELS],
         "losses": [(names[np.asarray(positions)[at]], fit.lost_sales[at]) for at in worst],
     }
     totals = {"label": label, "levels": len(drivers.level), "lost": fit.lost_sales.sum()}
+    totals["heading"] = effects.heading(drivers)
     return found | totals if any(found.values()) else None
 
 
@@ -38,9 +38,10 @@ def scope(fits: Sequence[Any], sold_out: Array | None) -> dict[str, str]:
     """What the fits allow for, and which of the usual worries none of them does, as phrases."""
     histories = [fit for fit in fits if isinstance(fit, HistoryFit)]
     names = dict.fromkeys(name for fit in histories for name in fit.effects()["effect"])
-    drivers = [repr(str(name)) for name in names if name not in effects.CYCLES]
+    own = [name for name in (*effects.CYCLES, effects.TREND) if name in names]
+    drivers = [repr(str(name)) for name in names if name not in own]
     censored = sold_out is not None or any(fit.lost_sales.any() for fit in histories)
-    known = [f"the {name}" for name in names if name in effects.CYCLES] + drivers
+    known = [f"the {name}" for name in own] + drivers
     known += ["sales lost where an item was marked as sold out"] * censored
     worries = {
         "seasons": "time of year" in names,

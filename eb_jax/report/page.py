@@ -1,5 +1,6 @@
 """A plan as one HTML page that works offline."""
 
+import functools
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -110,7 +111,7 @@ def write_report(
         concentration=concentration(mean),
         converged=all(part.converged for part, _ in groups.values()),
         groups=len(groups),
-        models=[_model(label, *groups[label], past) for label in largest],
+        models=[_model(label, *groups[label], past, flags) for label in largest],
         learned=[found for label in largest if (found := learned(label, *groups[label], names))],
         scope=scope([part for part, _ in fits], flags),
         backtest=None if backtest is None else _backtest(backtest),
@@ -120,16 +121,21 @@ def write_report(
     )
 
 
-def _model(label: Any, fit: Any, positions: ArrayLike, sales: Sales) -> dict[str, Any]:
+def _model(
+    label: Any, fit: Any, positions: ArrayLike, sales: Sales, sold_out: Array | None
+) -> dict[str, Any]:
     """What one fit learned, and how well it describes its items."""
     positions = np.asarray(positions)
     counts, exposure = sales.counts[positions], sales.exposure[positions]
     model = {"label": label, "size": len(counts)}
-    model["fit_chart"] = charts.picture(plots.marginal_fit, fit, counts, exposure)
+    if sold_out is not None:  # a total is short of demand if any of its periods is
+        sold_out = sold_out[positions].reshape(len(counts), -1).any(axis=1)
+    draw = functools.partial(plots.marginal_fit, sold_out=sold_out)
+    model["fit_chart"] = charts.picture(draw, fit, counts, exposure)
     if not isinstance(fit, Fit):
         misplaced = frequencies.of_history(fit).misplaced()
         return model | {"method": "history", "misplaced": misplaced, "summary": fit.summary()}
-    shares = frequencies.of_totals(fit, counts, exposure)
+    shares = frequencies.of_totals(fit, counts, exposure, sold_out)
     # The mean absolute error of a share of n items is sqrt(2 / pi) standard deviations.
     variances = shares.expected * (1 - shares.expected).clip(0) / np.count_nonzero(exposure)
     return model | {

@@ -98,10 +98,11 @@ def marginal_fit(
     ax: Axes | None = None,
     *,
     label: str | None = "Model",
+    sold_out: ArrayLike | None = None,
 ) -> Axes:
     """How often each count was seen (bars), and how often the fit expects it (points).
 
-    `counts` and `exposure` are as for `fit`; a fit from `fit_history` needs neither.
+    `counts`, `exposure` and `sold_out` are as for `fit`; a fit from `fit_history` needs none.
 
     >>> import eb_jax as eb
     >>> counts = [0, 0, 1, 1, 2, 5]
@@ -114,7 +115,7 @@ def marginal_fit(
     elif counts is None:
         raise InputError("counts must be given: a fit does not keep them", argument="counts")
     else:
-        shares = frequencies.of_totals(fit, counts, exposure)
+        shares = frequencies.of_totals(fit, counts, exposure, sold_out)
         titles = ("Units sold", "Share of items")
     ax, positions = prepare(ax), np.arange(shares.starts.size)
     if not ax.containers:

@@ -71,6 +71,7 @@ def test_no_result_uses_a_future_sale(run):
     assert forecast["q0.6"].to_list() == plan["quantity"].to_list()
 
 
+@pytest.mark.slow
 def test_the_sales_of_an_incomplete_week_are_not_used_to_forecast_it(run):
     days = np.datetime64("2025-01-06") + np.arange(58)
     results = []

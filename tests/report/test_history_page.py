@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import eb_jax as eb
 from eb_jax.decisions.joined import join_demands
-from eb_jax.report import fans
+from eb_jax.report import fans, learned
 
 TERMS = {"revenue": 10.0, "cost": 6.0}
 DRIVER = "<b>$sale$ \\frac</b>"
@@ -32,7 +32,7 @@ def fit():
 
 @pytest.fixture(scope="module")
 def plain():
-    return eb.fit_history(SALES[20:])
+    return eb.fit_history(np.full((10, 70), 5))
 
 
 @pytest.fixture(scope="module")
@@ -85,11 +85,11 @@ def test_an_item_opens_by_keyboard_to_its_own_sales_and_forecast(page, fit, visi
 
 def test_the_page_says_what_was_learned_and_what_was_not(page, fit, visit):
     tab, table = visit(page), fit.effects()
-    learned, notes = tab.inner_text("#effects"), tab.inner_text("#notes")
+    moves, notes = tab.inner_text("#effects"), tab.inner_text("#notes")
     lift = table["factor"][table["effect"].index(DRIVER)]
-    assert f"{DRIVER}: on\t\N{MULTIPLICATION SIGN}{lift:.2f}" in learned
-    assert f"{NAMES[fit.lost_sales.argmax()]}\t{fit.lost_sales.max():.0f}" in learned
-    assert "Weekday" in learned
+    assert f"{DRIVER}: on\t\N{MULTIPLICATION SIGN}{lift:.2f}" in moves
+    assert f"{NAMES[fit.lost_sales.argmax()]}\t{fit.lost_sales.max():.0f}" in moves
+    assert "Weekday" in moves
     assert re.search("allows for the weekday, .*sale.* and sales lost", notes)
     assert "knows nothing of seasons." in notes
 
@@ -102,7 +102,7 @@ def test_groups_and_a_large_catalogue(tmp_path, fit, plain, monkeypatch):
     monkeypatch.setattr(fans, "MOST_NUMBERS", 25 * 44)
     plan = write(path := tmp_path / "plan.html", groups, demand, SALES)
     items = {int(row): item for row, item in drawn(path)["items"].items()}
-    assert sorted(items) == sorted(np.argsort(-plan.expected_profit)[:25])
+    assert sorted(items) == sorted(np.argsort(-plan.expected_profit, kind="stable")[:25])
     assert "only the 25 items with the most expected profit open" in path.read_text("utf-8")
     for row, item in items.items():
         assert item["mean"][0] == pytest.approx(demand.mean()[row], abs=0.006)
@@ -130,6 +130,13 @@ def test_the_plot_recovers_the_simulated_effects(fit):
     assert drivers.patches[0].get_bbox().x1 == pytest.approx(3, rel=0.1)
     assert [bar.get_width() for bar in lost.patches] == sorted(fit.lost_sales)[:-11:-1]
     assert lost.get_yticklabels()[0].get_text() == NAMES[fit.lost_sales.argmax()]
+
+
+def test_a_trend_is_not_taken_for_a_promotion():
+    growing = eb.fit_history(np.random.default_rng(1).poisson(np.geomspace(5, 40, 70), (30, 70)))
+    assert [ax.get_title("left") for ax in eb.plots.effects(growing, Figure()).axes] == ["Trend"]
+    assert learned.scope([growing], None)["known"] == "the trend"
+    assert "promotions" in learned.scope([growing], None)["unknown"]
 
 
 def test_the_plot_of_a_fit_with_no_effects_says_so(plain):

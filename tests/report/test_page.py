@@ -88,6 +88,16 @@ def test_warnings_about_the_fit(path):
     assert re.search("did not converge.*poor fit", words(path))
 
 
+def test_sell_outs_do_not_read_as_a_poor_fit(path):
+    demand = simulated(2000)
+    shelf = np.random.default_rng(1).integers(1, 6, demand.size)
+    write(path, np.minimum(demand, shelf))
+    assert "poor fit" in words(path)
+    write(path, np.minimum(demand, shelf), sold_out=demand >= shelf)
+    assert "poor fit" not in words(path)
+    assert "allows for sales lost" in words(path)
+
+
 def test_a_very_long_list_is_cut_and_says_so(path, monkeypatch):
     monkeypatch.setattr(page_module, "MAX_LISTED", 40)
     plan = write(path, simulated(300))
