@@ -184,3 +184,9 @@ def test_the_benchmark_counts_rows_and_waits():
     assert int(column["Rows of the solver that are real"][:-1]) >= 90
     assert 0 < int(column["Waits for the host: in loops, and for results"].split()[0]) < 60
     assert "0 of 2 rows differ" in device.time_both({"sizes": 100, "methods": "naive", "runs": 2})
+
+
+@pytest.mark.slow
+def test_auto_is_the_same_compiled_as_plain(redone):
+    assert_as_a_user_would_find("gamma(2, 1)", 100, "auto", 4)
+    assert redone == []
