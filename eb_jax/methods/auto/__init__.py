@@ -35,8 +35,8 @@ class Auto(Smooth):
     >>> import eb_jax as eb
     >>> fit = eb.fit([0] * 30, method=eb.Auto())
     >>> none, fifty = fit.predict([0, 50]).mean()
-    >>> print(f"{none:.2f} {fifty:.0f}")
-    0.01 48
+    >>> print(f"{none:.3f} {fifty:.0f}")
+    0.015 48
     """
 
     def _fit_fixed(self, data: Histogram, room: int | None) -> tuple[Fit, Array]:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import logsumexp
 
-from eb_jax.core.batching import pad
+from eb_jax.core.batching import pad, take
 from eb_jax.core.histogram import Histogram
 from eb_jax.core.precision import Array
 from eb_jax.distributions.censoring import log_chance, score
@@ -102,4 +102,11 @@ def _average_templates(data: Histogram, shapes: Templates, mean: Array, time: Ar
     return Family(Mixture(weights, means, shapes.dispersions), logsumexp(heights))
 
 
-fit_families = jax.jit(jax.vmap(_fit_families, in_axes=(0, None)))
+@jax.jit
+def fit_families(data: Histogram, shapes: Templates) -> Families:
+    """Both families, for a batch of instances."""
+    if len(data.counts) > 1:
+        return jax.vmap(_fit_families, in_axes=(0, None))(data, shapes)
+    # Batching nested loops is slow to trace, and a command pays for that on every run.
+    found = _fit_families(take(data, 0), shapes)
+    return jax.tree.map(lambda leaf: leaf[None], found)
