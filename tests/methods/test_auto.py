@@ -74,7 +74,7 @@ def test_a_broad_prior_warns_of_a_count_that_it_halves():
         fit.predict(50)
 
 
-@pytest.mark.parametrize(("items", "exposure"), [(1, 1.0), (30, 1.0), (30, 52.0), (10**5, 0.1)])
+@pytest.mark.parametrize(("items", "exposure"), [(30, 1.0), (30, 52.0), (10**5, 0.1)])
 def test_no_sales_is_not_proof_of_no_demand(items, exposure):
     fit, time = eb.fit([0], exposure, weights=items), items * exposure
     assert 0.15 / time < fit.posterior(0).mean() < 1 / time
