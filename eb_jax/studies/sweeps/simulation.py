@@ -91,7 +91,7 @@ class Chunk:
         for column, method in enumerate(self.methods):
             if method is not None and method._traceable:
                 rooms = first_rooms(method, self.tallies, every, size, self.design.exposure)
-                waiting = defaultdict(list)
+                waiting: dict[Any, list[Any]] = defaultdict(list)
                 for place, *shape in zip(places, np.asarray(rooms).tolist(), widths, strict=False):
                     waiting[tuple(shape)].append(place)
                 self._plan_in_batches(waiting, size, column)
