@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from eb_jax.decisions.newsvendor import newsvendor as newsvendor
     from eb_jax.decisions.newsvendor import realised_profit as realised_profit
     from eb_jax.decisions.ordering.replenish import Orders as Orders
-    from eb_jax.decisions.ordering.replenish import replenish as replenish
     from eb_jax.distributions.demand import Demand as Demand
     from eb_jax.distributions.priors import DiscretePrior as DiscretePrior
     from eb_jax.distributions.priors import GammaMixture as GammaMixture
@@ -61,6 +60,7 @@ if TYPE_CHECKING:
     from eb_jax.workflow.planning import plan as plan
     from eb_jax.workflow.purchase_list import PurchaseList as PurchaseList
     from eb_jax.workflow.replaying import replay as replay
+    from eb_jax.workflow.replenishing import replenish as replenish
     from eb_jax.workflow.stock_plan import StockPlan as StockPlan
 
 _HOMES = {
@@ -108,7 +108,7 @@ _HOMES = {
     "prior_band": "studies.bands",
     "realised_profit": "decisions.newsvendor",
     "replay": "workflow.replaying",
-    "replenish": "decisions.ordering.replenish",
+    "replenish": "workflow.replenishing",
     "sweep": "studies.sweeps.sweep",
     "write_report": "report.page",
 }

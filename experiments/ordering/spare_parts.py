@@ -8,18 +8,19 @@ from experiments.data import find
 
 HOLDOUT = 24
 HOLDING = 0.02  # of the price, a month
-SHORTAGES = (0.125, 0.5, 2.0)  # of the price, for a lost sale
+SHORTAGES = (0.2, 0.6)  # of the price, for a lost sale
 
 
 def compare(name: str, sales: np.ndarray, price: np.ndarray, lead_time: np.ndarray) -> None:
     """One replay gives every cell: its curve has the costs at other shortage costs."""
-    base = SHORTAGES[1]
+    base = SHORTAGES[0]
     result = eb.replay(
         sales,
         HOLDOUT,
         lead_time=lead_time,
         holding_cost=HOLDING * price,
         shortage_cost=base * price,
+        refit=12,
         curve=[shortage / base for shortage in SHORTAGES],
     )
     curve = pl.DataFrame(result.curve())
@@ -46,5 +47,4 @@ def main() -> None:
         compare("raf", table[:, 4:].to_numpy(), price, lead_time)
     if path := find("carparts.csv"):
         sales = pl.read_csv(path, infer_schema_length=None)[:, 1:].cast(float).to_numpy()
-        for months in (1, 3):
-            compare(f"carparts, lead time {months}", sales, np.array(1.0), np.array(months))
+        compare("carparts, lead time 2", sales, np.array(1.0), np.array(2))

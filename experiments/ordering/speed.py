@@ -1,12 +1,16 @@
 """Time and memory of `replenish` on simulated weekly histories, drawing the paths included."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 import eb_jax as eb
-from experiments.measure import Timing, in_new_process, timed
+from experiments.measure import timed
+
+CASES = [(599, 2, 0), (5_000, 12, 5), (10_000, 12, 0), (100_000, 12, 0)]
 
 
-def measure(items: int, longest: int, order_cost: float = 0.0) -> Timing:
+def ordering(items: int, longest: int, order_cost: float) -> Callable[[], eb.Orders]:
     """Lead times are 2 if `longest` is, and otherwise anything from 0 to `longest`."""
     rng = np.random.default_rng(0)
     rates = rng.lognormal(0.3, 1.3, (items, 1))
@@ -20,16 +24,16 @@ def measure(items: int, longest: int, order_cost: float = 0.0) -> Timing:
         "shortage_cost": 1.0,
         "order_cost": order_cost,
     }
-    return timed(lambda: eb.replenish(fit, **terms), repeats=5 if items < 1000 else 1)[1]
+    return lambda: eb.replenish(fit, **terms)
 
 
 def main() -> None:
-    print("  items  lead times  order cost  first call    warm  ms an item  peak GB")
-    for case in [(599, 2, 0), (10_000, 12, 0), (100_000, 12, 0), (10_000, 12, 5)]:
-        (items, longest, order_cost), time = case, in_new_process(measure, *case)
+    print("  items  lead times  order cost  warm s  ms an item  peak GB so far")
+    for items, longest, order_cost in CASES:
+        ordering(599, longest, order_cost)()  # compiles every shape
+        _, time = timed(ordering(items, longest, order_cost), repeats=5 if items < 1000 else 0)
         print(
             f"{items:7,}{'2' if longest == 2 else f'0 to {longest}':>12}{order_cost:12}"
-            f"{time.first:10.1f} s{time.warm:6.2f} s"
-            f"{1e3 * time.warm / items:12.2f}{time.peak:9.2f}",
+            f"{time.warm:8.2f}{1e3 * time.warm / items:12.2f}{time.peak:9.2f}",
             flush=True,
         )

@@ -98,6 +98,7 @@ def test_days_need_dated_sales(refused):
     assert "do not say how long a period is" in refused(line)
 
 
+@pytest.mark.slow
 def test_a_backtest_with_a_lead_time_is_the_replay(run, refused):
     line = f"backtest weeks.csv --holdout 4 {COSTS}"
     result = run(f"{line} --lead-time 7days --curve curve.csv")
@@ -106,3 +107,11 @@ def test_a_backtest_with_a_lead_time_is_the_replay(run, refused):
     assert pl.read_csv("curve.csv")["stock"].to_list() == pytest.approx(expected.curve()["stock"])
     assert "--holding-cost needs --lead-time" in refused(line)
     assert "--revenue cannot go with --lead-time" in refused(f"{line} --lead-time 1 --revenue 2")
+
+
+def test_values_with_labels_are_matched_to_a_labelled_fit():
+    fit, pd = eb.fit_history(eb.read_sales("weeks.csv")), pytest.importorskip("pandas")
+    stock = pd.DataFrame({"now": [4, 3, 2, 1], "due": [0, 0, 0, 10]}, index=list("DCBA"))
+    terms = {"lead_time": 1, "holding_cost": 0.2, "shortage_cost": 2}
+    table = eb.replenish(fit, on_hand=stock["now"], arriving=stock[["due"]], **terms).table()
+    assert list(zip(table["item"], table["position"], strict=True))[:2] == [("A", 11), ("B", 2)]

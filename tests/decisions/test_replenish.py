@@ -1,5 +1,6 @@
 """`replenish` beside exact optima and closed forms."""
 
+import inspect
 import itertools
 
 import numpy as np
@@ -30,7 +31,7 @@ def following(paths, **changes):
         drawn = paths(np.random.default_rng(0), periods, draws).astype(np.float32)
         return np.broadcast_to(drawn, (len(items), periods, draws))
 
-    given = eb.replenish.__wrapped__.__kwdefaults__ | TERMS | changes
+    given = inspect.unwrap(eb.replenish).__kwdefaults__ | TERMS | changes
     terms = Terms.checked(1, **given)
     return best_orders(Forecast(np.ones(1), draw, None, 0, False), terms, np.arange(1))[0].order[0]
 
@@ -45,8 +46,8 @@ def test_lost_sales_are_near_zipkins_optimum(cell, published):
 @pytest.mark.parametrize(
     ("problem", "allowed"),
     [
-        (LostSales(0.05, 2, 19), 0.02),
-        (LostSales(0.5, 2, 4), 0.02),
+        pytest.param(LostSales(0.05, 2, 19), 0.02, marks=pytest.mark.slow),
+        pytest.param(LostSales(0.5, 2, 4), 0.02, marks=pytest.mark.slow),
         (LostSales(1, 2, 9, pack_size=6), 0.02),
         (LostSales(1, 2, 9, order_cost=20), 0.02),
         (Backorders(0.2, 3, 19, order_cost=64), 0.01),

@@ -1,3 +1,5 @@
+import inspect
+
 import numpy as np
 import polars as pl
 import pytest
@@ -14,7 +16,7 @@ TERMS = {"lead_time": 2, "holding_cost": 0.2, "shortage_cost": 1.0}
 
 
 def terms(items=1, **changes):
-    usual = eb.replenish.__wrapped__.__kwdefaults__
+    usual = inspect.unwrap(eb.replenish).__kwdefaults__
     return Terms.checked(items, **usual | TERMS | {"on_hand": 0} | changes)
 
 

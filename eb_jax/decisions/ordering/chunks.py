@@ -21,7 +21,7 @@ T = TypeVar("T")
 _DRAWN_TOGETHER = 256  # items, at most
 _MOST_CELLS = 2**25  # of their paths
 _PATHS_A_CHUNK = 2**15
-_DRAWS = np.array([512, 2048, 8192])
+_DRAWS = np.array([256, 512, 2048, 8192])
 # How many paths should run short at the best order: usually, and for a closer look.
 _SHORT_DRAWS, _CLOSER = 8, 400
 
@@ -42,14 +42,15 @@ def map_shelves(
     exact = _exact_laws(forecast, terms)
 
     def run(batch: _Batch) -> list[T]:
-        paths = forecast.paths(batch.items, batch.periods, batch.draws)
+        periods = int(_rounded_up(batch.periods, 8))  # each length is compiled for
+        paths = pad(forecast.paths(batch.items, batch.periods, batch.draws), periods, 1)
         width = widen(min(_PATHS_A_CHUNK // batch.draws, _size(batch.periods, batch.draws)))
         parts = []
         for start in range(0, len(batch.items), width):
             some = slice(start, start + width)
             padded = pad(batch.items[some], width, mode="edge")
             own, demand = take(terms, padded), pad(paths[some], width, 0, "edge")
-            future = foresee(Clock.of(own), for_kernels(own, batch.periods), demand)
+            future = foresee(Clock.of(own), for_kernels(own, periods), demand)
             known = None
             if exact is not None and exact.applies[padded].any():
                 known = Exact(_only(exact.demand, padded), exact.applies[padded])
@@ -65,12 +66,13 @@ def map_shelves(
 
 def _batches(forecast: Forecast, terms: Terms, items: Array, closer: Array) -> Iterator[_Batch]:
     """Items that share the shape of their paths and their kind of search."""
-    periods = Clock.of(terms).periods
-    step = np.maximum(2 ** np.floor(np.log2(periods) - 1), 8)
-    periods = np.ceil(periods / step) * step  # 16, 24, 32, 48, 64, ...: each is compiled for
-    keys = np.c_[periods, _draws(terms, closer), terms.order_cost > 0][items].astype(int)
-    # A chunk searches as long as its largest item needs, so like sizes go together.
-    order = np.lexsort((forecast.mean[items], *keys.T))
+    periods = _rounded_up(Clock.of(terms).periods, 4)
+    keys = np.c_[periods, _draws(terms, closer, forecast.cheap), terms.order_cost > 0][
+        items
+    ].astype(int)
+    # A chunk searches as long as its largest item needs, and asks the exact law if any item can, so
+    # like items go together.
+    order = np.lexsort((forecast.mean[items], terms.lead_time[items] == 0, *keys.T))
     for group in np.split(order, np.flatnonzero(np.diff(keys[order], axis=0).any(axis=1)) + 1):
         shape = keys[group[0], :2].tolist()
         size = widen(_size(*shape))
@@ -78,16 +80,22 @@ def _batches(forecast: Forecast, terms: Terms, items: Array, closer: Array) -> I
             yield _Batch(items[group[start : start + size]], *shape)
 
 
+def _rounded_up(periods: Array, least_step: int) -> Array:
+    """One of a few lengths, with steps that widen as they grow."""
+    step = np.maximum(2 ** np.floor(np.log2(periods) - 2), least_step)
+    return (np.ceil(periods / step) * step).astype(int)
+
+
 def _size(periods: int, draws: int) -> int:
     return min(_DRAWN_TOGETHER, 2 ** (max(_MOST_CELLS // (periods * draws), 1).bit_length() - 1))
 
 
-def _draws(terms: Terms, closer: Array) -> Array:
-    """More paths where shortages are meant to be rare."""
+def _draws(terms: Terms, closer: Array, cheap: bool) -> Array:
+    """More paths where shortages are meant to be rare, or where paths are cheap."""
     odds = terms.shortage_cost / np.maximum(terms.holding_cost * terms.review, 1e-200)
     floor = np.maximum(terms.min_service, terms.min_fill_rate)
     wanted = np.maximum(np.where(closer, _CLOSER, _SHORT_DRAWS) * odds, _SHORT_DRAWS / (1 - floor))
-    return _DRAWS[np.searchsorted(_DRAWS[:-1], wanted)]
+    return _DRAWS[np.searchsorted(_DRAWS[:-1], wanted).clip(int(cheap))]
 
 
 def _exact_laws(forecast: Forecast, terms: Terms) -> Exact | None:

@@ -33,7 +33,7 @@ class Forecast(NamedTuple):
             must not depend on the other items asked for.
         total: `total(horizon)` gives the exact law of each item's demand over its horizon.
         exact_up_to: The longest horizon for which `total` may be asked.
-        cheap: Whether paths cost so little to draw that close calls may be given many more.
+        cheap: Whether paths cost so little to draw that more are, and many more for close calls.
         codes: The items' codes, if the fit knows them.
     """
 

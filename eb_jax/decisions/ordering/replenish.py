@@ -98,6 +98,7 @@ def replenish(
 
     In each period, deliveries reach the shelf, demand is met from it, and costs are charged on
     what is left or short. Arguments are one number or one per item, except where they say so.
+    If the fit has item codes, dicts and pandas objects are matched to them by label.
 
     Args:
         fit: From `fit_history`; from `fit`, with `counts`; or `fit.posterior(counts)`. With a fit

@@ -18,7 +18,7 @@ import jax.numpy as jnp
 from eb_jax.core.precision import Array
 from eb_jax.decisions.ordering.terms import Terms
 
-MOST_REVIEWS = 10  # that are simulated, today's included
+MOST_REVIEWS = 9  # that are simulated, today's included
 _FEWEST_REVIEWS = 3
 _TINY = 1e-9
 
