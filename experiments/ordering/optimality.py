@@ -45,9 +45,10 @@ def _grid(kind: type[Problem], *axes: list) -> list[Problem]:
 
 TABLES = {
     "Lost sales, Zipkin's test bed": _grid(LostSales, [5], [1, 2, 3], [4, 9, 19, 39]),
-    "Lost sales, slow movers": _grid(
-        LostSales, [0.05, 0.1, 0.2, 0.5, 1], [0, 1, 2, 4], [4, 9, 19, 39, 99]
-    ),
+    "Lost sales, slow movers": [
+        *_grid(LostSales, [0.05, 0.1, 0.2, 0.5, 1], [0, 1, 2, 4], [4, 9, 19, 39]),
+        *_grid(LostSales, [0.05, 0.2, 0.5], [1, 4], [99]),
+    ],
     "Backorders with an order cost": _grid(
         Backorders, [0.2, 1, 5, 21, 52], [0, 3], [4, 19], [5, 64]
     ),

@@ -7,6 +7,7 @@ import eb_jax as eb
 from experiments.data import find
 
 HOLDOUT = 24
+EVERY = 3  # of the parts, in the order of the file
 HOLDING = 0.02  # of the price, a month
 SHORTAGES = (0.2, 0.6)  # of the price, for a lost sale
 
@@ -42,9 +43,9 @@ def main() -> None:
     print("Cost of replenish, of the rule, and of the rule at its best setting in hindsight;")
     print("replenish's fill rate, and its stock over the rule's at that rate, in units and value")
     if path := find("raf.csv"):
-        table = pl.read_csv(path, infer_schema_length=None).filter(pl.col("price_gbp") > 0)
+        table = pl.read_csv(path, infer_schema_length=None).filter(pl.col("price_gbp") > 0)[::EVERY]
         price, lead_time = (table[name].to_numpy() for name in ("price_gbp", "lead_time_months"))
         compare("raf", table[:, 4:].to_numpy(), price, lead_time)
     if path := find("carparts.csv"):
-        sales = pl.read_csv(path, infer_schema_length=None)[:, 1:].cast(float).to_numpy()
+        sales = pl.read_csv(path, infer_schema_length=None)[::EVERY, 1:].cast(float).to_numpy()
         compare("carparts, lead time 2", sales, np.array(1.0), np.array(2))
