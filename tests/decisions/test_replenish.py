@@ -24,16 +24,16 @@ def replenish(rates=VARIED, **changes):
     return eb.replenish(rates, **TERMS | changes)
 
 
-def following(paths, **changes):
-    """The order for one item whose demand is drawn by `paths(rng, periods, draws)`."""
+def following(mean, **changes):
+    """The order for one item whose demand is Poisson with `mean(period)`."""
 
     def draw(items, periods, draws):
-        drawn = paths(np.random.default_rng(0), periods, draws).astype(np.float32)
-        return np.broadcast_to(drawn, (len(items), periods, draws))
+        drawn = np.random.default_rng(0).poisson(mean(np.arange(periods)), (draws, periods)).T
+        return np.broadcast_to(drawn.astype(np.float32), (len(items), periods, draws))
 
     given = inspect.unwrap(eb.replenish).__kwdefaults__ | TERMS | changes
     terms = Terms.checked(1, **given)
-    return best_orders(Forecast(np.ones(1), draw, None, 0, False), terms, np.arange(1))[0].order[0]
+    return best_orders(Forecast(np.ones(1), draw, None, 0, True), terms, np.arange(1))[0].order[0]
 
 
 @pytest.mark.parametrize(("cell", "published"), [((5, 1, 4), 4.04), ((5, 2, 9), 6.09)])
@@ -118,8 +118,7 @@ def test_paths_of_totals_have_the_predicted_law():
 
 def test_a_peak_is_ordered_for_when_it_is_a_lead_time_away():
     def order(peak):
-        mean = np.where(np.arange(16) == peak, 50, 5)[:, None]
-        return following(lambda rng, *shape: rng.poisson(mean, shape), on_hand=15)
+        return following(lambda period: np.where(period == peak, 50, 5), on_hand=15)
 
     assert order(2) > 45
     assert order(3) < 12
@@ -127,8 +126,7 @@ def test_a_peak_is_ordered_for_when_it_is_a_lead_time_away():
 
 def test_less_is_ordered_before_a_decline():
     def order(later):
-        mean = np.where(np.arange(16) == 0, 20, later)[:, None]
-        return following(lambda rng, *shape: rng.poisson(mean, shape), lead_time=0)
+        return following(lambda period: np.where(period == 0, 20, later), lead_time=0)
 
     assert order(20) > order(1) > order(0)
 

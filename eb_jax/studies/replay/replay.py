@@ -119,7 +119,8 @@ def _runs(cover: float, curve: Sequence[float]) -> list[tuple[str, float]]:
     """Each policy as asked for, and then the other points of the curves."""
     if as_amounts("cover", cover).ndim:
         raise InputError("cover must be one number of periods", argument="cover")
-    settings: list[Any] = [np.atleast_1d(as_amounts("curve", curve)), _COVERS, _MULTIPLES]
+    multiples = np.atleast_1d(as_amounts("curve", curve))
+    settings: list[Any] = [multiples, _COVERS, np.r_[multiples, _MULTIPLES]]
     asked = list(zip(POLICIES, (1.0, float(cover), 1.0), strict=True))
     others = [(name, float(x)) for name, some in zip(POLICIES, settings, strict=True) for x in some]
     return list(dict.fromkeys(asked + others))
