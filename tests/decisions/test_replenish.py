@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import eb_jax as eb
+from eb_jax.core.precision import float64
 from eb_jax.decisions.ordering.cash import Curves, within_cash
 from eb_jax.decisions.ordering.forecasts import Forecast, as_forecast
 from eb_jax.decisions.ordering.replenish import best_orders
@@ -33,7 +34,8 @@ def following(mean, **changes):
 
     given = inspect.unwrap(eb.replenish).__kwdefaults__ | TERMS | changes
     terms = Terms.checked(1, **given)
-    return best_orders(Forecast(np.ones(1), draw, None, 0, True), terms, np.arange(1))[0].order[0]
+    forecast = Forecast(np.ones(1), draw, None, 0, True)
+    return float64(best_orders)(forecast, terms, np.arange(1))[0].order[0]
 
 
 @pytest.mark.parametrize(("cell", "published"), [((5, 1, 4), 4.04), ((5, 2, 9), 6.09)])
