@@ -12,6 +12,7 @@ EXPERIMENTS = {
     "budget_bench": "budgeted plans beside a MILP solver, and on a million items",
     "log_bench": "a transaction log of ten million lines, from file to plan",
     "history": "the history model on public panels: accuracy, profit and calibration",
+    "shop": "the history model on seasons, promotions and sell-outs, beside LightGBM",
     "history_bench": "time and memory of the history model, up to a million items",
     "ordering": "replenish beside exact optima, on public data, and its speed",
     "choice": "every method's gap to the oracle, over many priors",

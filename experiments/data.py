@@ -9,6 +9,10 @@ PUBLISHED_IN = {
     "auto.csv": "danieldehaan96/spdf",
     "raf.csv": "danieldehaan96/spdf",
     "online_retail_weekly_orders.csv": "allanvc/onlineretail",
+    "hospital.csv": "cran/expsmooth",
+    "m5/sales.csv.gz": "rinrin10255-blip/AFCS-Sales-Time-Series-Forecasting",
+    "pasta/sales.csv.gz": "GonBla/Pasta_Time_Series",
+    "vn2/sales.csv": "SupChains/VN2",
 }
 
 

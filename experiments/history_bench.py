@@ -1,54 +1,94 @@
-"""Time and memory of the history model: carparts.csv, and simulated panels of growing size."""
+"""Time and memory of the history model, each job in a process of its own."""
 
 import argparse
 import time
+from collections.abc import Callable
 
 import numpy as np
 
 import eb_jax as eb
-from experiments.history.panels import read_sales
-from experiments.measure import peak_gigabytes
-
-PERIODS = 36
+from experiments import data
+from experiments.measure import in_new_process, peak_gigabytes
 
 
-def simulate(items: int, seed: int = 0) -> np.ndarray:
-    """Drifting rates, orders of several units, and one item in ten launched late."""
-    rng = np.random.default_rng(seed)
+def spare_parts(items: int, periods: int) -> dict:
+    """Simulated: drifting rates, orders of several units, and one item in ten launched late."""
+    rng = np.random.default_rng(0)
     log_rate, batch = rng.normal(-1.0, 1.0, items), rng.geometric(0.6, items)
-    launch = rng.integers(PERIODS, size=items) * (rng.random(items) < 0.1)
-    sales = np.empty((items, PERIODS))
-    for period in range(PERIODS):
+    launch = rng.integers(periods, size=items) * (rng.random(items) < 0.1)
+    sales = np.empty((items, periods))
+    for period in range(periods):
         log_rate += rng.normal(0.0, 0.1, items)
         sales[:, period] = np.where(period < launch, np.nan, rng.poisson(np.exp(log_rate)) * batch)
-    return sales
+    return {"sales": sales}
 
 
-def fit_and_plan(label: str, sales: np.ndarray) -> float:
-    started, cpu = time.perf_counter(), time.process_time()
-    fit = eb.fit_history(sales)
-    fitted = time.perf_counter()
+def shop(items: int, days: int) -> dict:
+    """Simulated: drifting rates, a weekly and a yearly cycle, and each item's own elasticity."""
+    rng = np.random.default_rng(0)
+    log_rate, elasticity = rng.normal(-0.5, 1.0, items), rng.normal(-2.0, 0.5, items)
+    sales, price = np.empty((2, items, days))
+    for start in range(0, days, 7):
+        day = np.arange(start, min(start + 7, days))
+        log_rate += rng.normal(0.0, 0.03, items)
+        price[:, day] = cut = rng.choice([1.0, 0.8], (items, 1), p=[0.85, 0.15])
+        cycles = 0.3 * (day % 7 > 4) + 0.2 * np.sin(day * 2 * np.pi / 365.25)
+        sales[:, day] = rng.poisson(np.exp(log_rate[:, None] + cycles) * cut ** elasticity[:, None])
+    dates = np.datetime64("2011-01-31") + np.arange(days)
+    return {"sales": sales, "dates": dates, "drivers": {"price": price}}
+
+
+def fit_and_plan(simulate: Callable[[int, int], dict], items: int, periods: int) -> None:
+    given = simulate(items, periods)
+    started = time.perf_counter()
+    fit = eb.fit_history(**given)
     eb.newsvendor(fit.predict(), revenue=1.0, cost=0.4)
-    finished = time.perf_counter()
     print(
-        f"{label:30}fit {fitted - started:6.2f} s, plan {finished - fitted:6.2f} s, "
-        f"CPU {time.process_time() - cpu:6.2f} s, peak so far {peak_gigabytes():.2f} GB, "
-        f"converged {fit.converged}",
+        f"{simulate.__name__}, {items:,} x {periods:,}: {time.perf_counter() - started:.1f} s with "
+        f"compilation, peak {peak_gigabytes():.2f} GB, converged {fit.converged}",
         flush=True,
     )
-    return finished - started
+
+
+def beside_boosted() -> None:
+    from experiments.shop import accuracy, contests
+    from experiments.shop.boosted import boosted
+
+    def seconds(work: Callable[[], object]) -> float:
+        started = time.perf_counter()
+        work()
+        return time.perf_counter() - started
+
+    whole = contests.m5()
+    case, levels = whole.cut(whole.sales.shape[1] - 28, 28), contests.M5_LEVELS
+    cold, warm = (seconds(lambda: accuracy.forecast(case, levels)) for _ in range(2))
+    fits = []
+    refit = seconds(lambda: fits.append(accuracy.fit(case)))
+    update = seconds(lambda: fits[0].update(whole.sales[:, -28:-21]))
+    print(
+        f"m5: a fit takes {refit:.1f} s, and a week's update {refit / update:.0f} times less",
+        flush=True,
+    )
+    theirs = seconds(lambda: print(f"LightGBM's loss: {contests.m5_loss(whole, boosted(7)):.4f}"))
+    print(
+        f"m5, fit and forecast: {warm:.1f} s warm ({cold:.1f} s cold); LightGBM {theirs / warm:.1f} x that"
+    )
+
+
+JOBS = {
+    "parts": [(spare_parts, 100_000, 36), (spare_parts, 1_000_000, 36)],
+    "shop": [(shop, 3049, 1941), (shop, 30_490, 194), (shop, 30_490, 1941)],
+}
 
 
 def main(argv: list[str]) -> None:
     parser = argparse.ArgumentParser(
         prog="python -m experiments history_bench", description=__doc__
     )
-    parser.add_argument("--items", type=int, default=1_000_000, help="of the largest panel")
-    largest = parser.parse_args(argv).items
-    fit_and_plan("first call: 20 items", simulate(20))
-    if (carparts := read_sales("carparts")) is not None:
-        fit_and_plan("carparts.csv", carparts)
-        fit_and_plan("carparts.csv, warm", carparts)
-    sizes = [max(largest // 100, 1), max(largest // 10, 1), largest]
-    times = [fit_and_plan(f"{items:,} x {PERIODS}", simulate(items)) for items in sizes]
-    print(f"Ten times the items: {times[1] / times[0]:.1f} x, then {times[2] / times[1]:.1f} x")
+    parser.add_argument("--only", choices=[*JOBS, "m5"])
+    only = parser.parse_args(argv).only
+    for name, jobs in JOBS.items():
+        for job in jobs if only in (None, name) else []:
+            in_new_process(fit_and_plan, *job)
+    if only in (None, "m5") and data.find("m5/sales.csv.gz"):
+        in_new_process(beside_boosted)

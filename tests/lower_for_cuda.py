@@ -94,6 +94,9 @@ def use_everything():
         eb.newsvendor(history.predict(horizon), 1.0, 0.4)
         history.predict(horizon).pmf(1)
     history.summary()
+    lumps, prices = 3 * rng.poisson(2.0, (20, 30)), rng.uniform(1, 2, (20, 30))
+    dates = np.datetime64("2025-01-01") + np.arange(30)
+    eb.fit_history(lumps, dates=dates, drivers={"price": prices}, sold_out=lumps > 9).sample(2, 8)
     terms = {"on_hand": 0, "lead_time": 1, "holding_cost": 0.2, "shortage_cost": 1.0}
     eb.replenish(fit.posterior([30, 40]), order_cost=[0, 5], **terms)
     eb.sweep("gamma(2, 1)", 100, "naive", 2, progress=False)

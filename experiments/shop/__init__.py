@@ -1,0 +1,24 @@
+"""The history model where demand has seasons, promotions and sell-outs."""
+
+import argparse
+import importlib
+
+from experiments import data
+
+PARTS = ("accuracy", "sell_outs", "service", "hard_cases")
+NEEDED = ("pasta/sales.csv.gz", "m5/sales.csv.gz", "vn2/sales.csv", "hospital.csv", "carparts.csv")
+
+
+def main(argv: list[str]) -> None:
+    parser = argparse.ArgumentParser(prog="python -m experiments shop", description=__doc__)
+    parser.add_argument("--only", choices=PARTS)
+    parser.add_argument(
+        "--earlier",
+        action="store_true",
+        help="score the contests on earlier periods; use this while changing the model",
+    )
+    parser.add_argument("--boosted", action="store_true", help="score LightGBM too, which is slow")
+    options = parser.parse_args(argv)
+    if all([data.find(name) for name in NEEDED]):  # noqa: C419, each missing file is named
+        for part in [options.only] if options.only else PARTS:
+            importlib.import_module(f"experiments.shop.{part}").report(options)
