@@ -70,9 +70,7 @@ def beside_boosted() -> None:
         flush=True,
     )
     theirs = seconds(lambda: print(f"LightGBM's loss: {contests.m5_loss(whole, boosted(7)):.4f}"))
-    print(
-        f"m5, fit and forecast: {warm:.1f} s warm ({cold:.1f} s cold); LightGBM {theirs / warm:.1f} x that"
-    )
+    print(f"m5 forecast: {warm:.1f} s warm, {cold:.1f} s cold; LightGBM {theirs / warm:.1f} x warm")
 
 
 JOBS = {

@@ -128,6 +128,7 @@ def describe_effects(effects: Effects, items: int) -> list[str]:
     if effects.attributes:
         low, high = np.quantile(effects.typical, [0.1, 0.9])
         text = f"a new item starts at x{low:.2f} to x{high:.2f} of the usual rate"
+        text = text if high / low > 1 + _SMALLEST_EFFECT_SHOWN else "no clear effect on the rate"
         lines.append(f"  {', '.join(effects.attributes)}: {text}.")
     return lines
 

@@ -65,7 +65,8 @@ def share(
         evidence, precision = total * weight, known * weight
         sums = evidence.sum(axis=1, keepdims=True), precision.sum(axis=1, keepdims=True)
         if depth == 0:  # a heavy-tailed prior, so that Christmas is not shrunk like other days
-            own = np.maximum(sums[0] ** 2 - 2 * sums[1], 0) / (sums[1] ** 2 + 1e-12)
+            chance = max(2.0, 2 * float(np.log(score.shape[2])))  # the largest of so many errors
+            own = np.maximum(sums[0] ** 2 - chance * sums[1], 0) / (sums[1] ** 2 + 1e-12)
             spread = (_TAIL_FREEDOM * spread + own) / (_TAIL_FREEDOM + 1)
         effect = spread * sums[0] / (1 + spread * sums[1])
         others = sums[1] - precision

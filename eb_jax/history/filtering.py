@@ -123,16 +123,17 @@ def step(kinds: Kinds, seen: Evidence, period: Periods) -> tuple[Evidence, Array
     mass, unexplained = jnp.exp(log_pmf(sales, mean, dispersion)), UNEXPLAINED / (sales + 2)
     squared_error, known = (sales / mean - 1) ** 2, jnp.ones_like(mean)
     if period.sold_out is not None:
+        censored = period.sold_out & sold
         tail, above, square = at_least(jnp.maximum(sales, 1), mean, dispersion)
         # A run of sell-outs fits any rate at all, so the guess is tied to sales that were seen.
         usual = seen.sold / jnp.maximum(seen.sales, 1) * period.factor
         above = jnp.minimum(above, _LARGEST_UNSEEN * (jnp.maximum(sales, usual) + 1))
-        known = jnp.where(period.sold_out, 1 - tail, 1)
+        known = jnp.where(censored, 1 - tail, 1)
         mass, units = (
-            jnp.where(period.sold_out, tail, mass),
-            jnp.where(period.sold_out, above, sales),
+            jnp.where(censored, tail, mass),
+            jnp.where(censored, above, sales),
         )
-        squared_error = jnp.where(period.sold_out, square / mean**2, squared_error)
+        squared_error = jnp.where(censored, square / mean**2, squared_error)
     if_active = (sales + 1) * ahead.chance * mass
     by_kind = if_active + jnp.where(sold, unexplained, 1 - ahead.chance)
     active = jnp.where(sold, 1, jnp.where(observed, if_active / by_kind, 0))
@@ -160,5 +161,7 @@ def step(kinds: Kinds, seen: Evidence, period: Periods) -> tuple[Evidence, Array
         sales=seen.sales + sold,
         sold=seen.sold + sales / period.factor,
     )
-    demand = sales if period.sold_out is None else sum(weight * units)
+    demand = sales
+    if period.sold_out is not None:  # a shelf that was empty throughout lost all of its demand
+        demand = sum(weight * jnp.where(observed, units, ahead.chance * mean * (seen.sales > 0)))
     return after, jnp.where(observed, jnp.log(total / (sales + 1)), 0), demand

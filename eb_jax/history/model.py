@@ -246,6 +246,7 @@ def fit_history(
     closed = closed_days(table) if calendar and calendar.days == 1 else np.zeros(periods, bool)
     known = list(read_drivers(tables, ~np.isnan(table) | closed))
     table[:, closed] = np.nan
+    flags = None if flags is None else flags & ~closed
     forecaster, steady, converged = learn(
         table, flags, calendar, closed, known, groups, max_iterations
     )
@@ -284,9 +285,9 @@ def fit_history(
 
 
 def _censor(table: Array, sold_out: Array | None) -> Array | None:
-    """The flags that say something. A shelf that was empty throughout was not observed."""
+    """The flags, in the table's shape. A shelf that was empty throughout was not observed."""
     if sold_out is None:
         return None
-    sold_out = sold_out.reshape(table.shape)
+    sold_out = sold_out.reshape(table.shape) & ~np.isnan(table)
     table[sold_out & (table == 0)] = np.nan
-    return as_sold_out(sold_out & (table > 0), table.shape)
+    return sold_out

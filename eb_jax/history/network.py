@@ -23,6 +23,7 @@ _SETTINGS = 6 + 2 * ANCHORS
 _LARGEST_ADJUSTMENT = 6.0
 _FADING_STEPS = 10  # the filter's forgetting, over this many steps, is the first guess at the drift
 _LOGIT_LIMIT = 12.0
+_SHORT_SILENCE = 2
 
 # The anchors of lifted demand move with the plain ones, and then some more.
 _TIES = np.eye(_SETTINGS, dtype=np.float32)
@@ -90,7 +91,11 @@ def read(kinds: Kinds, state: State, typical: Array) -> Reading:
     """One block's reading. `typical` is each item's usual factor."""
     seen, past = state
     now = belief(kinds, seen)
-    mean = now.chance * now.rate
+    age, silence, gap = past.clocks
+    # A few large orders, and then silence, were more likely luck than the item's way.
+    size = jnp.log((seen.sold / kinds.first_sale[0] + 1) / (seen.sales + 1)).clip(0)
+    luck = size * (silence / (silence + _SHORT_SILENCE)) ** 2 / jnp.sqrt(seen.sales + 1)
+    mean = now.chance * now.rate * jnp.exp(-kinds.reversion[0] * luck)
     doubt = jnp.log1p(now.doubt)
     drift = (_FADING_STEPS * (1 - kinds.memory) * doubt).clip(1e-9, 0.9)
     logit = (jnp.log(now.chance) - jnp.log1p(-now.chance)).clip(-_LOGIT_LIMIT, _LOGIT_LIMIT)
@@ -102,7 +107,7 @@ def read(kinds: Kinds, state: State, typical: Array) -> Reading:
     level = sum(seen.weight * mean)
     average = jnp.sum(seen.weight * beliefs, axis=1, keepdims=True)
     average = average.at[1 : 1 + ANCHORS].set(jnp.log(level)).at[0].set(0)
-    exposure, (age, silence, gap) = past.exposure + 0.1, past.clocks
+    exposure = past.exposure + 0.1
     rates = (past.units + 0.1 * level) / exposure
     spread = now.doubt + now.burstiness + (1 + now.batching) / (now.rate * typical)
     noise = jax.lax.rsqrt(1 + sum(seen.weight * now.chance / (spread + 1 - now.chance)))

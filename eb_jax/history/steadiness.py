@@ -84,6 +84,7 @@ def gamma_mixture(table: Periods) -> tuple[Array, Array, Array]:
 
 def _completed(sales: Array, share: Array, sold_out: Array) -> tuple[Array, Array]:
     """The mean and variance of each period's demand, were it Poisson at a constant rate."""
+    sold_out = sold_out & (sales > 0)
     units, variance, least = sales.copy(), np.zeros(sales.shape), sales[sold_out]
     for _ in range(_CENSORED_ROUNDS):
         mean = (units.sum(axis=0) * share)[sold_out]

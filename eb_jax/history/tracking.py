@@ -115,7 +115,9 @@ def _follow(
     def advance(t: Array, carry: tuple[State, Array, Trail | None], period: Periods) -> tuple:
         state, sums, trail = carry
         seen, log_chance, demand = filtering.step(kinds, state.evidence, period)
-        lost = jnp.where(period.sales > 0, demand - period.sales, 0)
+        lost = jnp.zeros_like(demand)
+        if period.sold_out is not None:
+            lost = jnp.where(period.sold_out, demand - jnp.nan_to_num(period.sales), 0)
         if keep:
             trail = recorded(trail, t, Trail(state, demand))
         averages = _average(state.averages, period, demand, seen.sales > 0)

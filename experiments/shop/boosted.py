@@ -69,7 +69,12 @@ def boosted(lag: int, rows: int = 400_000) -> Forecaster:
                 x.append(features[used])
                 y.append(target[used])
             data = lightgbm.Dataset(np.vstack(x), np.hstack(y), params={"verbose": -1})
-            settings = dict(objective="quantile", learning_rate=0.07, num_leaves=63, verbose=-1)
+            settings = {
+                "objective": "quantile",
+                "learning_rate": 0.07,
+                "num_leaves": 63,
+                "verbose": -1,
+            }
             models.extend(lightgbm.train(settings | {"alpha": q}, data, 200) for q in levels)
         features, scale = _features(case, now, steps, lag)
         quantiles = np.sort([model.predict(features) * scale for model in models], axis=0)

@@ -33,16 +33,16 @@ def silent_items() -> Iterator[tuple[str, str]]:
     units = eb.read_sales(
         path, item="StockCode", demand="Quantity", date="InvoiceDate", period="week"
     ).units
-    for origin in range(20, units.shape[1] - 4, 8):
+    sums = []
+    for origin in range(20, units.shape[1] - 3, 4):
         silent = units[:, :origin].any(axis=1) & ~units[:, origin - SILENT_WEEKS : origin].any(
             axis=1
         )
         expected = eb.fit_history(units[:, :origin]).predict(4).mean()[silent].sum()
-        ratio = expected / units[silent, origin : origin + 4].sum()
-        yield (
-            f"Online retail, week {origin}: silent items' forecast over their sales",
-            f"{ratio:.2f}",
-        )
+        sums.append([expected, units[silent, origin : origin + 4].sum()])
+    ratios, pooled = np.divide(*np.transpose(sums)), np.divide(*np.sum(sums, axis=0))
+    spread = f"{pooled:.2f} (by origin {ratios.min():.2f} to {ratios.max():.2f})"
+    yield "Online retail: the forecast for items silent for 8 weeks, over their sales", spread
 
 
 def noise() -> Iterator[tuple[str, str]]:
