@@ -149,3 +149,36 @@ def test_it_beats_empirical_quantiles_before_the_final_periods(data_dir):
         for levels in accuracy.QUANTILES.values():
             loss = accuracy.losses(panel, levels)
             assert loss["history"] < 1.005 * loss["empirical quantiles"], (panel.name, levels)
+
+
+@pytest.mark.parametrize("dispersion", [1e-9, 0.5])
+def test_fast_neighbours_do_not_lift_a_dead_item(dispersion):
+    rng = np.random.default_rng(0)
+    rates = np.r_[0, rng.gamma(0.7, 1, 289), np.full(10, 20_000)][:, None]
+    sales = rng.poisson(rates * rng.gamma(1 / dispersion, dispersion, (300, 24)))
+    assert 0.005 < eb.fit_history(sales).predict().mean()[0] < 0.08
+
+
+def test_one_large_order_does_not_lift_a_dead_item_in_a_tiny_table():
+    _, selling, dead, _ = (
+        eb.fit_history([[0, 1], [3, 5], [0, 0], [100, 0]]).predict().quantile(0.95)
+    )
+    assert dead <= 2 < selling <= 12
+
+
+def test_one_more_sale_hardly_moves_the_other_items(drifting, drifting_fit):
+    more = drifting[:, :24].copy()
+    more[0, -1] += 1
+    after, before = (fit.predict().mean()[1:] for fit in (eb.fit_history(more), drifting_fit))
+    np.testing.assert_allclose(after, before, rtol=0.005)
+
+
+def test_the_network_learns_from_a_table_with_gaps():
+    """Items launch at a steady pace, so one that has never sold is expected to."""
+    rng = np.random.default_rng(0)
+    sales = rng.poisson(3, (900, 24)) * (np.arange(24) >= rng.geometric(0.05, (900, 1))) * 1.0
+    sales[::3, 10:] = np.nan
+    waiting = ~sales.any(axis=1)
+    assert eb.fit_history(sales).predict(start=2).mean()[waiting].mean() == pytest.approx(
+        0.43, rel=0.4
+    )
