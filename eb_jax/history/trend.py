@@ -51,13 +51,11 @@ class Trend(NamedTuple):
         blocks = (table(slice(at, at + _BLOCK)) for at in range(0, items, _BLOCK))
         parts = [_slopes(block.cut(slice(self.end)), self.stretch) for block in blocks]
         groups = [np.zeros(items, int), *levels, None]
-        sums = (
-            np.concatenate(x, axis=2).transpose(0, 2, 1)[..., None]
-            for x in zip(*parts, strict=True)
-        )
-        inner, outer = (share(score, information, groups, chosen) for score, information in sums)
+        *sums, own = (np.concatenate(x, axis=-1) for x in zip(*parts, strict=True))
+        inner, outer = (share(a.T[..., None], b.T[..., None], groups, chosen) for a, b in sums)
         # The slope from one stretch to the next must bear it out: a cycle can mimic the one within.
-        limits = np.sort([0 * outer.estimate, outer.estimate.clip(-_STEEPEST, _STEEPEST)], axis=0)
+        steepest = outer.estimate.clip(*own[..., None].clip(-_STEEPEST, _STEEPEST))
+        limits = np.sort([0 * steepest, steepest], axis=0)
         estimate = inner.estimate.clip(*limits)
         unseen = (inner.estimate[chosen, None] + inner.unseen).clip(*limits[:, chosen, None])
         unseen -= estimate[chosen, None]
@@ -71,8 +69,11 @@ class Trend(NamedTuple):
         return slopes.cumsum(axis=0) - slopes.sum(axis=0)
 
 
-def _slopes(table: Periods, stretch: int) -> tuple[Array, Array]:
-    """The quasi-Poisson score and information of log growth a stretch: within each, and between."""
+def _slopes(table: Periods, stretch: int) -> tuple[Array, Array, Array]:
+    """The quasi-Poisson score and information of log growth a stretch: within each, and between.
+
+    And (2, items) the range of growth that an item's own sales do not plainly contradict.
+    """
     launched = np.logical_or.accumulate(table.sales > 0, axis=0)[:-1]
     used = (launched & (table.sales[1:] >= 0))[1 - _STRETCHES * stretch :]
     used = np.vstack([np.zeros_like(used[:1]), used])
@@ -90,6 +91,8 @@ def _slopes(table: Periods, stretch: int) -> tuple[Array, Array]:
     within = np.array([np.sum(time * units, axis=1), np.sum(time**2 * mean, axis=1)])
     units, factor = units.sum(axis=1), factor.sum(axis=1)
     both, later = units[1:] + units[:-1], factor[1:] / (factor[1:] + factor[:-1] + 1e-20)
-    return within / spread, np.array(
-        [units[1:] - later * both, both * later * (1 - later)]
-    ) / spread
+    between = np.array([units[1:] - later * both, both * later * (1 - later)])
+    score, information = between.sum(axis=1) + 1e-6
+    margin = 3 * np.sqrt(np.maximum(pearson / cells, 1) * information)
+    allowed = np.minimum(score - margin, 0), np.maximum(score + margin, 0)
+    return within / spread, between / spread, np.array(allowed) / information

@@ -34,7 +34,7 @@ def test_without_drift_or_lumps_it_is_the_exact_gamma_poisson_model():
         spread = special.gammaln(total + 1) - special.gammaln(units + 1).sum()
         expected = np.log(by_kind.sum()) + spread + units @ np.log(exposure / time)
         assert log_likelihood[row] == pytest.approx(expected, abs=0.01)
-        weights = state.evidence.weight[:4, row]
+        weights = state.evidence.weight[:4, row] / state.evidence.weight[:4, row].sum()
         np.testing.assert_allclose(weights, by_kind / by_kind.sum(), atol=5e-3)
         np.testing.assert_allclose(
             rate[:4, row], (shape + total) / (shape / rates + time), rtol=2e-3

@@ -92,8 +92,8 @@ class Chunk:
             if method is not None and method._traceable:
                 rooms = first_rooms(method, self.tallies, every, size, self.design.exposure)
                 waiting: dict[Any, list[Any]] = defaultdict(list)
-                for place, *shape in zip(places, np.asarray(rooms).tolist(), widths, strict=False):
-                    waiting[tuple(shape)].append(place)
+                for place, room, width in zip(places, np.asarray(rooms), widths, strict=False):
+                    waiting[int(room), width].append(place)
                 self._plan_in_batches(waiting, size, column)
 
     def _plan_in_batches(self, waiting: dict[Any, list[int]], size: int, column: int) -> None:
