@@ -85,7 +85,7 @@ def _slopes(table: Periods, stretch: int) -> tuple[Array, Array, Array]:
     time = np.arange(stretch, dtype=np.float32)[:, None] / stretch
     time = time - np.sum(portion * time, axis=1, keepdims=True)
     pearson = np.sum((units - mean) ** 2 / (mean + 1e-20), axis=(0, 1))
-    cells = np.count_nonzero(mean, axis=(0, 1)) + np.float32(1e-6)
+    cells = (np.count_nonzero(mean, axis=(0, 1)) + 1e-6).astype(np.float32)
     # The floor keeps one very fast item from speaking for the catalogue.
     spread = np.maximum(pearson / cells, 1 + _LEAST_DISPERSION * mean.sum(axis=(0, 1)) / cells)
     within = np.array([np.sum(time * units, axis=1), np.sum(time**2 * mean, axis=1)])
@@ -95,4 +95,4 @@ def _slopes(table: Periods, stretch: int) -> tuple[Array, Array, Array]:
     score, information = between.sum(axis=1) + 1e-6
     margin = 3 * np.sqrt(np.maximum(pearson / cells, 1) * information)
     allowed = np.minimum(score - margin, 0), np.maximum(score + margin, 0)
-    return within / spread, between / spread, np.array(allowed) / information
+    return within / spread, between / spread, (allowed / information).astype(np.float32)
