@@ -41,7 +41,8 @@ def test_a_round_of_a_back_test_sees_no_later_sale(sales, monkeypatch):
         return forecast("empirical", past, horizon)
 
     monkeypatch.setattr(replay, "forecast", record)
-    eb.backtest(sales, 4, horizon=2, methods="history", revenue=[np.nan] + [1] * 39)
+    with pytest.warns(UserWarning, match="Left out: `revenue` is missing, for 1 item"):
+        eb.backtest(sales, 4, horizon=2, methods="history", revenue=[np.nan] + [1] * 39)
     for origin, (past, about) in zip((20, 22), seen, strict=True):
         np.testing.assert_equal(past, UNITS[1:, :origin])
         np.testing.assert_equal(about["sold_out"], UNITS[1:, :origin] > 20)
