@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from eb_jax import cli
 from eb_jax.cli import process, terminal
 
 COMMAND = [sys.executable, "-m", "eb_jax"]
@@ -157,3 +158,15 @@ def test_a_terminal_with_a_legacy_code_page_gets_escapes(monkeypatch):
     terminal.deliver({"item": ["日本"], "名": ["é"]}, None)
     screen.flush()
     assert rb"\u65e5\u672c" in screen.buffer.getvalue()
+
+
+def test_a_pattern_reaches_the_command_as_typed_on_windows(monkeypatch):
+    calls = []
+    monkeypatch.setattr(cli, "app", lambda words, **settings: calls.append((words, settings)))
+    for step in ("cache_compilations", "share_the_gpu", "exit_on_interrupt"):
+        monkeypatch.setattr(process, step, lambda: None)
+    monkeypatch.setattr(sys, "argv", ["eb-jax", "--demand", "'sales_*'", "--cost='0.6*price'"])
+    cli.main()
+    [(words, settings)] = calls
+    assert words == ["--demand", "sales_*", "--cost=0.6*price"]
+    assert settings["windows_expand_args"] is False
