@@ -40,10 +40,11 @@ def recurs(table: Table, column: int, date: int) -> bool:
     return pairs.n_unique() > 1.05 * pairs["code"].n_unique()
 
 
-def decides(table: Table, cause: list[int], column: int) -> bool:
-    """Whether rows that agree in `cause` agree in `column` too."""
+def decides(table: Table, cause: list[int], column: int, slack: float = 1) -> bool:
+    """Whether rows that agree in `cause` have one value of `column`, or `slack` on average."""
     frame = _some_codes(table, cause[0]).frame
-    return frame.n_unique([*map(str, {*cause, column})]) <= frame.n_unique([*map(str, cause)])
+    pairs = frame.n_unique([*map(str, {*cause, column})])
+    return pairs <= slack * frame.n_unique([*map(str, cause)])
 
 
 def _some_codes(table: Table, column: int) -> Table:

@@ -8,25 +8,33 @@ import polars as pl
 
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
-from eb_jax.tables import names
+from eb_jax.tables import evidence, names
 from eb_jax.tables.numbers import FALSE, TRUE, read_numbers
 from eb_jax.tables.options import Condition
-from eb_jax.tables.table import Table
+from eb_jax.tables.table import Table, as_text
 from eb_jax.tables.wording import counted, listed, quoted
 
 _CANCELLED = (
     r"cancel(l?ed|l?ation)?|void(ed)?|failed|failure|declined|rejected|aborted|abandoned|trash(ed)?|"
     r"deleted|expired|storniert|storno|abgebrochen|annul[eé]e?|cancelad[oa]|anulad[oa]|"
-    r"annullat[oa]|geannuleerd"
+    r"annullat[oa]|geannuleerd|canc|cncl|cxl|fail"
 )
 CANCELLED = rf"(?i)^(.*[\W_])?({_CANCELLED})([\W_].*)?$"
-NOT_CANCELLED = r"(?i)(^|[\W_])(not|non|no|part\w*)[\W_]"
-DOUBTFUL = r"(?i)(^|[\W_])(refunded|returned|draft|quot(e|ation)|estimate|test|unpaid)([\W_]|$)"
-PLAINLY_CANCELLED = r"(?i)^(cancell?ed|void(ed)?|failed)$"
+NOT_CANCELLED = rf"(?i)(^|[\W_])((not|non|no)[\W_]+(yet )?({_CANCELLED})|part(ly|ial|[\W_]|$))"
+DOUBTFUL = (
+    r"(?i)(^|[\W_])(refunded|returned|reversed|draft|quot(e|ation)|estimate|test|unpaid)([\W_]|$)"
+)
+PLAINLY_CANCELLED = r"(?i)^((order|payment|sale)[\W_]?)?(cancell?ed|void(ed)?|failed)$"
 # Columns such as "Voided" or "Cancelled at", in which anything but a no marks the row.
 MARK = (
-    r"(is|was)?(order|line)?(is)?(cancel(l?ed|l?ation)?|void(ed)?|failed|deleted|storn(o|iert))"
-    r"(flag|ind|yn|at|on|date|reason)?"
+    r"(is|was)?(order|line|item|sale|transaction|invoice|receipt|check)?(is)?"
+    r"(cancel(l?ed|l?ation)?|void(ed)?|failed|deleted|storn(o|iert))(flag|ind|yn|at|on|date|reason)?|"
+    r"reasonfor(rejection|cancell?ation)"
+)
+# What the rows of a planning system's export or a melted table may measure, besides units sold.
+OTHER_MEASURE = (
+    r"(sales|demand|opening|closing)?(forecast|fcst|budget|plan|target|stock|inventory|onhand|"
+    r"stockonhand|revenue|price|cost|value|margin)(qty|quantity|units)?"
 )
 
 
@@ -82,6 +90,7 @@ def without_cancelled(table: Table, demand: list[int]) -> Table:
     """Unless the user has asked for rows by that very column."""
     chosen = {table.find(c.column) for c in table.options.where if not c.excludes}
     for column in sorted(set(table.columns) - chosen - {*table.key, *demand}):
+        _refuse_several_measures(table, column)
         if not _may_hold_status(table, column):
             continue
         name, text = table.header[column], order_field(table, column)
@@ -96,14 +105,36 @@ def without_cancelled(table: Table, demand: list[int]) -> Table:
     return table
 
 
+def _refuse_several_measures(table: Table, column: int) -> None:
+    """An item's rows of sales, forecast and stock must not be added up."""
+    name, labels = table.header[column], table.head(200).text(column).drop_nulls().unique()
+    if not table.key or not labels.str.contains(r"\pL{3}").all():
+        return
+    labels = _labels(table, column) if len(labels) <= 20 else labels.clear()
+    others = sorted(text for text in labels.head(50) if names.has_role(text, OTHER_MEASURE))
+    sales = sorted(t for t in labels.head(50) if names.has_role(t, "actuals?.*", *names.DEMAND))
+    if others and sales and not evidence.decides(table, list(table.key), column):
+        advice = " or ".join(arg("where", f"{name}={label}") for label in sales[:3])
+        raise InputError(
+            f"{table.name} has rows whose {quoted(name)} is {listed(others, 3)}, which are not "
+            f"units sold. Choose those that are: {advice}.",
+            argument="where",
+        )
+
+
 def _may_hold_status(table: Table, column: int) -> bool:
     name = table.header[column]
     if names.has_role(name, names.NOT_STATUS, *names.ITEM, names.DESCRIPTION, names.CATEGORY):
-        return names.has_role(name, names.ROW_TYPE)
+        return names.has_role(name, names.ROW_TYPE, "((customer)?order)?status.*")
     if names.has_role(name, names.STATUS, names.ROW_TYPE, MARK):
         return True
     words = table.sample().text(column).drop_nulls().unique()
-    return len(words) <= 12 and bool(words.str.contains(r"\pL{2}").all())
+    few = len(words) <= 12 and bool(words.str.contains(r"\pL{2}").all())
+    return few and bool(_labels(table, column).str.contains(PLAINLY_CANCELLED).any())
+
+
+def _labels(table: Table, column: int) -> pl.Series:
+    return as_text(table.cells(column).unique()).drop_nulls().unique()
 
 
 def _cancelling(table: Table, name: str, text: pl.Series) -> pl.Series:
@@ -120,8 +151,9 @@ def _cancelling(table: Table, name: str, text: pl.Series) -> pl.Series:
         return values.filter(values.is_in(["2", "Cancelled"]))
     if not names.has_role(name, names.STATUS, names.ROW_TYPE):
         return values.filter(values.str.contains(PLAINLY_CANCELLED))
-    bad = values.str.contains(CANCELLED) & ~values.str.contains(NOT_CANCELLED)
-    _note_doubtful(table, name, text, values.filter(values.str.contains(DOUBTFUL) & ~bad))
+    words = values.str.replace_all(r"(\p{Ll})(\p{Lu})", "${1} ${2}")  # PaymentFailed
+    bad = words.str.contains(CANCELLED) & ~words.str.contains(NOT_CANCELLED)
+    _note_doubtful(table, name, text, values.filter(words.str.contains(DOUBTFUL) & ~bad))
     return values.filter(bad)
 
 

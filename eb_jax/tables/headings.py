@@ -72,6 +72,8 @@ def period_columns(table: Table, pattern: str | None, taken: set[int]) -> Family
         raise InputError(problem, argument="demand")
     if found:
         _refuse_odd_one_out(sample, found[0], free)
+        if pattern is None:
+            _refuse_running_totals(table, found[0])
     return found[0] if found else {}
 
 
@@ -200,6 +202,19 @@ def _may_be_sales(family: Family) -> bool:
     if has_role(stem, NOT_DEMAND, ".*(store|shop|branch|site|warehouse|region|size).*"):
         return False
     return kind != "number" or len(family) > 5
+
+
+def _refuse_running_totals(table: Table, family: Family) -> None:
+    """Jan YTD, Feb YTD count each sale again and again. YTD 2024, YTD 2025 do not."""
+    yearly = all(re.fullmatch(r"\D*\d{4}", h.period) for h in family.values())
+    yearly &= len({h.period[-4:] for h in family.values()}) == len(family)
+    if has_role(stem_of(family), r".*(cumul|running).*|cum.*" + ("" if yearly else "|.*ytd.*")):
+        raise InputError(
+            f"{table.name}: {listed([table.header[c] for c in family], 3)} look like running "
+            "totals. Export each period's own sales, or if these are, give "
+            f"{arg('demand', pattern_for(table, family))}.",
+            argument="demand",
+        )
 
 
 def _refuse_odd_one_out(sample: Table, family: Family, free: list[int]) -> None:

@@ -2,8 +2,10 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 
+@lru_cache(maxsize=4096)
 def name_key(name: str) -> str:
     """A name without its case, accents, spaces and punctuation.
 
@@ -36,14 +38,15 @@ _CALENDAR = "date|datum|fecha|data|ds|day|week|month|quarter|period|year|time|da
 _PERSON = _words("customer client kunde buyer cashier clerk staff server employee user operator")
 _PAPER = _words(
     "order invoice receipt transaction trans txn ticket bill basket document doc voucher check "
-    "cheque docket bon beleg auftrag rechnung commande facture pedido factura"
+    "cheque docket chk rcpt tkt bon beleg auftrag rechnung commande facture pedido factura"
 )
 
 # Within a role, an earlier pattern wins.
 PLAINLY_ITEM = (
-    rf"uniqueid|sku|({_THING})({_CODE}|sku)",
+    rf"uniqueid|sku|(inventory)?({_THING})({_CODE}|sku)",
     rf"({_LINE}|seller|merchant|{_THING})+sku({_CODE})?|({_LINE})({_THING})+({_CODE})?",
-    rf"(?!stock$)({_THING})|productservice(fullname)?|productvariant|matnr",
+    rf"(?!stock$)({_THING})|(stock|inventory)item({_CODE})?|"
+    r"productservice(fullname)?|productvariant|matnr",
     r"isbn(13)?|ean|upc|gtin|asin|barcode|plu",
 )
 ITEM_NAME = rf"({_THING}|{_LINE}|menuitem)(name|title)|menuitem"
@@ -61,6 +64,7 @@ DESCRIPTION = r".*(descr|bezeichnung|libelle|designation).*|desc"
 DEMAND = (
     rf"({_QUALIFIER})*({_UNITS})({_QUALIFIER})*|y|menge|anzahl|absatz|quantite|cantidad",
     rf"({_LINE}|product|actual|out)(qty|quantity)|(qty|quantity)(out|change|purchased|kgs?|l|m)|"
+    r"(qty|quantity)in(unitof|unof)?(entry|une)|"
     r"qte|qta|quantita|quantidade|aantal|antal|stuck(zahl)?|unidades|pieces|pcs|issued|kgs?",
 )
 # Without a word for units, "sales" may be money, and "count" a number of lines.
@@ -86,7 +90,7 @@ NOT_A_COUNT = (
     r"table|till|register|terminal|lane|line|seq(uence)?|zip|hour|minute|(w|week)?day|dow|month|"
     r"week|quarter|dayof.*|promo.*|snap.*|holiday|event|weekend|is(promo|holiday|weekend|open).*|guests|covers|age",
 )
-STATUS = r".*(status|state|statut|estado|stato)|result|outcome"
+STATUS = r".*(status(code|name|text|label|desc.*)?|state|statut|estado|stato)|result|outcome"
 NOT_STATUS = r".*(mail|sms|sync|print|notif|marketing|customer|subscription).*"
 MOVEMENT = r"(movement|mvt|move)(type|code)?|bwart|bewegungsart|dc|debitcredit.*|shkzg"
 ROW_TYPE = (
@@ -94,7 +98,8 @@ ROW_TYPE = (
     r"type|kind|direction|inout|action|operation|transaction|event|reason|belegart"
 )
 UNIT_OF_MEASURE = (
-    r"(sales?|order|line)?(uom|um|unit|unitof(measure|entry)(code)?)|einheit|eun|"
+    r"(sales?|selling|order|line|qty|quantity)?(uom|um|unit|unitof(measure|entry|sale))"
+    r"(code|name|type)?|einheit|eun|(pack|case)size|"
     r"units|measure|pack(aging|type)?"
 )
 CONVERSION = r"(uom)?conv(ersion)?(factor)?|(qty|units)per(unit|uom|unitofmeasure)|factor"

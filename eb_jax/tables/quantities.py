@@ -11,7 +11,7 @@ from eb_jax.tables import names
 from eb_jax.tables.headings import pattern_for, stem_of
 from eb_jax.tables.items import Rows
 from eb_jax.tables.layout import Layout
-from eb_jax.tables.numbers import read_counts, read_numbers
+from eb_jax.tables.numbers import TRUE, read_counts, read_numbers
 from eb_jax.tables.table import Table, distinct
 from eb_jax.tables.wording import Assumption, counted, listed, quoted
 
@@ -20,11 +20,12 @@ MOVES = {
     "out": (
         r"(goods|material|stock|cash|pos)?(sales?|sold|sell|issued?|out(bound|ward|going)?|gi)|"
         r"(sales|pos)(invoice|receipt|shipment)|invoice|ship(ment|ped)|dispatch|deliverynote|"
-        r"consumption|usage|verkauf|ausgang|entnahme",
+        r"consum(ption|ed)|usage|used|dispensed|verkauf|ausgang|entnahme",
         r"2[0-9]1|601|h",
     ),
     "back": (
-        r"(sales?|customer)?(return(ed)?|refund(ed)?)|credit(note|memo)|retoure",
+        r"(sales?|customer|pos)?((return|refund)(ed|s|receipt|order|invoice)?|credit(note|memo))|"
+        r"retoure|gutschrift",
         r"2[0-9]2|602|65[1357]",
     ),
     "in": (
@@ -33,8 +34,8 @@ MOVES = {
         r"1[0-9][0-9]|5[0-36][0-9]|s",
     ),
     "other": (
-        r".*(transfer|adjust|reconcil|stocktak|opening|writeoff|scrap).*|(stock|cycle)count|adj|"
-        r"waste|damaged?|(purchase|supplier|vendor)return|estimate|quot(e|ation)|view|(addto)?cart",
+        r".*(transfer|adjust|adjmt|reconcil|stocktak|opening|writeoff|scrap).*|(stock|cycle)count|"
+        r"adj|waste|damaged?|(purchase|supplier|vendor)return|estimate|quot(e|ation)|view|(addto)?cart",
         r"[34][0-9][0-9]|5[45][0-9]|64[0-9]|7[0-9][0-9]",
     ),
 }
@@ -61,11 +62,13 @@ def refuse_money(table: Table, layout: Layout, units: np.ndarray) -> None:
     name = stem_of(layout.headings) if layout.headings else table.header[column]
     some = np.abs(units[:: 1 + len(units) // 10_000])
     some = some[some > 0]
-    text = pl.concat([table.sample().text(c) for c in layout.demand[:50]])
+    text = pl.concat(map(table.sample().text, layout.demand[:50]))
     money = text.str.contains(r"\p{Sc}").any()
     if (some % 1 > 0).any() and not names.has_role(name, names.SURELY_UNITS):
         cents = (some % 0.25 > 0).mean() > 0.3 or text.str.contains(r"[.,]\d0$").any()
         money |= sum([cents, names.has_role(name, ".*sales.*"), np.median(some) > 20]) > 1
+    if names.has_role(name, "(net|gross|total)sales") and len(some) and some.min() > 1:
+        money |= text.str.contains(r"[.,]\d\d$").all()  # whole prices: 4.00, 12.00
     if money:
         choice = pattern_for(table, layout.headings) if layout.headings else name
         raise InputError(
@@ -128,7 +131,7 @@ def _in_one_unit(rows: Rows, demand: int, units: np.ndarray) -> np.ndarray:
 
 def _holds_measures(sample: Table, column: int) -> bool:
     """ "Unit" may be a price, and "Pack" a kind of wrapping."""
-    if names.has_role(sample.header[column], ".*(uom|unitof).*"):
+    if names.has_role(sample.header[column], ".*(uom|unitof|size).*"):
         return True
     return any(
         names.has_role(text, f"({SINGLES})s?", PACKS)
@@ -152,9 +155,16 @@ def _moves(table: Table) -> tuple[int | None, dict[str, np.ndarray]]:
         }
         if names.has_role(name, r"doc.*|beleg.*") or "invoice" in map(names.name_key, types):
             kinds["in"] &= [names.name_key(text) != "receipt" for text in types]  # a till's
+        if any(names.has_role(text, "(sales)?invoice") for text in types):
+            # Beside invoices, a credit is no way to pay, and an order would be counted twice.
+            kinds["back"] |= [names.has_role(text, "(sales)?credit") for text in types]
+            kinds["other"] |= [names.has_role(text, "salesorder") for text in types]
         if np.any(list(kinds.values())):
             return column, {kind: found[which] for kind, found in kinds.items()}
-    return None, dict.fromkeys(MOVES, np.zeros(len(table), bool))
+    moves = dict.fromkeys(MOVES, np.zeros(len(table), bool))
+    for column in table.named("is(return|refund)")[:1]:
+        moves["back"] = table.text(column).str.contains(TRUE).fill_null(False).to_numpy()
+    return None, moves
 
 
 def _is_ledger(table: Table, units: np.ndarray, column: int, moves: dict[str, np.ndarray]) -> bool:

@@ -33,13 +33,14 @@ def item_column(table: Table, taken: set[int], date: int | None) -> int | None:
         others = (c for c in rivals if not evidence.decides(table, [first], c))
         first = next((c for c in others if not evidence.decides(table, [c], first)), first)
     if evidence.recurs(table, first, date):
-        # In accounts, "Name" is the customer's, and the goods are in the description.
-        for other in (
-            table.named(names.DESCRIPTION) if has_role(table.header[first], "name") else ()
-        ):
+        # In accounts, "Name" or "Code" is the customer's, and the goods are in the description.
+        name = table.header[first]
+        slack = 1 if has_role(name, "name") else 1.5  # a code's description may be reworded
+        goods = [*rivals, *table.named(names.DESCRIPTION)]
+        for other in goods if has_role(name, names.LOOSELY_ITEM) else ():
             if (
-                not evidence.decides(table, [first], other)
-                and not evidence.decides(table, [other], first)
+                not evidence.decides(table, [first], other, slack)
+                and not evidence.decides(table, [other], first, slack)
                 and evidence.repeats(table, other)
             ):
                 _ask_item(table, [other, first])
@@ -142,7 +143,8 @@ def demand_column(table: Table, taken: set[int], key: list[int], date: list[int]
     if not offered:
         numeric = [c for c in free if holds_numbers(sample, c)]
         fractional = [c for c in numeric if c not in whole and _may_be_units(table, c, key, date)]
-        offered = fractional if date else numeric or list(table.columns)
+        amounts = [c for c in whole if has_role(header[c], "amount")]
+        offered = fractional + amounts if date else numeric or list(table.columns)
     if offered:
         advice.append(
             f"Give {arg('demand')} with one of {listed([header[c] for c in offered], 12)}."
@@ -159,7 +161,9 @@ def _numbers_orders(table: Table, column: int, key: list[int], date: list[int]) 
     if not date or has_role(name, names.SURELY_UNITS):
         return False
     if has_role(name, names.DOCUMENT):
-        return evidence.climbs(table, column) or not holds_numbers(table.sample(), column)
+        values = evidence.plain_numbers(table.sample(), column)
+        coded = not holds_numbers(table.sample(), column) or (values > 100).all()
+        return bool(coded) or evidence.climbs(table, column)
     return evidence.climbs(table, column, strictly=True) and evidence.is_serial(
         table, column, key, date
     )
