@@ -80,6 +80,19 @@ def without_non_items(table: Table, demand: list[int]) -> Table:
     return table
 
 
+def without_roll_ups(table: Table, demand: list[int]) -> Table:
+    """Drop an item's rows for "Total" or "All stores", if they are the sum of its other rows."""
+    top, label = table.head(1000), rf"(?i)^\W*{names.TOTAL}( \pL+)?\W*$"
+    for column in sorted(set(table.columns) - {*table.key, *demand}) if demand else ():
+        ends = pl.concat([top.cells(column), table.cells(column).tail(1)])
+        if ends.dtype == pl.String and ends.str.contains(label).any():
+            rows = table.cells(column).str.contains(label).fill_null(False).to_numpy()
+            units = np.nansum(read_numbers(table.quietly(), demand, whole=True).values, axis=1)
+            if units[rows].sum() and np.isclose(units[rows].sum(), units[~rows].sum(), rtol=1e-9):
+                table = table.without(rows, f"holding totals over {quoted(table.header[column])}")
+    return table
+
+
 def _total_rows(table: Table, codes: pl.Series, demand: list[int]) -> np.ndarray:
     """A book may be called Total Recall, so a label counts only if the sums bear it out."""
     total = np.zeros(len(table), bool)

@@ -123,10 +123,11 @@ def with_year(sample: Table, date: list[int]) -> list[int]:
 
 
 def _check_no_rival(table: Table, headings: Family, taken: set[int]) -> None:
-    """A few oddly named period columns do not outrank a column called sales."""
+    """A few oddly named period columns, or purchases, do not outrank a column called sales."""
     stem = next(iter(headings.values())).stem
     rivals = [c for c in table.named(*names.DEMAND) if c not in taken | set(headings)]
-    if rivals and stem and len(headings) < 4 and not names.has_role(stem, *names.DEMAND):
+    weak = len(headings) < 4 or names.has_role(stem, names.NOT_SALES)
+    if rivals and stem and weak and not names.has_role(stem, *names.DEMAND):
         raise InputError(
             f"Which column of {table.name} holds the units sold? Give "
             f"{arg('demand', table.header[rivals[0]])}, or "

@@ -12,7 +12,14 @@ from eb_jax.core.errors import InputError
 from eb_jax.tables import names
 from eb_jax.tables.evidence import repeats
 from eb_jax.tables.filters import meets, where_possible, without_cancelled
-from eb_jax.tables.items import Catalogue, Rows, match_items, note_lookalikes, without_non_items
+from eb_jax.tables.items import (
+    Catalogue,
+    Rows,
+    match_items,
+    note_lookalikes,
+    without_non_items,
+    without_roll_ups,
+)
 from eb_jax.tables.joins import dated_by, is_calendar, joined_rows, with_orders
 from eb_jax.tables.layout import Layout, recognise
 from eb_jax.tables.numbers import MISSING
@@ -103,7 +110,7 @@ def _sales_rows(table: Table, layout: Layout) -> Table:
     table = without_non_items(table, layout.demand)
     # In a catalogue, a status is the item's, and says nothing of its sales.
     if layout.date or table.named(names.DOCUMENT) or (layout.key and repeats(table, *layout.key)):
-        table = without_cancelled(table, layout.demand)
+        table = without_cancelled(without_roll_ups(table, layout.demand), layout.demand)
     for column in layout.date:
         if not table.cells(column).null_count() and _starts_with_digits(table.cells(column)):
             continue

@@ -70,6 +70,8 @@ DEMAND = (
 # Without a word for units, "sales" may be money, and "count" a number of lines.
 SURELY_UNITS = r".*(qty|quant|unit|demand|sold|pcs|pieces|menge|usage|consum|issue|cantidad).*|y"
 NOT_DEMAND = r".*(price|cost|revenue|amount|value|onhand|stock|lead|index|unnamed|exposure).*|"
+RECENT_SALES = r"(qty|units)?(sold|sales|usage|demand)(l|last|past)?\d+[dwmy][a-z]*"  # Sold 12m
+NOT_SALES = r".*(purchas|receipt|received|bought|forecast|budget|target|return).*"
 DATE = (rf"({_CALENDAR})(id|no|num|number|start|starting|end|ending)?|yearmonth|yearweek|.*date",)
 NOT_SALE_DATE = r"last.*|first.*|.*(update|modified|launch|release|expir|publi|birth).*"
 SALE_DATE = r"(sales?|posting|transaction)?date|createdat"
@@ -92,10 +94,13 @@ NOT_A_COUNT = (
 )
 STATUS = r".*(status(code|name|text|label|desc.*)?|state|statut|estado|stato)|result|outcome"
 NOT_STATUS = r".*(mail|sms|sync|print|notif|marketing|customer|subscription).*"
-MOVEMENT = r"(movement|mvt|move)(type|code)?|bwart|bewegungsart|dc|debitcredit.*|shkzg"
+MOVEMENT = (
+    r"(stock|goods|inventory)?(movement|mvt|move)(type|code)?|bwart|bewegungsart|dc|debitcredit.*|"
+    r"shkzg|inout"
+)
 ROW_TYPE = (
-    rf"({_PAPER}|sale|entry|event|line|record|operation)(type|kind)|{MOVEMENT}|"
-    r"type|kind|direction|inout|action|operation|transaction|event|reason|belegart"
+    rf"({_PAPER}|sale|entry|event|line|record|operation|activity|trx|tran)(type|kind)|{MOVEMENT}|"
+    r"type|kind|direction|action|activity|operation|transaction|event|reason|belegart"
 )
 UNIT_OF_MEASURE = (
     r"(sales?|selling|order|line|qty|quantity)?(uom|um|unit|unitof(measure|entry|sale))"

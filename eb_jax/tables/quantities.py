@@ -21,7 +21,7 @@ MOVES = {
         r"(goods|material|stock|cash|pos)?(sales?|sold|sell|issued?|out(bound|ward|going)?|gi)|"
         r"(sales|pos)(invoice|receipt|shipment)|invoice|ship(ment|ped)|dispatch|deliverynote|"
         r"consum(ption|ed)|usage|used|dispensed|verkauf|ausgang|entnahme",
-        r"2[0-9]1|601|h",
+        r"2[0-9]1|601|h|o",
     ),
     "back": (
         r"(sales?|customer|pos)?((return|refund)(ed|s|receipt|order|invoice)?|credit(note|memo))|"
@@ -30,7 +30,7 @@ MOVES = {
     ),
     "in": (
         r"(goods|material|stock|purchase)?(receipt|received?|in(bound|ward|coming)?|gr)|bill|"
-        r"purchase(d|order|invoice)?|restock|production|eingang|einkauf|po",
+        r"purchase(d|order|invoice)?|restock|replenish(ment)?|rcpt|production|eingang|einkauf|po",
         r"1[0-9][0-9]|5[0-36][0-9]|s",
     ),
     "other": (
@@ -153,6 +153,8 @@ def _moves(table: Table) -> tuple[int | None, dict[str, np.ndarray]]:
             kind: np.array([names.has_role(text, *patterns[: 1 + coded]) for text in types])
             for kind, patterns in MOVES.items()
         }
+        if coded and "o" in map(names.name_key, types):  # or else I is for issue
+            kinds["in"] |= [names.name_key(text) == "i" for text in types]
         if names.has_role(name, r"doc.*|beleg.*") or "invoice" in map(names.name_key, types):
             kinds["in"] &= [names.name_key(text) != "receipt" for text in types]  # a till's
         if any(names.has_role(text, "(sales)?invoice") for text in types):
@@ -187,6 +189,18 @@ def _is_ledger(table: Table, units: np.ndarray, column: int, moves: dict[str, np
     return False
 
 
+def _note_unknown_types(table: Table, column: int, rows: np.ndarray) -> None:
+    """Beside rows called sales, a "Delivery" may have come in or gone out."""
+    if len(types := table.where(rows).text(column).drop_nulls()):
+        name, kinds = table.header[column], types.unique(maintain_order=True).to_list()
+        table.notes.append(
+            Assumption(
+                f"Took as sales {counted(len(types), 'row')} whose {quoted(name)} is "
+                f"{listed(kinds, 4)}; {arg('where', f'{name}!={kinds[0]}')} leaves such rows out."
+            )
+        )
+
+
 def _signed(
     table: Table, units: np.ndarray, demand: int | None, sign: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -208,6 +222,8 @@ def _signed(
         sales = ~foreign
     if moves["back"].any() and not moves["back"].all() and not (units[moves["back"]] < 0).any():
         units = np.where(moves["back"], -units, units)
+    if column is not None and moves["out"].any() and not chosen:
+        _note_unknown_types(table, column, sales & (units > 0) & ~moves["out"])
     if column is not None and foreign.any():
         types = table.text(column).filter(foreign).unique(maintain_order=True).to_list()
         table.notes.append(

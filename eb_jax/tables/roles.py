@@ -124,8 +124,11 @@ def demand_column(table: Table, taken: set[int], key: list[int], date: list[int]
     whole = [c for c in free if holds_numbers(sample, c, whole=True)]
     for role in names.DEMAND:
         named = [c for c in free if has_role(header[c], role) and not evidence.is_empty(table, c)]
+        named = [c for c in named if not (date and has_role(header[c], ".*ytd.*"))]
         if named := [c for c in named if not _numbers_orders(table, c, key, date)]:
             break
+    if not date and named and has_role(header[named[0]], "qty|quantity|units"):  # may be stock
+        named += [c for c in whole if has_role(header[c], names.RECENT_SALES)]
     if len(named) > 1:
         named = _quantities(sample, named, bool(date))
         named = [c for c in named if c in whole] or named  # "sales" with decimals is money
@@ -202,6 +205,6 @@ def _is_plainly_units(table: Table, column: int, key: list[int], date: list[int]
     if has_role(name, "val(ue)?"):  # what a melted table calls its cells, but also money
         values = evidence.plain_numbers(table.sample(), column)
         return bool(date and len(values) and values.min() <= 1)
-    if re.search(r"(?i)total|paid|\bnet\b|gross|[$€£]", name) and date:
+    if re.search(r"(?i)total|ytd|cumul|paid|\bnet\b|gross|[$€£]", name) and date:
         return False
     return not date or evidence.looks_like_sales(table, column, key, date)

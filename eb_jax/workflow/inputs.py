@@ -153,7 +153,12 @@ def by_code(name: str, value: Any, items: Any) -> Any:
     numbered = not isinstance(value, Mapping) and keys == list(map(str, range(len(items))))
     if numbered and set(found) != set(items):
         return value
-    if len(found) < len(keys) or found.keys().isdisjoint(items):
+    # The row numbers of a sorted or filtered frame can pass for numeric codes.
+    column = not isinstance(value, Mapping) and value.name is not None and value.index.name is None
+    rows = column and value.index.dtype.kind in "iu" and not found.keys() >= set(items)
+    if len(found) < len(keys) or found.keys().isdisjoint(items) or rows:
         problem = f"must have item codes for labels, once each, but has {listed(keys, 3)}"
+        if rows:
+            problem += ". Give the column's name instead, or set the codes as a named index"
         raise InputError(f"{arg(name)} {problem}.", argument=name)
     return [found.get(code) for code in items]

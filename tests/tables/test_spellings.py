@@ -39,6 +39,10 @@ def with_row(column, usual, odd):
         ("Type", "Cash", "Credit", 47),
         ("Type", "Sales Invoice", "Sales Credit Note", 37),
         ("Type", "Sales Receipt", "Refund Receipt", 37),
+        ("In/Out", "O", "I", 42),
+        ("Trans. Type", "SALE", "RCPT", 42),
+        ("Activity", "Sale", "Purchase", 42),
+        ("Stock Movement Type", "Sale", "Replenishment", 42),
         ("Is Return", "N", "Y", 37),
     ],
 )
@@ -79,8 +83,16 @@ def test_boxes_are_not_added_to_singles(read, cells):
             {"item": "Description"},
             42,
         ),
+        (log("date,item,YTD Units", "{},{},{}"), "'YTD Units'", {"demand": "YTD Units"}, 42),
+        ("SKU,Qty,Sold 12m\nA,50,3\nB,20,3\n", "'Sold 12m'", {"demand": "Sold 12m"}, 3),
+        (
+            "SKU,Bought Jan,Bought Feb,Bought Mar,Bought Apr,Sold\nA,5,5,5,5,3\nB,2,2,2,2,3\n",
+            "--demand Sold",
+            {"demand": "Sold"},
+            3,
+        ),
     ],
-    ids=range(6),
+    ids=range(9),
 )
 def test_it_asks_and_the_advice_works(read, text, advice, options, units):
     with pytest.raises(InputError, match=advice):
@@ -101,3 +113,15 @@ def test_running_totals_are_not_added_up(read):
     with pytest.raises(InputError, match="running totals"):
         read("item,Jan 2025 YTD,Feb 2025 YTD,Mar 2025 YTD\nA,1,3,6\n")
     assert read("item,YTD 2024,YTD 2025\nA,1,3\n").counts.tolist() == [4]
+
+
+def test_an_unknown_type_of_row_is_named(read):
+    text = with_row("Type", "Sale", "Delivery")
+    assert any("Type!=Delivery" in note for note in read(text).notes)
+    assert read(text, where="Type!=Delivery").counts.tolist() == [42, 42]
+
+
+@pytest.mark.parametrize(("label", "units"), [("Total", 10), ("All stores", 10), ("Mall", 20)])
+def test_a_row_for_all_stores_is_not_added_to_theirs(read, label, units):
+    text = f"item,store,Jan,Feb\nA,N,1,2\nA,S,3,4\nA,{label},4,6\n"
+    assert read(text).counts.tolist() == [units]

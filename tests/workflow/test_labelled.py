@@ -10,6 +10,7 @@ import pytest
 
 import eb_jax as eb
 from eb_jax.workflow.frames import unlabelled
+from eb_jax.workflow.inputs import by_code
 
 UNITS = np.random.default_rng(0).poisson([[1], [4], [9]], (3, 6))
 CODES = [2001, 70, 9000]
@@ -109,3 +110,10 @@ def test_plain_arrays_need_no_table_library():
         "assert not {'polars', 'pandas', 'jinja2'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_sorted_frames_row_numbers_are_not_taken_for_codes():
+    frame = pd.DataFrame({"sku": [1, 2, 3], "price": [3.0, 5.0, 9.0], "sales": [4, 5, 6]})[::-1]
+    with pytest.raises(ValueError, match="Give the column's name"):
+        eb.plan(frame, revenue=frame.price, cost=1, method="naive")
+    assert by_code("revenue", frame.set_index("sku").price, ["1", "2", "3"]) == [3, 5, 9]
