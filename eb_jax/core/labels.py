@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator, Mapping
 from itertools import combinations
 from typing import Any
 
+from eb_jax.core.errors import InputError
+
 
 def is_a(value: Any, library: str, *kinds: str) -> bool:
     """Nobody holds a library's object without having imported the library."""
@@ -33,6 +35,15 @@ def warn_of_mixed_order(
                 stacklevel=3,
             )
             return
+
+
+def require_order(codes: Any, arguments: Mapping[str, Any]) -> None:
+    """Refuse a pandas argument whose rows are labelled with these codes, but in another order."""
+    for name, index in () if codes is None else _indexes(arguments):
+        labels = [" / ".join(map(str, x)) if isinstance(x, tuple) else str(x) for x in index]
+        if labels != list(codes) and set(labels) == set(codes):
+            problem = f"{name} has the fit's items in another order; put them as in fit.items"
+            raise InputError(problem, argument=name.partition("[")[0])
 
 
 def _indexes(arguments: Mapping[Any, Any]) -> Iterator[tuple[str, Any]]:

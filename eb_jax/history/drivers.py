@@ -74,6 +74,12 @@ def as_driver_tables(drivers: Any, items: int, periods: int) -> dict[str, Array]
                 f"least the {periods:,} periods of the sales, but {name!r} has {values.shape}",
                 argument="drivers",
             )
+        if values.shape == (items,) and items > max(2 * periods, periods + 28):
+            raise InputError(
+                f"drivers need a value for each date, but {name!r} seems to have one for each "
+                f"item; give it as an attribute, or if it is by date, in the shape (1, {items})",
+                argument="drivers",
+            )
         if table.dtype.kind == "U" and (table == table[:1]).all():
             table = table[:1]
         tables[name] = table

@@ -10,6 +10,7 @@ import numpy as np
 from eb_jax.core.attributes import as_attributes, as_sold_out
 from eb_jax.core.checks import as_amounts, require, require_positive
 from eb_jax.core.errors import ConvergenceWarning, InputError
+from eb_jax.core.labels import require_order
 from eb_jax.core.precision import Array, ArrayLike, float64
 from eb_jax.core.storage import Saved
 from eb_jax.distributions.demand import Demand
@@ -109,6 +110,9 @@ class HistoryFit(Saved, kw_only=True):
         array([ True, False])
         """
         forecaster = self._current()
+        require_order(
+            self.items, {"new_units": new_units, "drivers": drivers, "sold_out": sold_out}
+        )
         one_period = np.ndim(new_units) == 1
         sales = as_panel(
             np.asanyarray(new_units)[:, None] if one_period else new_units, may_be_blank=True

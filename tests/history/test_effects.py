@@ -147,6 +147,11 @@ def test_bad_context_is_refused(given, message):
         eb.fit_history([[1, 0, 2, 1], [0, 0, 1, 3]], **given)
 
 
+def test_one_price_an_item_is_not_taken_for_one_a_date(rng):
+    with pytest.raises(eb.InputError, match="'price' seems to have one for each item"):
+        eb.fit_history(rng.poisson(2, (100, 12)), drivers={"price": rng.random(100)})
+
+
 @pytest.mark.parametrize(
     ("driver", "message"),
     [

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import eb_jax as eb
@@ -57,6 +58,13 @@ def test_an_update_checks_its_input(drifting_fit):
         drifting_fit.update([1, 2])
     with pytest.raises(eb.InputError, match="whole numbers"):
         drifting_fit.update(np.full(600, -1))
+
+
+def test_an_update_refuses_its_items_in_another_order():
+    fit = eb.fit_history(pd.DataFrame([[0, 1, 0], [9, 8, 9]], index=["slow", "fast"]))
+    assert fit.update(pd.Series({"slow": 0, "fast": 9})).predict().mean().argmax() == 1
+    with pytest.raises(eb.InputError, match="new_units has the fit's items in another order"):
+        fit.update(pd.Series({"fast": 9, "slow": 0}))
 
 
 def test_a_fit_of_format_version_1_says_what_it_cannot_do():
