@@ -86,11 +86,11 @@ def _with_trend(
         )
         return trend.learn(table, len(sales[items]), levels, chosen)
 
-    # As with the other effects, all items are visited only if those of the sample differ.
+    # As with the other effects, a large catalogue is visited only if its sample's items differ.
     shared = slopes(chosen, np.arange(len(chosen)))
     factor = sample.factor * np.exp(trend.log_factors_out_of_fold(shared, end))
     if len(chosen) < len(sales):
-        differs = shared.differs(trend.stretch)
+        differs = len(sales) < 2 * len(chosen) or shared.differs(trend.stretch)
         shared = (
             slopes(slice(None), chosen) if differs else shared._replace(estimate=shared.common())
         )
