@@ -161,7 +161,7 @@ def step(kinds: Kinds, seen: Evidence, period: Periods) -> tuple[Evidence, Array
         sales=seen.sales + sold,
         sold=seen.sold + sales / period.factor,
     )
-    demand = sales
+    demand: Array = sales
     if period.sold_out is not None:  # a shelf that was empty throughout lost all of its demand
         demand = sum(weight * jnp.where(observed, units, ahead.chance * mean * (seen.sales > 0)))
     return after, jnp.where(observed, jnp.log(total / (sales + 1)), 0), demand

@@ -20,6 +20,7 @@ from eb_jax.distributions.censoring import score
 from eb_jax.methods.effects import Column, Effects, terms_for
 
 _MAX_ITERATIONS = 300
+_FREE_ITERATIONS, _SETTLING = 60, 0.9
 _TOLERANCE = 1e-3  # of each effect's own standard error
 _SPREADS = np.r_[0.0, np.geomspace(0.02, 5.0, 40)]
 _HALF_CAUCHY = 1 / (_SPREADS[1:] / 0.3 + 0.3 / _SPREADS[1:])
@@ -62,7 +63,7 @@ def learn_effects(
     logs, variances = np.zeros((2, sum(sizes)))
     logs[0] = np.log((weights @ counts + 0.5) / (weights * exposure).sum())
     dispersion, errors, squares = 1.0, np.zeros(sum(sizes)), design.power(2)
-    for _ in range(_MAX_ITERATIONS):
+    for done in range(_MAX_ITERATIONS):
         expected = np.maximum(exposure * np.exp(design @ logs), 1e-200)
         found = _residuals(counts, sold_out, expected, dispersion)
         doubt = squares @ errors
@@ -70,7 +71,9 @@ def learn_effects(
         curvature = (design.T @ sparse.diags(weights * found.information) @ design).tocsr()
         pull = design.T @ (weights * found.slope) + curvature @ logs
         for block in blocks[1:]:
-            variances[block] = _variance(curvature, pull, logs, block)
+            # Two terms that explain the same thing can pass it back and forth, so this settles.
+            change = _variance(curvature, pull, logs, block) - variances[block]
+            variances[block] += change * _SETTLING ** max(done - _FREE_ITERATIONS, 0)
         target, errors = _solve(curvature, pull, logs, variances)
         step, before = target - logs, dispersion
         logs = logs + step * min(1.0, _LONGEST_STEP / max(np.abs(design @ step).max(), 1e-300))

@@ -147,7 +147,7 @@ def backtest(
         drivers: A round knows those of its own periods, as if they had been planned.
         sold_out: A round knows the flags of earlier periods. It is scored on the recorded sales.
 
-    >>> import eb_jax as eb
+    >>> import numpy as np, eb_jax as eb
     >>> sales = [[9, 8, 0, 0, 0, 0, 0, 0], [0, 0, 0, 1, 8, 9, 8, 9], [3, 2, 3, 3, 2, 3, 3, 2]]
     >>> result = eb.backtest(sales, holdout=2, methods=["history", "naive"])
     >>> result.origins, np.sign(result.table()["profit_difference"])

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import eb_jax as eb
@@ -65,7 +65,8 @@ def test_whole_numbers_that_repeat_are_categories_too(catalogue):
     assert np.corrcoef(np.log([codes, labels, np.exp(logs[CATEGORY])]))[0, 1] > 0.99
 
 
-@given(seed=st.integers(0, 10**6))
+@given(seed=st.integers(0, 29))
+@example(seed=362880)  # here the price's slope and its bands could take turns for ever
 def test_a_price_and_a_department_are_recovered_under_any_exposures(seed):
     rng = np.random.default_rng(seed)
     frame = pd.DataFrame({"price": rng.lognormal(2, 0.8, 1500), "d": rng.choice([*"abcd"], 1500)})

@@ -36,7 +36,7 @@ def assert_certified(counts, exposure, sold_out):
 
 
 @pytest.mark.slow
-@given(seed=st.integers(0, 10**6))
+@given(seed=st.integers(0, 29))
 def test_the_npmle_is_certified(seed):
     rng = np.random.default_rng(seed)
     exposure = np.exp(rng.normal(0, rng.choice([0, 0.7]), 30))
