@@ -27,7 +27,11 @@ def backfit(
         return _settle(catalogue, plans, year, chosen) if plans else ([], True)
     sampled = [plan._replace(term=plan.term.take(chosen)) for plan in plans]
     found, settled = _settle(catalogue.take(chosen), sampled, year, np.arange(len(chosen)))
-    differing = [at for at, shared in enumerate(found) if shared.differs()]
+    # A pass over a very large catalogue is dear, and fine cycles are the likeliest to be noise.
+    worth = [
+        0.4 if plan.cycle and plan.knots > 12 and items > 8 * len(chosen) else 1 for plan in plans
+    ]
+    differing = [at for at, shared in enumerate(found) if shared.differs(worth[at])]
     found = [shared._replace(estimate=shared.common()) for shared in found]
     if differing:
         table = Passes(

@@ -51,6 +51,8 @@ class _RawSeriesFit(FullSplineFit, kw_only=True):
 class RawSeries(eb.Method):
     """The paper's full f-modelling as printed: the newsvendor rule on the series, never mended."""
 
+    _traceable = False  # its law is a NumPy table
+
     def _fit_batch(self, data: Histogram) -> eb.Fit:
         return _RawSeriesFit.unchecked(**vars(eb.Spline(full=True)._fit_batch(data)))
 
@@ -58,7 +60,7 @@ class RawSeries(eb.Method):
 class _PluginFit(eb.Fit, kw_only=True):
     def _rates(self, cases: Cases) -> Mixture:
         means = super()._rates(cases).mean()[:, None]
-        return Mixture(np.ones_like(means), means, np.zeros_like(means))
+        return Mixture(np.ones(means.shape), means, np.zeros(means.shape))
 
 
 @dataclasses.dataclass(frozen=True)
