@@ -14,7 +14,7 @@ demo: $(VENV)/run.stamp
 	$(BIN)/eb-jax plan examples/catalogue.csv --revenue price --cost '0.6*price' --fixed-cost 2
 
 test: $(VENV)/dev.stamp
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not slow" $(TESTS)
 
 test-slow: $(VENV)/dev.stamp
 	$(PYTEST) -m slow

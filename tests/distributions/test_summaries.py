@@ -49,7 +49,7 @@ def test_atoms_have_steps_and_no_density():
 
 
 def test_closed_forms_of_the_variance_agree_with_the_sum_over_levels():
-    mixed = known(TWO_GAMMAS).predict([0, 3, 12], horizon=[1, 2, 0])
+    mixed = known(TWO_GAMMAS).predict([0, 3, 12], horizon=[1, 50, 0])
     for demand in (mixed, empirical_demand(np.array([[0, 1, 8.0], [3, np.nan, 4]]), 1)):
         np.testing.assert_allclose(demand.var(), Law.variance(demand.law)[demand.index], atol=1e-6)
 
