@@ -22,7 +22,7 @@ from eb_jax.methods.fitting import fit
 from eb_jax.methods.protocol import Method
 from eb_jax.methods.registry import METHODS
 from eb_jax.studies.empirical import empirical_demand
-from eb_jax.studies.margins import Tally
+from eb_jax.studies.margins import Tally, verdict
 
 _QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 _NAMES = ("history", "empirical", *METHODS)
@@ -63,12 +63,8 @@ class Backtest(Record):
         ]
         for row, name in enumerate(self.methods[1:], start=1):
             low, high = columns["difference_low"][row], columns["difference_high"][row]
-            verdict = "less" if high < 0 else "more" if low > 0 else "no clear difference"
-            doubt = "" if np.isnan(low) else f", 95% interval {low:+,.2f} to {high:+,.2f}"
-            lines.append(
-                f"{name} earned {columns['profit'][row]:,.2f}: {verdict} "
-                f"({columns['profit_difference'][row]:+,.2f}{doubt})."
-            )
+            gap = verdict(columns["profit_difference"][row], low, high)
+            lines.append(f"{name} earned {columns['profit'][row]:,.2f}: {gap}.")
         unsettled = np.array(self.methods)[~columns["converged"]]
         return "\n".join(lines + [f"Some {name} fits did not converge." for name in unsettled])
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from eb_jax.core.precision import Array
 from eb_jax.core.records import Record, static
-from eb_jax.studies.margins import Tally
+from eb_jax.studies.margins import Tally, verdict
 from eb_jax.studies.replay.ledger import Ledger
 
 POLICIES = ("replenish", "periods of cover", "safety stock")
@@ -108,12 +108,8 @@ class Replay(Record):
         matched = self.stock_at(columns["fill_rate"][0])
         for row, name in enumerate(self.policies[1:], start=1):
             low, high = columns["cost_low"][row], columns["cost_high"][row]
-            verdict = "less" if high < 0 else "more" if low > 0 else "no clear difference"
-            doubt = "" if np.isnan(low) else f", 95% interval {low:+,.2f} to {high:+,.2f}"
-            lines.append(
-                f"{name.capitalize()} {outcome(row)}. Its cost: {verdict} "
-                f"({columns['cost_difference'][row]:+,.2f}{doubt})."
-            )
+            gap = verdict(columns["cost_difference"][row], low, high)
+            lines.append(f"{name.capitalize()} {outcome(row)}. Its cost: {gap}.")
             if not np.isnan(matched[row]):
                 lines[-1] += f" For replenish's fill rate it needs {matched[row]:,.0f} units."
         return "\n".join(lines + ["Some fits did not converge."] * (not self.converged))
