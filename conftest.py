@@ -29,7 +29,7 @@ def pytest_runtest_protocol(item):
     with pytest.MonkeyPatch.context() as patch:
         if not item.get_closest_marker("slow") and item.nodeid.startswith(_BRIEF_TRAINING):
             for name in "_FEWEST_STEPS", "_USUAL_STEPS", "_MOST_STEPS":
-                patch.setattr(f"eb_jax.history.training.{name}", 30)
+                patch.setattr(f"eb_jax.history.network.training.{name}", 30)
         return (yield)
 
 

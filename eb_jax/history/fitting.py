@@ -7,13 +7,14 @@ from eb_jax.core.attributes import as_attributes, as_sold_out
 from eb_jax.core.checks import require_positive
 from eb_jax.core.errors import ConvergenceWarning, InputError, warn
 from eb_jax.core.precision import Array, float64
-from eb_jax.history.calendar import as_calendar
+from eb_jax.history.data.calendar import as_calendar
 from eb_jax.history.checking import CHECKED_ITEMS, CHECKED_PERIODS, frequencies
-from eb_jax.history.closures import Trade
+from eb_jax.history.data.closures import Trade
 from eb_jax.history.learning import learn, sample_items
 from eb_jax.history.model import HistoryFit
-from eb_jax.history.panel import as_panel, censored, observed_periods, without_one_offs
-from eb_jax.history.reading_drivers import as_driver_tables, read_drivers
+from eb_jax.history.data.panel import as_panel, censored, observed_periods, without_one_offs
+from eb_jax.history.data.reading_drivers import as_driver_tables, read_drivers, read_holidays
+from eb_jax.history.data.holidays import holiday_drivers
 
 
 @float64
@@ -24,6 +25,7 @@ def fit_history(
     attributes: Named | None = None,
     drivers: Named | None = None,
     sold_out: ArrayLike | None = None,
+    holidays: str | None = None,
     max_iterations: int = 300,
 ) -> HistoryFit:
     """`eb.fit_history`, for arrays that are matched by position."""
@@ -38,6 +40,7 @@ def fit_history(
     trade = None if calendar is None else Trade.of(calendar, table)
     closed = np.zeros(periods, bool) if trade is None else trade.evidence() > 0
     known = list(read_drivers(tables, ~np.isnan(table) | closed, groups))
+    known += read_holidays(holiday_drivers(holidays, calendar, periods), ~np.isnan(table) | closed, tables)
     if trade is not None:
         trade.warn_if_still_shut()
     table[:, closed] = np.nan

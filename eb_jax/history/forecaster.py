@@ -9,14 +9,16 @@ import numpy as np
 from eb_jax.core.batching import in_parallel
 from eb_jax.core.precision import Array, float64
 from eb_jax.distributions.mixture import Mixture
-from eb_jax.history import account, tracking
-from eb_jax.history.effects import Effects
-from eb_jax.history.kinds import Kinds
-from eb_jax.history.network import Network, look_ahead
-from eb_jax.history.outlook import Outlook, anchor_shares, total_demand, window
-from eb_jax.history.paths import draw_paths
-from eb_jax.history.terms import rows
-from eb_jax.history.tracking import State
+from eb_jax.history import summary
+from eb_jax.history.catalogue.course import Course
+from eb_jax.history.filter import tracking
+from eb_jax.history.effects.effects import Effects
+from eb_jax.history.filter.dynamics import REGIMES, Dynamics
+from eb_jax.history.network.network import Network, look_ahead
+from eb_jax.history.forecast.outlook import Common, Outlook, anchor_shares, total_demand, window
+from eb_jax.history.forecast.paths import draw_paths
+from eb_jax.history.data.terms import rows
+from eb_jax.history.filter.tracking import State
 
 _BLOCK_CELLS = 2**20
 _BLOCK_ITEMS = 4096
@@ -27,13 +29,15 @@ class Forecaster(NamedTuple):
     """The three layers of the model, and all that is kept of each item's past."""
 
     effects: Effects
-    kinds: Kinds
+    course: Course | None
+    dynamics: Dynamics
     network: Network
     state: State
+    changes: Array
 
     @property
     def size(self) -> int:
-        return len(self.state.evidence.sales)
+        return len(self.state.counts.sales)
 
     def take(self, items: Array) -> Self:
         return self._replace(effects=self.effects.take(items), state=self._state(items))
@@ -43,17 +47,21 @@ class Forecaster(NamedTuple):
         totals = np.zeros((2, self.size))
         if not sales.size:
             return self, totals
-        terms = self.effects.terms(np.arange(sales.shape[1]))
+        periods = np.arange(sales.shape[1])
+        terms, common = self.effects.terms(periods), self._common(periods)
         state = jax.tree.map(lambda part: np.empty(part.shape, np.float32), self.state)
 
-        def one(block: slice) -> None:
-            table = self.effects.table(terms, sales, sold_out, block)
-            new, totals[:, block] = tracking.follow(self.kinds, self._state(block), table)
-            for whole, part in zip(jax.tree.leaves(state), jax.tree.leaves(new), strict=True):
+        def one(block: slice) -> Array:
+            table = self.effects.table(terms, sales, sold_out, block, common)
+            found = tracking.follow(self.dynamics, self._state(block), table)
+            totals[:, block] = found.log_likelihood, found.lost_sales
+            for whole, part in zip(*map(jax.tree.leaves, (state, found.state)), strict=True):
                 whole[..., block] = part
+            return found.changes + np.array([block.start, self.effects.now, 0, 0, 0])
 
-        in_parallel(one, tracking.blocks(self.size))
-        return self._replace(effects=self.effects.after(sales.shape[1]), state=state), totals
+        changes = np.concatenate([self.changes, *in_parallel(one, tracking.blocks(self.size))])
+        effects = self.effects.after(len(periods))
+        return self._replace(effects=effects, state=state, changes=changes), totals
 
     def demand(self, start: Array, horizon: Array) -> Mixture:
         """Each item's total over `horizon` periods from `start`: none, or one of the scenarios."""
@@ -61,16 +69,16 @@ class Forecaster(NamedTuple):
         periods = np.arange(int(first.min()), int(max(np.ceil(end.max()), first.min() + 1)))
         terms, edges = self.effects.terms(periods), periods[:, None]
         is_open = self.effects.is_open(periods)[:, None]
-        weights, means, dispersions = np.zeros((3, self.size, len(self.kinds.share) + 1))
+        weights, means, dispersions = np.zeros((3, self.size, REGIMES + 1))
 
         def one(block: slice) -> None:
             inside = (rows(end, block) - edges).clip(0, 1) - (rows(first, block) - edges).clip(0, 1)
-            factors, lift = self.effects.factors(terms, block)
+            factors, lift = self.effects.factors(terms, block, self._common(periods))
             factors = factors * inside * is_open
             outlook = jax.tree.map(lambda part: part.astype(float), self.outlook(block))
-            run = window(factors, lift, edges + 1, self.network.reach)
+            run = window(factors, lift, edges + 1, self.network.reach, self._spread(edges + 1))
             active, mean, dispersion = total_demand(outlook, run)
-            chances = outlook.weight / outlook.weight.sum(axis=0) * active * factors.any(axis=0)
+            chances = outlook.weight / outlook.weight.sum(axis=0).clip(1) * active * factors.any(axis=0)
             weights[block, 0] = np.maximum(1 - chances.sum(axis=0), 0)
             weights[block, 1:], means[block, 1:] = chances.T, mean.T
             dispersions[block, 1:] = (dispersion * (chances > 0)).T
@@ -82,22 +90,22 @@ class Forecaster(NamedTuple):
     def paths(self, items: Array, periods: int, draws: int, seed: int, common: bool) -> Array:
         """(draws, items, periods) in float32. If `common`, items share their random numbers."""
         ahead = np.arange(periods)
-        factors, lift = self.effects.factors(self.effects.terms(ahead), items)
+        factors, lift = self.effects.factors(self.effects.terms(ahead), items, self._common(ahead))
         factors = np.broadcast_to(
             factors * self.effects.is_open(ahead)[:, None], (periods, len(items))
         )
         shares = anchor_shares(
             ahead[:, None] + 1, np.broadcast_to(lift, factors.shape), self.network.reach
         )
-        paths = draw_paths(self.outlook(items), factors, shares, draws, seed, common)
+        paths = draw_paths(self.outlook(items), factors, shares, self._spread(ahead[:, None] + 1), draws, seed, common)
         return paths.transpose(2, 0, 1)
 
     @float64
     def outlook(self, items: Array | slice) -> Outlook:
         state = self._state(items)
-        typical = np.broadcast_to(rows(self.effects.typical, items), state.evidence.sales.shape)
+        typical = np.broadcast_to(rows(self.effects.typical, items), state.counts.sales.shape)
         return tracking.in_blocks(
-            functools.partial(look_ahead, self.network, self.kinds), state, typical
+            functools.partial(look_ahead, self.network, self.dynamics), state, typical
         )
 
     def behaviours(self) -> dict[str, Array]:
@@ -106,7 +114,14 @@ class Forecaster(NamedTuple):
         chance = outlook.chance[0]
         rate = outlook.mean[0] / chance * rows(self.effects.typical, some)
         lumpiness = outlook.batching / rate + outlook.burstiness
-        return account.behaviours(outlook.weight, chance, rate, lumpiness, self.kinds.memory[:, 0])
+        return summary.behaviours(outlook.weight, chance, rate, lumpiness, np.full(REGIMES,.9))
+
+    def _common(self, periods: Array) -> Array:
+        """The log of the catalogue's factor, in periods counted from now."""
+        return 0 if self.course is None else self.course.log_factor(self.effects.now + periods)
+
+    def _spread(self, steps: Array) -> Common:
+        return Common(0.0 * steps, 0.0 * steps) if self.course is None else self.course.spread(steps)
 
     def _state(self, items: Array | slice) -> State:
         return jax.tree.map(lambda part: part[..., items], self.state)

@@ -13,11 +13,11 @@ from eb_jax.core.labels import require_order
 from eb_jax.core.precision import Array, float64
 from eb_jax.core.storage import Saved
 from eb_jax.distributions.demand import Demand
-from eb_jax.history import account, version_1
-from eb_jax.history.calendar import require_next_periods
+from eb_jax.history import summary, version_1
+from eb_jax.history.data.calendar import require_next_periods
 from eb_jax.history.forecaster import Forecaster
-from eb_jax.history.panel import as_panel, censored, without_one_offs
-from eb_jax.history.reading_drivers import as_driver_tables
+from eb_jax.history.data.panel import as_panel, censored, without_one_offs
+from eb_jax.history.data.reading_drivers import as_driver_tables
 
 _LONGEST_HORIZON = 100_000
 _MOST_DRAWN = 2**30
@@ -172,7 +172,7 @@ class HistoryFit(Saved, kw_only=True):
         >>> table["effect"], table["level"], table["factor"].round(1)
         (['promo'], ['on'], array([3.]))
         """
-        return account.effect_table(getattr(self._forecaster, "effects", None), len(self))
+        return summary.effect_table(getattr(self._forecaster, "effects", None), len(self))
 
     def summary(self) -> str:
         """A readable account of what was learned.
@@ -184,7 +184,7 @@ class HistoryFit(Saved, kw_only=True):
         """
         lines = [
             f"Kinds of item in a history of {len(self):,} items x {self._periods:,} periods:",
-            *account.describe_kinds(self.behaviours(), int(self._periods)),
+            *summary.describe_kinds(self.behaviours(), int(self._periods)),
         ]
         return "\n".join(lines + self._findings())
 
@@ -194,7 +194,7 @@ class HistoryFit(Saved, kw_only=True):
         if self._steadiness == 1:
             lines.append("The catalogue shows no clear sign of lumps or drift beyond chance.")
         if isinstance(self._forecaster, Forecaster):
-            effects = account.describe_effects(self._forecaster.effects, len(self))
+            effects = summary.describe_effects(self._forecaster.effects, len(self))
             lines += ["What moves demand:", *effects] if effects else []
         if lost := self.lost_sales.sum():
             share = lost / (lost + self._sold)

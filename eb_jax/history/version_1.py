@@ -12,7 +12,7 @@ from scipy.special import betaln
 from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array
 from eb_jax.distributions.mixture import Mixture
-from eb_jax.history import account
+from eb_jax.history import summary
 
 
 class Kinds(NamedTuple):
@@ -69,7 +69,7 @@ class Forecaster(NamedTuple):
 
     def behaviours(self) -> dict[str, Array]:
         weight, chance, _, rate, _, lumpiness = (part.T.astype(float) for part in self.outlook)
-        return account.behaviours(weight, chance, rate, lumpiness, self.kinds.memory)
+        return summary.behaviours(weight, chance, rate, lumpiness, self.kinds.memory)
 
     def refuse(self) -> NoReturn:
         raise InputError(

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array
-from eb_jax.history.calendar import MONTHS
+from eb_jax.history.data.calendar import MONTHS
 from eb_jax.history.model import HistoryFit
 from eb_jax.report.axes import finish
 

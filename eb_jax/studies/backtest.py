@@ -12,10 +12,10 @@ from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array, float64
 from eb_jax.decisions.prices import Prices
 from eb_jax.distributions.demand import Demand
-from eb_jax.history.calendar import as_calendar
+from eb_jax.history.data.calendar import as_calendar
 from eb_jax.history.fitting import fit_history
-from eb_jax.history.panel import as_panel
-from eb_jax.history.reading_drivers import as_driver_tables
+from eb_jax.history.data.panel import as_panel
+from eb_jax.history.data.reading_drivers import as_driver_tables
 from eb_jax.methods.fitting import fit
 from eb_jax.methods.protocol import Method
 from eb_jax.methods.registry import METHODS

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import eb_jax as eb
-from eb_jax.history.calendar import as_calendar
-from eb_jax.history.closures import Trade
+from eb_jax.history.data.calendar import as_calendar
+from eb_jax.history.data.closures import Trade
 
 DAYS = np.datetime64("2024-01-01") + np.arange(63)  # from a Monday to a Sunday
 SIX, FIVE, MARKET = ([1] * 6 + [0], [1] * 5 + [0] * 2, [0] * 5 + [1] * 2)

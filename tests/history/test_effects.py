@@ -7,7 +7,7 @@ import pytest
 
 import eb_jax as eb
 from eb_jax.history import learning
-from eb_jax.history.own_seasons import own_seasons
+from eb_jax.history.effects.own_seasons import own_seasons
 
 WEEK = np.array([1.0, 0.8, 0.8, 0.9, 1.2, 1.6, 0.7])
 MONDAY = np.datetime64("2024-01-01")

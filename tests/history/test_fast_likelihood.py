@@ -4,7 +4,7 @@ import jax
 import numpy as np
 from scipy import special, stats
 
-from eb_jax.history.fast_likelihood import log_pmf
+from eb_jax.history.filter.likelihood import log_pmf
 
 CASES = [
     (np.round(mean * ratio), mean, dispersion)

@@ -4,10 +4,10 @@ import pytest
 from scipy import special, stats
 
 from eb_jax.history import kinds, tracking
-from eb_jax.history.censoring import at_least
-from eb_jax.history.filtering import Periods, belief
-from eb_jax.history.outlook import Outlook, total_demand, window
-from eb_jax.history.steadiness import gamma_mixture, steadiness
+from eb_jax.history.filter.censoring import at_least
+from eb_jax.history.filter.filtering import Periods, belief
+from eb_jax.history.forecast.outlook import Outlook, total_demand, window
+from eb_jax.history.filter.steadiness import gamma_mixture, steadiness
 
 
 def periods(sales, factor=1.0, sold_out=None):

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import eb_jax as eb
-from eb_jax.history.panel import as_panel, without_one_offs
+from eb_jax.history.data.panel import as_panel, without_one_offs
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from eb_jax.decisions.ordering.replenish import best_orders
 from eb_jax.decisions.ordering.terms import Terms
 from eb_jax.history.fitting import fit_history
 from eb_jax.history.model import HistoryFit
-from eb_jax.history.panel import as_panel
+from eb_jax.history.data.panel import as_panel
 from eb_jax.studies.backtest import require_holdout
 from eb_jax.studies.replay import rules
 from eb_jax.studies.replay.ledger import Ledger

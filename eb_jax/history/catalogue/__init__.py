@@ -1,0 +1,1 @@
+"""What moves all items at once: a level, growth, seasons and shocks."""

@@ -1,0 +1,87 @@
+"""The catalogue's level and shocks: as they were, and as they are expected to go on."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from eb_jax.core.precision import Array
+from eb_jax.history.catalogue import decomposition
+from eb_jax.history.catalogue.decomposition import PUSH, SHOCK, STEP, Decomposition, Index
+from eb_jax.history.catalogue.regression import Errors, Solution, student_variance
+from eb_jax.history.forecast.outlook import Common
+
+_WINDOW = 48  # periods that an update looks at again
+_ROUNDS = 8
+_LARGEST_VARIANCE = 0.5
+_WINSOR = 4.0  # scales: a lockdown in the past does not widen every interval
+
+
+class Course(NamedTuple):
+    """In logs, net of the effects. Arrays cover all the periods that have been seen.
+
+    Attributes:
+        index: The evidence.
+        level: As now believed.
+        path: The level with its swell and shock, as the items' filters met it.
+        swell: In the last period; `rho` of it is left after each one.
+        confirmation: How many periods must bear out a jump of the level.
+        scales: (3,) of the shocks, steps and pushes, and `variances` their recent mean squares.
+        doubt: The variance of the next period's forecast, less its shock.
+    """
+
+    index: Index
+    level: Array
+    path: Array
+    swell: float
+    rho: float
+    confirmation: int
+    scales: Array
+    variances: Array
+    doubt: float
+
+    @classmethod
+    def of(cls, fit: Decomposition, index: Index, rho: float, confirmation: int) -> Self:
+        periods = len(index.units)
+        mean, square, determined = (x[: 3 * fit.periods].reshape(3, -1)[:, :periods] for x in fit.errors)
+        scales = fit.scales[:3, None]
+        weight = 0.5 ** (np.arange(periods)[::-1] / max(periods / 3, 12))
+        variances = np.minimum(square, (_WINSOR * scales) ** 2) @ weight / weight.sum()
+        level = fit.level[:periods] - fit.level[periods - 1]
+        path = level + (fit.swell + fit.shock)[:periods]
+        index = Index(index.units, index.units * 0 + index.exposure * np.exp(fit.index[:periods] - path))
+        return cls(index, level, path, fit.swell[periods - 1], rho, confirmation, fit.scales[:3], variances, fit.doubt())
+
+    def log_factor(self, periods: Array) -> Array:
+        """(periods, 1), of the mean where they are still to come."""
+        steps = np.maximum(periods - len(self.path) + 1, 1)
+        ahead = self.level[-1] + self.swell * self.rho**steps + self.variances[SHOCK] / 2
+        known = periods < len(self.path)
+        return np.where(known, self.path[periods * known], ahead).astype(np.float32)[:, None]
+
+    def spread(self, steps: Array) -> Common:
+        """At steps ahead, counted from 1."""
+        swell = self.variances[PUSH] * (self.rho**2 - self.rho ** (2 * steps)) / (1 - self.rho**2)
+        lasting = self.doubt + self.variances[STEP] * (steps - 1) + swell
+        lasting = _LARGEST_VARIANCE * np.tanh(lasting / _LARGEST_VARIANCE)
+        return Common(lasting, np.full(steps.shape, min(self.variances[SHOCK], _LARGEST_VARIANCE)))
+
+    def after(self, units: float, expected: float) -> Self:
+        """One period on, in which these weighted units sold and so many were expected."""
+        forecast = float(self.log_factor(np.array([len(self.path)]))[0, 0])
+        index = Index(np.r_[self.index.units, units], np.r_[self.index.exposure, expected / np.exp(forecast)])
+        recent = Index(*(x[-_WINDOW:] for x in index))
+        periods = len(recent.units)
+        level = np.r_[self.level, self.level[-1]]
+        fitted = np.r_[self.path, forecast + np.log((units + 1) / (expected + 1))][-periods:]
+        matrix = decomposition.state_equations(periods, self.rho)
+        freedom = decomposition.state_freedom(periods, periods, self.confirmation)
+        scales = self.scales.repeat(periods)
+        # Each surprise starts with room to be a step, and room to be a shock.
+        square = np.r_[(fitted - level[-periods:]) ** 2 / 2, np.diff(fitted, prepend=fitted[0]) ** 2, np.zeros(periods)]
+        for _ in range(_ROUNDS):
+            variance = student_variance(square * (freedom < 100), scales, freedom)
+            equations = decomposition.with_index(matrix, recent, fitted)
+            solution = Solution(equations, variance)
+            level[-periods:], swell, shock = decomposition.states(equations, variance, solution)
+            fitted, square = level[-periods:] + swell + shock, Errors.of(equations, variance, solution).square
+        return self._replace(index=index, level=level, path=np.r_[self.path, fitted[-1]], swell=swell[-1])

@@ -1,0 +1,95 @@
+"""Least squares in which every equation has a heavy-tailed error, of a scale that is learned.
+
+The unknowns are a long banded part, a state for each period, and a short dense part, the
+coefficients. Each group of equations has a Student's t error, as a normal whose variance differs
+from row to row. The fit alternates between the unknowns and those variances (Lange, Little and
+Taylor, 1989), and learns each group's scale by MacKay's (1992) updates.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+
+from eb_jax.core.precision import Array
+
+_PROBES = 97
+_RIDGE = 1e-2  # a season's mean, or an effect that no period saw, is otherwise free
+
+
+class Equations(NamedTuple):
+    """Rows of `matrix @ unknowns = target + error`.
+
+    Attributes:
+        matrix: (rows, states + coefficients), sparse.
+        states: How many unknowns are banded, each tied to at most the next two.
+        noise: (rows,) a normal variance that is known, and adds to the heavy-tailed one.
+    """
+
+    matrix: sparse.csr_array
+    states: int
+    target: Array
+    noise: Array
+
+
+class Solution:
+    """The normal posterior of the unknowns, given each row's variance."""
+
+    def __init__(self, equations: Equations, variance: Array) -> None:
+        matrix, states = equations.matrix, equations.states
+        self._root = 1 / np.sqrt(equations.noise + variance)
+        self._scaled = sparse.csr_array(matrix * self._root[:, None])
+        normal = sparse.csr_array(self._scaled.T @ self._scaled)
+        bands = np.zeros((3, states))
+        for band in range(3):
+            bands[band, : states - band] = normal.diagonal(band)[: states - band]
+        bands[0] += 1e-6
+        self._banded = linalg.cholesky_banded(bands, lower=True, check_finite=False), True
+        self._border = normal[states:, :states]
+        self._reach = self._solve_states(self._border.T.toarray())
+        inner = normal[states:, states:].toarray() - self._border @ self._reach
+        self._dense = linalg.cho_factor(inner + _RIDGE * np.eye(len(inner)), check_finite=False)
+        self.unknowns = self.solve(self._scaled.T @ (equations.target * self._root))
+        self.residuals = equations.target - matrix @ self.unknowns
+
+    def _solve_states(self, right: Array) -> Array:
+        return linalg.cho_solve_banded(self._banded, right, check_finite=False)
+
+    def solve(self, right: Array) -> Array:
+        """The posterior covariance times `right`, by the Schur complement."""
+        top, rest = np.split(right, [len(self._reach)])
+        top = self._solve_states(top)
+        rest = linalg.cho_solve(self._dense, rest - self._border @ top, check_finite=False)
+        return np.concatenate([top - self._reach @ rest, rest])
+
+    def leverages(self) -> Array:
+        """The diagonal of the hat matrix. Far rows share a probe, under a seeded sign."""
+        rows = np.arange(len(self._root))
+        sign = np.random.default_rng(0).choice([-1.0, 1.0], len(rows))
+        probes = sparse.csr_array((sign, (rows, rows % _PROBES)))
+        fitted = self._scaled @ self.solve((self._scaled.T @ probes).toarray())
+        return (fitted[rows, rows % _PROBES] * sign).clip(0, 1)
+
+
+class Errors(NamedTuple):
+    """The posterior of each row's heavy-tailed error.
+
+    Attributes:
+        mean: With `square`, its first two moments.
+        determined: How far the data have settled it, from 0 to 1.
+    """
+
+    mean: Array
+    square: Array
+    determined: Array
+
+    @classmethod
+    def of(cls, equations: Equations, variance: Array, solution: Solution) -> "Errors":
+        share = variance / (equations.noise + variance)
+        mean, determined = share * solution.residuals, share * (1 - solution.leverages())
+        return cls(mean, mean**2 + variance * (1 - determined), determined)
+
+
+def student_variance(square: Array, scale: Array, freedom: Array) -> Array:
+    """The variance of the normal that stands in for a t, at an error of this expected square."""
+    return (freedom * scale**2 + square) / (freedom + 1)

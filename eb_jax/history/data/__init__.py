@@ -1,0 +1,1 @@
+"""What the user gives: sales, dates, closures, drivers and holidays."""

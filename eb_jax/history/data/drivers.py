@@ -1,0 +1,126 @@
+"""A promotion, price or event, on a scale that items share, and its value where none is given."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from eb_jax.core.attributes import encode
+from eb_jax.core.precision import Array
+from eb_jax.history.effects.credibility import add_up
+from eb_jax.history.data.terms import Term, rows
+
+PEER_FORMS = "peers while on", "peers while off"
+_SETTLED_RISE = 3  # periods: a price is seldom raised for a short time, though often cut
+
+
+class Driver(NamedTuple):
+    """How one driver's values are read.
+
+    Attributes:
+        name: As the user gave it.
+        form: "flag" (0 or 1), "price" (taken in logs), "number", "labels" (the same for all
+            items), or "label" (one of the labels of a driver that differs by item). Or one of
+            `PEER_FORMS`: the share of an item's peers whose flag is on, while its own is on or off.
+        labels: Those that the history holds; for peers, the attribute that they share.
+        usual: (items or 1, 1) the value at which it has no effect, in logs for a price.
+        scale: The size of a typical departure from that.
+        reach: (2,) the departures, in those sizes, beyond which no effect is extrapolated.
+        lately: (items or 1, periods) the last encoded values of a flag, price or number.
+        peers: (items,) each item's group of peers, or -1.
+    """
+
+    name: str
+    form: str
+    labels: Array
+    usual: Array
+    scale: float
+    reach: Array
+    lately: Array | None = None
+    peers: Array | None = None
+
+    def encoded(self, values: Array) -> Array:
+        """Checked values as float32: departures from the usual, or positions in `labels`."""
+        if self.form == "labels":
+            names, codes = encode(values)
+            known = {label: at for at, label in enumerate(self.labels)}
+            return np.array([*(known.get(name, -1) for name in names), -1], np.float32)[codes]
+        if self.form == "label":
+            return (values == self.labels[0]).astype(np.float32)
+        if self.peers is not None:
+            on = np.broadcast_to(values == 1, (len(self.peers), values.shape[1]))
+            departure = (peers_share(on, self.peers) - self.usual) / self.scale
+            applies = (on == (self.form == PEER_FORMS[0])) & ~np.isnan(departure + values)
+            return np.where(applies, departure, 0).astype(np.float32)
+        departure = on_scale(values, self.form)
+        if len(departure) < len(self.usual):
+            departure = np.repeat(departure, len(self.usual), axis=0)
+        departure -= self.usual
+        departure /= self.scale
+        return np.nan_to_num(departure, copy=False) if self.form == "flag" else departure
+
+    def term(self, encoded: Array, periods: Array) -> Term:
+        """The term over some periods, counted from the first of `encoded`."""
+        inside = periods < encoded.shape[1]
+        if inside.all() and len(periods) and np.array_equal(periods, np.arange(len(periods))):
+            values = encoded[:, : len(periods)]  # no copy of a large table
+        else:
+            values = np.full((len(encoded), len(periods)), np.nan, np.float32)
+            values[:, inside] = encoded[:, periods[inside]]
+        if (unknown := np.isnan(values)).any():
+            values = np.where(unknown, self._resting(), values)
+        return Term.labelled(values, len(self.labels)) if self.form == "labels" else Term.times(values)
+
+    def take(self, items: Array) -> Self:
+        """Enough of it for some items' terms."""
+        return self if self.lately is None else self._replace(lately=rows(self.lately, items))
+
+    def after(self, encoded: Array, periods: int) -> Self:
+        """When the first periods of `encoded` have passed."""
+        if self.lately is None:
+            return self
+        kept = self.lately.shape[1]
+        new = self.term(encoded, np.arange(max(periods - kept, 0), periods)).values
+        assert new is not None
+        return self._replace(lately=side_by_side(self.lately, new)[:, -kept:].copy())
+
+    def _resting(self) -> Array:
+        """What it is taken to be where it is not given: its recent median, or a newer level."""
+        if self.lately is None:
+            return np.float32(-(self.form == "labels"))
+        kept = self.lately.shape[1]
+        middle = _low_median(self.lately)
+        if self.form == "flag":
+            return np.minimum(middle, self.lately[:, -1:])
+        settled = self.lately[:, -max(kept // 4, _SETTLED_RISE) :]
+        risen = settled[:, -_SETTLED_RISE:] if self.form == "price" else settled
+        level = middle.clip(risen.min(axis=1, keepdims=True), settled.max(axis=1, keepdims=True))
+        # A discount has a level to return to; the weather has none.
+        returns = (self.form == "price") | (np.mean(self.lately == middle, axis=1) > 1 / 3)
+        return np.where(returns[:, None], level, _low_median(settled))
+
+
+def _low_median(table: Array) -> Array:
+    middle = (table.shape[1] - 1) // 2
+    return np.partition(table, middle, axis=1)[:, middle, None]
+
+
+def side_by_side(earlier: Array, later: Array) -> Array:
+    """Two tables of (items or 1, periods), one after the other."""
+    size = max(len(earlier), len(later))
+    return np.hstack([np.broadcast_to(x, (size, x.shape[1])) for x in (earlier, later)])
+
+
+def on_scale(values: Array, form: str) -> Array:
+    """A float32 copy, in logs for a price."""
+    values = values.astype(np.float32)
+    if form == "price":
+        values[values <= 0] = np.nan
+        np.log(values, out=values)
+    return values
+
+
+def peers_share(on: Array, groups: Array) -> Array:
+    """(items, periods) the share of the rest of each item's group that is on; NaN if alone."""
+    others = add_up(np.ones(len(groups), np.float32), groups)[groups, None] - 1
+    share = add_up(on.astype(np.float32), groups)[groups] - on
+    return share / np.where(others > 0, others, np.nan)

@@ -1,0 +1,64 @@
+"""Seasons that a few items or categories have to themselves, such as Christmas goods.
+
+Credibility gives every item's season the same spread, which a catalogue of mostly steady items
+makes too small for these. So a strong season that one year foretells of another is added whole.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from eb_jax.core.precision import Array
+from eb_jax.history.effects.credibility import add_up
+from eb_jax.history.data.terms import Term
+
+# Log-likelihood ratios of what is foretold, where a typical sale counts once.
+_NO_EVIDENCE, _FULL_EVIDENCE = 7.0, 11.0
+_LEAST_GAIN = 0.2  # for each such sale
+_PRIOR_SALES = 0.5  # spread over the year
+_STRAYS = 0.15  # the share of sales that may fall anywhere
+_SMALLEST_FACTOR = 0.02
+
+
+def by_year_and_knot(table: Array, term: Term, year: Array, knots: int) -> Array:
+    """The sums of an (items, periods) table, as (items, years, knots)."""
+    cells, periods = year[:, None] * knots + term.knots, np.arange(len(year)).repeat(2)
+    shape = (year.max() + 1) * knots, len(year)
+    into = sparse.csr_array((term.shares.ravel(), (cells.ravel(), periods)), shape)
+    return (into @ table.T).T.reshape(len(table), -1, knots)
+
+
+def own_seasons(sales: Array, exposure: Array, levels: Sequence[Array]) -> Array:
+    """(items, knots) log factors, mostly 0, from (items, years, knots) sums.
+
+    `sales` count in units of each item's typical sale, so that one lump is no evidence.
+    """
+    found = np.zeros((len(sales), sales.shape[2]), np.float32)
+    for groups in [*levels, None]:
+        weight = exposure * np.exp(found[:, None])
+        rate = sales.sum(axis=(1, 2)) / (weight.sum(axis=(1, 2)) + 1e-20)
+        logs = _season(add_up(sales, groups), add_up(weight * rate[:, None, None], groups))
+        found += logs if groups is None else logs[groups]
+    return found
+
+
+def _season(sales: Array, expected: Array) -> Array:
+    def profile(units: Array, means: Array) -> Array:
+        if units.shape[-1] > 12:  # a week's neighbours steady it
+            units, means = (4 * x + np.roll(x, 1, -1) + np.roll(x, -1, -1) for x in (units, means))
+            units, means = units / 6, means / 6
+        prior = _PRIOR_SALES / units.shape[-1]
+        return np.maximum((units + prior) / (means + prior), _SMALLEST_FACTOR)
+
+    units, means = sales.sum(axis=1, keepdims=True), expected.sum(axis=1, keepdims=True)
+    foretold = profile(units - sales, (means - expected).clip(0))
+    total = np.sum(foretold * expected, axis=2, keepdims=True)
+    foretold *= (expected.sum(axis=2, keepdims=True) + 1e-9) / (total + 1e-9)
+    gains = np.sum(sales * np.log(_STRAYS + (1 - _STRAYS) * foretold), axis=2)
+    gain = np.minimum(gains.sum(axis=1), 3 * (gains.sum(axis=1) - gains.max(axis=1)))
+    trust = np.interp(gain, [_NO_EVIDENCE, _FULL_EVIDENCE], [0, 1])
+    trust *= np.interp(
+        gain / (units.sum(axis=(1, 2)) + 1), [_LEAST_GAIN, 1.5 * _LEAST_GAIN], [0, 1]
+    )
+    return (trust[:, None] * np.log(profile(units, means)[:, 0])).astype(np.float32)

@@ -1,0 +1,1 @@
+"""Each item's level, which can drift, jump, end and come back."""

@@ -1,0 +1,1 @@
+"""From beliefs about the periods ahead to totals and whole paths of demand."""

@@ -1,0 +1,48 @@
+"""Every statistical constant of the history model. `model.py` has the equations."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Hyperparameters:
+    drift: tuple[float, ...] = (1e-4, 3e-3, 4e-2, 1e-3, 4e-2)
+    batching: tuple[float, ...] = (0.05, 0.1, 0.2, 1.5, 1.0)
+    burstiness: tuple[float, ...] = (0.003, 0.005, 0.02, 1.0, 0.6)
+    outlier: float = 0.005
+    jump: float = 0.002
+    end: float = 0.002
+    comeback: float = 0.02
+    switching: float = 0.02
+    prior_spread: float = 1.5
+    patience: float = 4.0
+    settling: float = 0.4
+    adaptation: float = 0.2
+    lump_memory: float = 0.995
+    jump_shape: float = 0.5
+    widest_level: float = 3.0
+    unlaunched: float = 0.1
+    largest_unseen: float = 3.0
+    estimation_steps: tuple[float, ...] = (1.5, 1.2, 0.9, 0.6, 0.3)
+    zero_inflation: float = 0.5
+    drift_power: float = 0.6
+    weight_limit: float = 3.0
+    change_limit: float = 6.0
+    network_precision: float = 30.0
+    short_precision: float = 200.0
+    learning_rate: float = 0.01
+    network_steps: tuple[int, int, int] = (150, 600, 1500)
+    shock_half_life: float = 2.0
+    daily_shock_half_life: float = 7.0
+    level_tails: float = 3.0
+    season_tails: float = 4.0
+    fewest_sellers: tuple[float, float] = (3.0, 8.0)
+    index_memory: float = 0.25
+    out_of_season: float = 0.15
+    own_seasons: bool = True
+    trend: bool = True
+    least_scale: float = 0.01
+    silence: float = 4.0
+    reach: tuple[int, int] = (28, 13)
+
+
+HYPER = Hyperparameters()

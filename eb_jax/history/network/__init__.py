@@ -1,0 +1,1 @@
+"""A learned correction of the filter's forecast, for each step ahead."""
