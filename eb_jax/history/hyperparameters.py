@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 
-@dataclass(frozen=True)
+@dataclass
 class Hyperparameters:
     drift: tuple[float, ...] = (1e-4, 3e-3, 4e-2, 1e-3, 4e-2)
     batching: tuple[float, ...] = (0.05, 0.1, 0.2, 1.5, 1.0)
@@ -12,17 +12,19 @@ class Hyperparameters:
     jump: float = 0.002
     end: float = 0.002
     comeback: float = 0.02
-    switching: float = 0.02
+    switching: float = 0.008
     prior_spread: float = 1.5
-    patience: float = 4.0
+    patience: float = 10.0
     settling: float = 0.4
     adaptation: float = 0.2
     lump_memory: float = 0.995
+    lump_following: float = 0.2
+    jump_memory: float = 0.97
     jump_shape: float = 0.5
     widest_level: float = 3.0
     unlaunched: float = 0.1
     largest_unseen: float = 3.0
-    estimation_steps: tuple[float, ...] = (1.5, 1.2, 0.9, 0.6, 0.3)
+    estimation_steps: tuple[float, ...] = (1.5, 1.2, 0.8, 0.4)
     zero_inflation: float = 0.5
     drift_power: float = 0.6
     weight_limit: float = 3.0
@@ -39,6 +41,14 @@ class Hyperparameters:
     index_memory: float = 0.25
     out_of_season: float = 0.15
     own_seasons: bool = True
+    step_start: float = 0.1
+    push_start: float = 0.5
+    confirmation: tuple[float, float] = (1.8, 6.0)
+    season_level: float = 0.5
+    effect_memory: float = 0.8
+    least_dispersion: float = 2e-3
+    relearn: int = 2
+    own_variance: float = 4.0
     trend: bool = True
     least_scale: float = 0.01
     silence: float = 4.0

@@ -34,13 +34,13 @@ class Course(NamedTuple):
     path: Array
     swell: float
     rho: float
-    confirmation: int
+    confirmation: float
     scales: Array
     variances: Array
     doubt: float
 
     @classmethod
-    def of(cls, fit: Decomposition, index: Index, rho: float, confirmation: int) -> Self:
+    def of(cls, fit: Decomposition, index: Index, rho: float, confirmation: float) -> Self:
         periods = len(index.units)
         mean, square, determined = (x[: 3 * fit.periods].reshape(3, -1)[:, :periods] for x in fit.errors)
         scales = fit.scales[:3, None]
@@ -54,16 +54,22 @@ class Course(NamedTuple):
     def log_factor(self, periods: Array) -> Array:
         """(periods, 1), of the mean where they are still to come."""
         steps = np.maximum(periods - len(self.path) + 1, 1)
-        ahead = self.level[-1] + self.swell * self.rho**steps + self.variances[SHOCK] / 2
+        ahead = self.level[-1] - self._unconfirmed()[0] + self.swell * self.rho**steps + self.variances[SHOCK] / 2
         known = periods < len(self.path)
         return np.where(known, self.path[periods * known], ahead).astype(np.float32)[:, None]
 
     def spread(self, steps: Array) -> Common:
         """At steps ahead, counted from 1."""
         swell = self.variances[PUSH] * (self.rho**2 - self.rho ** (2 * steps)) / (1 - self.rho**2)
-        lasting = self.doubt + self.variances[STEP] * (steps - 1) + swell
+        lasting = self.doubt + self._unconfirmed()[1] + self.variances[STEP] * (steps - 1) + swell
         lasting = _LARGEST_VARIANCE * np.tanh(lasting / _LARGEST_VARIANCE)
         return Common(lasting, np.full(steps.shape, min(self.variances[SHOCK], _LARGEST_VARIANCE)))
+
+    def _unconfirmed(self) -> tuple[float, float]:
+        """The mean and variance of how much of the level's last steps will prove to be shocks."""
+        steps = np.diff(self.level[-_WINDOW:])[::-1]
+        chance = np.exp(-((np.arange(1, len(steps) + 1) / self.confirmation) ** 2))
+        return chance @ steps, np.sqrt(chance * (1 - chance)).dot(steps) ** 2
 
     def after(self, units: float, expected: float) -> Self:
         """One period on, in which these weighted units sold and so many were expected."""
@@ -74,7 +80,7 @@ class Course(NamedTuple):
         level = np.r_[self.level, self.level[-1]]
         fitted = np.r_[self.path, forecast + np.log((units + 1) / (expected + 1))][-periods:]
         matrix = decomposition.state_equations(periods, self.rho)
-        freedom = decomposition.state_freedom(periods, periods, self.confirmation)
+        freedom = decomposition.state_freedom(periods)
         scales = self.scales.repeat(periods)
         # Each surprise starts with room to be a step, and room to be a shock.
         square = np.r_[(fitted - level[-periods:]) ** 2 / 2, np.diff(fitted, prepend=fitted[0]) ** 2, np.zeros(periods)]

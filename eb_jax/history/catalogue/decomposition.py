@@ -20,7 +20,8 @@ from eb_jax.history.hyperparameters import HYPER
 
 SHOCK, STEP, PUSH = range(3)  # the first groups of equations, each of a row for every period
 _NORMAL = 1e3  # degrees of freedom
-_LONGEST_STEP = 1.5  # of Fisher scoring, in logs
+_PLENTY = 30
+_LONGEST_STEP = 3.0  # of Fisher scoring, in logs
 
 
 class Index(NamedTuple):
@@ -32,10 +33,11 @@ class Index(NamedTuple):
     def linearised(self, fitted: Array) -> tuple[Array, Array]:
         """The working response about a fitted index, and its variance."""
         mean = self.exposure * np.exp(fitted)
-        middle = (np.sqrt(mean * self.units) + mean + self.units) / 3  # nearly their log mean
-        step = ((self.units - mean) / (middle + 1e-9)).clip(-3, 3)
-        step = np.where(self.units * mean > 100, np.log((self.units + 1e-9) / (mean + 1e-9)), (self.units - mean) / (mean + 1e-9))
-        return fitted + np.where(self.units * mean > 100, step, step.clip(-_LONGEST_STEP, _LONGEST_STEP)), 1 / (mean + 1e-6)
+        ratio = (self.units + 1e-9) / (mean + 1e-9)
+        # Fisher's step is unbiased where little sold, and the log is exact where much did.
+        exact = np.minimum(mean, self.units) / (np.minimum(mean, self.units) + _PLENTY)
+        step = exact * np.log(ratio) + (1 - exact) * np.minimum(ratio - 1, _LONGEST_STEP)
+        return fitted + step, 1 / (mean + 1e-6)
 
 
 class Prior(NamedTuple):
@@ -64,7 +66,7 @@ class Decomposition:
     The periods run past the index, so that the doubt about the next ones can be read off.
     """
 
-    def __init__(self, regressors: Sequence[Regressor], periods: int, end: int, rho: float, confirmation: int) -> None:
+    def __init__(self, regressors: Sequence[Regressor], periods: int, end: int, rho: float) -> None:
         self.periods, self.end = periods, end
         self._sizes = [each.matrix.shape[1] for each in regressors]
         self._matrix = state_equations(periods, rho)
@@ -80,7 +82,7 @@ class Decomposition:
         self._cost = np.array([1.6, 1.0, 3.0, *(prior.cost for prior in priors)])[self._group]
         self._guess = np.array([HYPER.least_scale] * 3 + [prior.scale for prior in priors])
         self._freedom = np.full(len(self._group), HYPER.season_tails)
-        self._freedom[: 3 * periods] = state_freedom(periods, end, confirmation)
+        self._freedom[: 3 * periods] = state_freedom(periods)
         self._variance: Array = None
         self.scales = self._guess
         self.index = np.zeros(periods)
@@ -91,6 +93,7 @@ class Decomposition:
         seen = index.exposure > 0
         moves = np.abs(np.diff(raw[seen]))
         unit = max(np.quantile(moves, 0.4) if moves.size else 0, HYPER.least_scale)
+        self._guess[STEP] = self._guess[STEP] / 3
         self._variance = unit**2 / self._cost
         for _ in range(rounds):
             equations, solution = self._solve(index)
@@ -98,6 +101,8 @@ class Decomposition:
             size = np.hypot(errors * (self._freedom < _NORMAL), unit / 2)
             self._variance = size * unit / self._cost
         self.scales = np.maximum(unit / 2, self._guess)
+        self.scales[[STEP, PUSH]] = unit * HYPER.step_start, unit * HYPER.push_start
+        self._variance = student_variance(errors**2, self.scales[self._group], self._freedom)
 
     def improve(self, index: Index, rounds: int) -> None:
         for _ in range(rounds):
@@ -138,11 +143,8 @@ def state_equations(periods: int, rho: float) -> sparse.csr_array:
     return sparse.vstack([sparse.kron(*pair) for pair in rows], format="csr")
 
 
-def state_freedom(periods: int, end: int, confirmation: int) -> Array:
-    """The level cannot jump until `confirmation` more periods have borne it out."""
-    freedom = np.full((3, periods), HYPER.level_tails)
-    freedom[PUSH] = freedom[STEP, max(end - confirmation, 0) :] = _NORMAL
-    return freedom.ravel()
+def state_freedom(periods: int) -> Array:
+    return np.repeat([HYPER.level_tails, HYPER.level_tails, _NORMAL], periods)
 
 
 def with_index(matrix: sparse.csr_array, index: Index, fitted: Array) -> Equations:

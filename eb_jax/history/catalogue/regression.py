@@ -53,7 +53,8 @@ class Solution:
         self.residuals = equations.target - matrix @ self.unknowns
 
     def _solve_states(self, right: Array) -> Array:
-        return linalg.cho_solve_banded(self._banded, right, check_finite=False)
+        # The answer to a lone entry dies away into subnormal numbers, which are very slow.
+        return linalg.cho_solve_banded(self._banded, right + 1e-30, True, check_finite=False)
 
     def solve(self, right: Array) -> Array:
         """The posterior covariance times `right`, by the Schur complement."""

@@ -119,14 +119,15 @@ def _improve(
     top = [] if design.shared else [np.zeros(len(score), int)]
     # The level takes up part of a cycle, and so on later visits the last estimate would seem to
     # repeat in every fold. A cycle's variances are therefore learned once.
-    variances = last.variances if design.cycle else None
+    variances = last.variances if design.cycle and sweep > HYPER.relearn else None
     if design.by_item:
-        shared = share(score, information, [*top, *levels, None], chosen, bool(top), variances)
+        shared = share(score, information, [*top, *levels, None], chosen, bool(top), design.memory, variances)
     else:
-        shared = share(score, information, top, top[0], True, variances)
+        shared = share(score, information, top, top[0], True, design.memory, variances)
     # The full step overshoots a large lift. Shortened so, it is exact for a lone flag.
     step = shared.estimate - last.estimate
-    step = np.sign(step) * np.log1p(np.abs(step)) / max(1, sweep - _FULL_STEPS)
+    step = np.log1p(step.clip(-0.8)) if design.term.values is None else np.sign(step) * np.log1p(np.abs(step))
+    step /= max(1, sweep - _FULL_STEPS)
     table.shift(design.term, step)
     weight = information.sum(axis=1)
     moved = np.sqrt(np.sum(weight * step**2) / (weight.sum() + 1e-12))

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from eb_jax.core.precision import Array
+from eb_jax.history.hyperparameters import HYPER
 
 _MOST_CELLS = 4000  # for learning three variances
 _ROUNDS = 12
@@ -48,6 +49,7 @@ def share(
     levels: Sequence[Array | None],
     chosen: Array,
     whole: bool,
+    memory: float,
     variances: Array | None = None,
 ) -> Shared:
     """Shrink the estimates `score / information`, of shape (items, folds, knots).
@@ -66,13 +68,19 @@ def share(
             else variances[depth].tolist()
         )
         noise, shock, variance = used[-1]
-        weight = 1 / (noise + shock * known)
+        weight = memory ** np.arange(score.shape[1], dtype=np.float32)[:, None] / (noise + shock * known)
         evidence, precision = total * weight, known * weight
         sums = evidence.sum(axis=1, keepdims=True), precision.sum(axis=1, keepdims=True)
         if top := whole and depth == 0:  # a heavy-tailed prior, so that a large effect is not shrunk
             chance = max(2.0, 2 * float(np.log(score.shape[2])))  # the largest of so many errors
             own = np.maximum(sums[0] ** 2 - chance * sums[1], 0) / (sums[1] ** 2 + 1e-12)
             variance = (_TAIL_FREEDOM * variance + own) / (_TAIL_FREEDOM + 1)
+        elif HYPER.own_variance:
+            pairs = _pairs(precision).sum(axis=2, keepdims=True) + 1e-12
+            own = _pairs(evidence).sum(axis=2, keepdims=True).clip(0) / pairs
+            widest = np.maximum(own, variance) * np.sqrt(_pairs(precision).clip(0))
+            knots = np.sum((widest / (1 + widest)) ** 2, axis=2, keepdims=True)
+            variance = (HYPER.own_variance * variance + knots * own) / (HYPER.own_variance + knots)
         effect = variance * sums[0] / (1 + variance * sums[1])
         others = sums[1] - precision
         change = variance * (sums[0] - evidence) / (1 + variance * others) - effect

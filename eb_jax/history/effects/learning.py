@@ -62,8 +62,8 @@ def learn_effects(
     ]
     daily = calendar is not None and calendar.days == 1
     rho = 0.5 ** (1 / (HYPER.daily_shock_half_life if daily else HYPER.shock_half_life))
-    confirmation = 6 if daily else 1
-    common = Decomposition([each for _, each in shared], periods + _AHEAD, end, rho, confirmation)
+    confirmation = HYPER.confirmation[daily]
+    common = Decomposition([each for _, each in shared], periods + _AHEAD, end, rho)
     levels = [attribute.groups for attribute in attributes]
     fit = backfit(Catalogue(sales, sold_out, levels), designs, common, chosen)
     coefficients = [found.estimate for found in fit.terms]
@@ -92,9 +92,10 @@ def _design(part: Effect, term: Term, calendar: Calendar | None) -> Design:
     fold = age * np.clip(periods // _SHORTEST_FOLD, 1, _FOLDS) // periods
     if calendar and cycle and part.source in YEARLY:
         fold = np.minimum(age // calendar.per_year, MOST_FOLDS - 1).astype(int)
-        half_life = calendar.per_year / 2 if part.source == "month" else half_life
+        half_life = calendar.per_year * HYPER.season_level if part.source == "month" else half_life
     by_item = knots <= (_MOST_OWN_LABELS if not term.shared else 256) and not isinstance(part.source, Trend)
-    return Design(term, knots, fold, half_life, cycle, term.shared, by_item)
+    years = 1 if cycle and part.source in YEARLY else periods / (fold.max() + 1) / (calendar.per_year if calendar else 12)
+    return Design(term, knots, fold, half_life, cycle, term.shared, by_item, HYPER.effect_memory ** years)
 
 
 def _with_own_seasons(

@@ -36,6 +36,7 @@ class Design(NamedTuple):
     cycle: bool
     shared: bool
     by_item: bool
+    memory: float = 1.0
 
 
 class Catalogue(NamedTuple):

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 from eb_jax.core.precision import Array
 from eb_jax.history.filter.censoring import at_least
 from eb_jax.history.data.terms import Term
+from eb_jax.history.hyperparameters import HYPER
 
 MOST_FOLDS = 8
 _LEAST_INFORMATION = 0.25  # of a sold-out period, as a share of a full one's; it bounds the steps
@@ -67,7 +68,7 @@ def tally(
         kept = jnp.where(block.sold_out, jnp.maximum(1 - lost, _LEAST_INFORMATION), 1)
     weight = 1 / (1 + block.dispersion * mean)
     excess = jnp.sum(weight**2 * (square - mean), axis=0)
-    dispersion = (excess / (jnp.sum((weight * mean) ** 2, axis=0) + 1e-6)).clip(5e-3, 30)
+    dispersion = (excess / (jnp.sum((weight * mean) ** 2, axis=0) + 1e-6)).clip(HYPER.least_dispersion, 30)
     weight = 1 / (1 + dispersion * mean)
     score, information = weight * (demand - mean), weight * mean * kept.astype(mean.dtype)
     by_period = jnp.stack([score + information, information, information**2]).sum(axis=2)

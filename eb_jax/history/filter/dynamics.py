@@ -10,7 +10,7 @@ from eb_jax.history.hyperparameters import HYPER
 KINDS = len(HYPER.drift)  # the regimes of an item that is running, from steady to lumpy
 JUMPED, ENDED, REGIMES = KINDS, KINDS + 1, KINDS + 2
 STEADY_KINDS = KINDS - 1
-LEARNED = "drift", "batching", "burstiness", "outlier", "jump", "end", "comeback", "switching"
+LEARNED = "drift", "batching", "burstiness", "outlier", "jump", "end", "comeback", "patience"
 
 # Poisson sales at a constant rate: with a gamma prior for each kind, the paper's model. An odd item
 # may still leave it.
@@ -38,6 +38,7 @@ class Dynamics(NamedTuple):
     jump: Array
     end: Array
     comeback: Array
+    patience: Array
     switching: Array
 
     def scaled(self, logs: Array) -> Self:
@@ -45,7 +46,7 @@ class Dynamics(NamedTuple):
         changed = {}
         for name, factor in zip(LEARNED, np.exp(logs), strict=True):
             value = getattr(self, name)
-            limit = 1 if value.ndim else 1 + 2 * value * (factor - 1)  # no chance passes a half
+            limit = 1 if value.ndim or name == "patience" else 1 + 2 * value * (factor - 1)  # no chance passes a half
             changed[name] = np.float32(value * factor / limit)
         return self._replace(**changed)
 
@@ -64,7 +65,8 @@ def first_guess(rates: Array) -> Dynamics:
         + unlaunched * (np.arange(REGIMES) == ENDED),
         level=np.r_[np.full(KINDS, middle), high, middle],
         variance=np.r_[np.full(KINDS, 1.5), HYPER.widest_level, HYPER.widest_level],
-        adaptation=np.full(REGIMES, HYPER.adaptation),
+        switching=HYPER.switching,
+        adaptation=HYPER.adaptation * (np.arange(REGIMES) < KINDS),
         **{name: by_regime(getattr(HYPER, name)) for name in LEARNED[:3]},
         **{name: getattr(HYPER, name) for name in LEARNED[3:]},
     )

@@ -28,12 +28,7 @@ def estimate(guess: Dynamics, table: Periods) -> Dynamics:
     def log_likelihood(logs: Array) -> Array:
         dynamics = guess.scaled(logs)
         parts = (table.cut(slice(None), block) for block in tracking.blocks(table.sales.shape[1]))
-        return np.concatenate(
-            [
-                tracking.follow(dynamics, tracking.blank(dynamics, x.sales.shape[1]), x)[1]
-                for x in parts
-            ]
-        )
+        return np.concatenate([tracking.log_likelihood(dynamics, part) for part in parts])
 
     logs, axes = np.zeros(len(LEARNED)), np.eye(len(LEARNED))
     pull = 1 / HYPER.prior_spread**2

@@ -28,9 +28,10 @@ from eb_jax.history.hyperparameters import HYPER
 
 _TINY = 1e-20
 _LOWEST_LEVEL = 1e-6
-_LUMP_RANGE = 1e-4, 60.0  # times the kind's own
+_LUMPIEST = 60.0  # times the kind's own
 _REGIME = np.arange(REGIMES)[:, None]
-_RUNNING, _JUMPED, _ENDED = _REGIME < KINDS, _REGIME == JUMPED, _REGIME == ENDED
+_RUNNING, _JUMPED, _ENDED = np.float32([_REGIME < KINDS, _REGIME == JUMPED, _REGIME == ENDED])
+_LIVE = 1 - _ENDED
 
 
 class Periods(NamedTuple):
@@ -59,7 +60,7 @@ class Belief(NamedTuple):
     Attributes:
         weight: The chance of the regime.
         level: m, with `variance` v, `batching` b and `burstiness` c.
-        jumped: The chance of a recent jump that has yet to be listed among the changes.
+        jumped: The chance that it jumped of late.
     """
 
     weight: Array
@@ -71,7 +72,25 @@ class Belief(NamedTuple):
 
     def mean(self, values: Array) -> Array:
         """(items,) over the regimes."""
-        return sum(self.weight * values)
+        return (self.weight * values).sum(axis=0)
+
+    def live_mean(self, values: Array) -> Array:
+        """The same, given that the item has not ended."""
+        return self.mean(_LIVE * values) / self.mean(_LIVE)
+
+
+class Posterior(NamedTuple):
+    """The belief after a period's sales, in the form that adds up when paths meet.
+
+    Attributes:
+        moments: The weight, and its products with the level's root, the level, its variance and
+            `jumped`.
+        batching: With `burstiness`, as in `Belief`.
+    """
+
+    moments: tuple[Array, ...]
+    batching: Array
+    burstiness: Array
 
 
 class Observation(NamedTuple):
@@ -96,11 +115,11 @@ def prior(dynamics: Dynamics) -> Belief:
 
 def condition_on(
     dynamics: Dynamics, belief: Belief, period: Periods, sales_so_far: Array
-) -> tuple[Belief, Observation]:
+) -> tuple[Posterior, Observation]:
     """Bayes' rule. `sales_so_far` counts the earlier periods with a sale."""
     weight, level, variance, batching, burstiness, jumped = belief
     observed, sold = period.sales >= 0, period.sales > 0
-    sales = units = unusual = jnp.where(sold, period.sales, 0)
+    sales = units = jnp.where(sold, period.sales, 0)
     mean = level * period.factor
     dispersion = batching / mean + burstiness + variance * (1 + burstiness)
     centre = mean + 0.5
@@ -119,71 +138,70 @@ def condition_on(
         squared_error = jnp.where(censored, square / mean**2, squared_error)
 
     # The chances of the three explanations. A first sale has no level to be an outlier from.
-    outlier = dynamics.outlier * (sales_so_far > 0)
-    selling = jnp.where(_ENDED, 0, weight) * observed
-    ordinary = selling * ordinary * (1 - outlier - dynamics.jump)
-    unmoved = selling * surprise * outlier + weight * (~observed | _ENDED & ~sold)
-    jumping = selling * surprise * dynamics.jump
-    jump = sum(jumping)
-    total = sum(ordinary + unmoved) + jump
+    outlier, selling = dynamics.outlier * (sales_so_far > 0), weight * _LIVE * observed
+    ordinary *= selling * (1 - outlier - dynamics.jump)
+    unmoved = selling * surprise * outlier + (weight - selling) * ~sold
+    jump = (selling * surprise).sum(axis=0) * dynamics.jump
+    total = (ordinary + unmoved).sum(axis=0) + jump
+    ordinary, unmoved, jump = ordinary / total, unmoved / total + _TINY, jump / total
 
     # Each explanation's level. Lumps count for less than Poisson sales, by their extra variance.
-    after, narrower = _conjugate(level, variance, units, period.factor, batching, burstiness, mean)
-    old_level, old_batching, old_burstiness = (
-        belief.mean(x) for x in (level, batching, burstiness)
-    )
-    fresh, vague = _conjugate(
-        old_level + 0.5 / period.factor,
-        1 / HYPER.jump_shape,
-        unusual,
-        period.factor,
-        old_batching,
-        old_burstiness,
-        unusual,
+    moved = _conjugate(level, variance, units, period.factor, batching, burstiness, mean)
+    start = belief.mean(level) + 0.5 / period.factor, 1 / HYPER.jump_shape
+    fresh = _conjugate(*start, sales, period.factor, batching[JUMPED], burstiness[JUMPED], sales)
+    paths = (
+        _moments(ordinary, *moved, jumped),
+        _moments(unmoved, level, variance, jumped),
+        [_JUMPED * part for part in _moments(jump, *fresh, 1)],
     )
     # The lumps follow a bounded score, from -1 to 5 and about 0 on average (Creal et al., 2013).
     score = seen * (5 - 24 / (squared_error / (1 / mean + dispersion) + 4))
-    pace = dynamics.adaptation[:, None] * (0.3 + 6 / (6 + sales_so_far))
-    growth = jnp.exp(jnp.where(observed & ~_ENDED, pace * score, 0))
+    pace = dynamics.adaptation[:, None] * (observed * (0.3 + 6 / (6 + sales_so_far)))
+    growth = jnp.exp(pace * score)
+    moments = tuple(sum(parts) for parts in zip(*paths, strict=True))
 
-    paths = [
-        Belief(ordinary, after, narrower, batching * growth, burstiness * growth, jumped),
-        Belief(unmoved + _TINY * total, level, variance, batching * growth, burstiness * growth, jumped),
-        Belief(jump * _JUMPED, fresh, vague, old_batching, old_burstiness, jnp.ones_like(jump)),
-    ]
-    moments = [sum(parts) / total for parts in zip(*map(_moments, paths), strict=True)]
     demand: Array = sales
     if period.sold_out is not None:  # a shelf that was empty throughout lost all of its demand
-        lost = belief.mean(jnp.where(_ENDED, 0, mean)) * (sales_so_far > 0)
-        demand = jnp.where(observed, sales + sum(ordinary * (units - sales)) / total, lost)
+        lost = belief.mean(mean * _LIVE) * (sales_so_far > 0)
+        demand = jnp.where(observed, sales + (ordinary * (units - sales)).sum(axis=0), lost)
     log_likelihood = jnp.where(observed, jnp.log(total / (sales + 1)), 0)
-    return _merged(*moments), Observation(log_likelihood, demand, jump / total)
+    posterior = Posterior(moments, batching * growth, burstiness * growth)
+    return posterior, Observation(log_likelihood, demand, jump)
 
 
-def predict(dynamics: Dynamics, belief: Belief, silence: Array, listed: Array) -> Belief:
-    """One period on, for items that are `listed`. `silence` counts periods since the last sale."""
-    moments = jnp.stack(_moments(belief), axis=1)
-    moved = jnp.tensordot(_transitions(dynamics), moments, 1, precision="highest")
-    returning = comeback_hazard(dynamics, silence) * moments[ENDED]
-    moved += (_JUMPED.astype(np.float32) - _ENDED)[..., None] * returning
-    after = _merged(*jnp.unstack(moved, axis=1))
-
-    def lumps(own: Array, mixed: Array, usual: Array) -> Array:
-        """A kind keeps its own, which slowly return to the catalogue's."""
-        ratio = (own / usual[:, None]).clip(*_LUMP_RANGE) ** HYPER.lump_memory
-        return jnp.where(_RUNNING, usual[:, None] * ratio, mixed)
-
-    after = after._replace(
-        variance=jnp.minimum(after.variance + dynamics.drift[:, None], HYPER.widest_level),
-        batching=lumps(belief.batching, after.batching, dynamics.batching),
-        burstiness=lumps(belief.burstiness, after.burstiness, dynamics.burstiness),
+def predict(dynamics: Dynamics, posterior: Posterior, silence: Array) -> Belief:
+    """One period on. `silence` counts the periods observed since the last sale."""
+    transitions, hazard = _transitions(dynamics), comeback_hazard(dynamics, silence)
+    weight, *sums = (
+        jnp.matmul(transitions, x, precision="highest") + (_JUMPED - _ENDED) * (hazard * x[ENDED])
+        for x in posterior.moments
     )
-    return jax.tree.map(lambda new, old: jnp.where(listed, new, old), after, belief)
+    root, level, variance, jumped = (x / weight for x in sums)
+    # The spread between the paths' levels is measured in roots, so that a far one cannot blur it.
+    variance += 4 * jnp.maximum(1 - root**2 / level, 0) + dynamics.drift[:, None]
+
+    returning = 4 * (1 - HYPER.lump_memory) * _RUNNING
+    running, following = weight * _RUNNING, HYPER.lump_following * (1 - _RUNNING)
+
+    def lumps(own: Array, usual: Array) -> Array:
+        """A kind's slowly return to the catalogue's. The other regimes follow the item's kinds."""
+        usual = usual[:, None]
+        kept = jnp.minimum(own, _LUMPIEST * usual + 1e3 * following) * (1 - returning * (own - usual) / (own + usual))
+        return kept + following * ((running * own).sum(axis=0) - running.sum(axis=0) * own)
+
+    return Belief(
+        weight=weight,
+        level=jnp.maximum(level, _LOWEST_LEVEL),
+        variance=jnp.minimum(variance, HYPER.widest_level),
+        batching=lumps(posterior.batching, dynamics.batching),
+        burstiness=lumps(posterior.burstiness, dynamics.burstiness),
+        jumped=jumped * HYPER.jump_memory,
+    )
 
 
 def comeback_hazard(dynamics: Dynamics, silence: Array) -> Array:
     """It falls as the silence grows, as in the beta-geometric model (Fader and Hardie, 2007)."""
-    return dynamics.comeback * HYPER.patience / (HYPER.patience + silence)
+    return dynamics.comeback * (dynamics.patience / (dynamics.patience + silence)) ** 2
 
 
 def _transitions(dynamics: Dynamics) -> Array:
@@ -209,14 +227,5 @@ def _conjugate(
     return level, variance / (1 + variance * units / (1 + batching + burstiness * level * factor))
 
 
-def _moments(belief: Belief) -> list[Array]:
-    """What adds up when paths meet."""
-    weight, level, *rest = belief
-    return [weight, *(weight * x for x in (jnp.sqrt(level), level, *rest))]
-
-
-def _merged(weight: Array, *moments: Array) -> Belief:
-    """The spread between levels is measured in square roots, so that a far one cannot blur it."""
-    root, level, variance, *rest = (x / weight for x in moments)
-    between = 4 * jnp.maximum(1 - root**2 / level, 0)
-    return Belief(weight, jnp.maximum(level, _LOWEST_LEVEL), variance + between, *rest)
+def _moments(weight: Array, level: Array, variance: Array, jumped: Array) -> list[Array]:
+    return [weight, *(weight * x for x in (jnp.sqrt(level), level, variance, jumped))]

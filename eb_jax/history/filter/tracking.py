@@ -1,7 +1,7 @@
 """All that a fit keeps of each item's past, and how further periods change it."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -10,53 +10,16 @@ import numpy as np
 
 from eb_jax.core.batching import pad, widen
 from eb_jax.core.precision import Array
-from eb_jax.history.filter.detection import Change, Suspect, detect
+from eb_jax.history.filter.averages import HALF_LIVES, LIFTED, Averages, Counts, average, count
+from eb_jax.history.filter.detection import JUMP, Change, Glance, Suspect, detect
 from eb_jax.history.filter.dynamics import Dynamics
-from eb_jax.history.filter.filtering import Belief, Periods, condition_on, predict, prior
+from eb_jax.history.filter.filtering import Belief, Observation, Periods, condition_on, predict, prior
 from eb_jax.history.filter.loops import empty_trail, over_rows, recorded
 
-HALF_LIVES = np.array([0.7, 2, 5, 13, 35, 100, 400], np.float32)
-LIFTED = slice(0, None, 2)
 _WIDTH = 512
 _STRETCH = 64  # periods a call, so that no length of history compiles anew
 
 T = TypeVar("T")
-
-
-class Averages(NamedTuple):
-    """Plain fading sums, (half-lives, items), from which the forecast reads trend and reversion.
-
-    Attributes:
-        exposure: The weights of the periods observed since the item's first sale.
-        units: Demand over its factor.
-        roots: The square root of that, which lumps move less.
-        sales: Whether there was any.
-        lifted: (3, some half-lives, items) exposure, units and sales, each period by its lift.
-    """
-
-    exposure: Array
-    units: Array
-    roots: Array
-    sales: Array
-    lifted: Array
-
-
-class Counts(NamedTuple):
-    """(items,) that do not fade.
-
-    Attributes:
-        observed: Periods, and `sales` those of them with a sale.
-        units: Sold in those, over their factors.
-        silence: Observed periods since the last sale, and `since_sale` all periods.
-        gap: Periods missed since the last one observed.
-    """
-
-    observed: Array
-    sales: Array
-    units: Array
-    silence: Array
-    since_sale: Array
-    gap: Array
 
 
 class State(NamedTuple):
@@ -114,81 +77,104 @@ def in_blocks(kernel: Callable[[State, Array], T], state: State, typical: Array)
 def blank(dynamics: Dynamics, items: int) -> State:
     """The state of items that have no past. Its arrays are views, which take no memory."""
     sums, zero = np.zeros((len(HALF_LIVES), 1), np.float32), np.zeros(1, np.float32)
-    averages = Averages._make([sums] * 4 + [np.array([sums[LIFTED]] * 3)])
+    averages = Averages._make([sums] * 4 + [(sums[LIFTED],) * 3])
     state = State(prior(dynamics), averages, Counts(*[zero] * 6), Suspect(*[zero] * 3))
     return jax.tree.map(lambda part: np.broadcast_to(part, (*part.shape[:-1], items)), state)
 
 
+def log_likelihood(dynamics: Dynamics, table: Periods) -> Array:
+    """(items,) of one block's whole histories."""
+    items = table.sales.shape[1]
+    (belief, _, counts, _), total = _padded(blank(dynamics, items)), 0.0
+    for _, stretch, length in _stretches(table):
+        belief, counts, trail = _filter(dynamics, belief, counts, stretch, length)
+        total += np.asarray(trail.seen.log_likelihood).sum(axis=0, dtype=float)
+    return total[:items]
+
+
 def follow(dynamics: Dynamics, state: State, table: Periods, trail: bool = False) -> Followed:
-    """Filter one block of items through some periods."""
-    periods, items = table.sales.shape
-    width = widen(_WIDTH)
-    state, totals = jax.tree.map(lambda x: pad(x, width, mode="edge"), state), np.zeros((2, width))
-    changes, trails = [], []
-    for start in range(0, periods, _STRETCH):
-        stretch = table.cut(slice(start, start + _STRETCH))
-        stretch = jax.tree.map(lambda x: pad(pad(x, width, mode="edge"), _STRETCH, 0), stretch)
-        length = np.int32(min(periods - start, _STRETCH))
-        state, sums, found, kept = _follow(dynamics, state, stretch, length, trail)
-        totals += np.asarray(sums)
+    """Take one block of items through some periods."""
+    items = table.sales.shape[1]
+    state, totals, changes, trails = _padded(state), np.zeros((2, items)), [], []
+    for start, stretch, length in _stretches(table):
+        belief, counts, filtered = _filter(dynamics, state.belief, state.counts, stretch, length)
+        averages, suspect, sums, found, kept = _describe(state, filtered, belief, stretch, length, trail)
+        state = State(belief, averages, counts, suspect)
+        totals += np.asarray(sums)[:, :items]
         period, item = np.nonzero(np.asarray(found.what)[:length, :items])
         what, age, *levels = (np.asarray(x)[period, item] for x in found)
         changes.append(np.column_stack([item, start + period - age, what, *levels]))
         if trail:
+            kept = Trail(State(filtered.belief, kept, filtered.counts, None), filtered.seen.demand)
             trails.append(jax.tree.map(lambda x, n=length: np.asarray(x)[:n, ..., :items], kept))
     state = jax.tree.map(lambda part: np.asarray(part)[..., :items], state)
-    return Followed(state, *totals[:, :items], np.concatenate(changes), trails)
+    return Followed(state, *totals, np.concatenate(changes), trails)
+
+
+def _padded(tree: T) -> T:
+    return jax.tree.map(lambda x: pad(x, widen(_WIDTH), mode="edge"), tree)
+
+
+def _stretches(table: Periods) -> Iterator[tuple[int, Periods, Array]]:
+    periods = len(table.sales)
+    for start in range(0, periods, _STRETCH):
+        stretch = _padded(table.cut(slice(start, start + _STRETCH)))
+        stretch = jax.device_put(jax.tree.map(lambda x: pad(x, _STRETCH, 0), stretch))
+        yield start, stretch, np.int32(min(periods - start, _STRETCH))
+
+
+class _Filtered(NamedTuple):
+    """By period: the belief and counts before it, and what it showed."""
+
+    belief: Belief
+    counts: Counts
+    seen: Observation
+
+
+@jax.jit
+def _filter(
+    dynamics: Dynamics, belief: Belief, counts: Counts, table: Periods, periods: Array
+) -> tuple[Belief, Counts, _Filtered]:
+    def advance(t: Array, carry: tuple, period: Periods) -> tuple:
+        belief, counts, trail = carry
+        posterior, seen = condition_on(dynamics, belief, period, counts.sales)
+        later = count(counts, period)
+        # Nothing happens to an item before it is listed.
+        after = jax.tree.map(
+            lambda new, old: jnp.where(later.observed > 0, new, old),
+            predict(dynamics, posterior, later.silence),
+            belief,
+        )
+        return after, later, recorded(trail, t, _Filtered(belief, counts, seen))
+
+    trail = empty_trail(_Filtered(belief, counts, Observation(*counts[:3])), _STRETCH)
+    return over_rows(advance, (belief, counts, trail), table, periods)
 
 
 @functools.partial(jax.jit, static_argnames="keep")
-def _follow(
-    dynamics: Dynamics, state: State, table: Periods, periods: Array, keep: bool
-) -> tuple[State, Array, Change, Trail | None]:
-    def advance(t: Array, carry: tuple, period: Periods) -> tuple:
-        state, sums, changes, trail = carry
-        after, log_likelihood, demand, change = _step(dynamics, state, period)
-        lost = jnp.zeros_like(demand)
-        if period.sold_out is not None:
-            lost = jnp.where(period.sold_out, demand - jnp.nan_to_num(period.sales), 0)
-        if keep:
-            trail = recorded(trail, t, Trail(state, demand))
-        return after, sums + jnp.stack([log_likelihood, lost]), recorded(changes, t, change), trail
+def _describe(
+    state: State, filtered: _Filtered, last: Belief, table: Periods, periods: Array, keep: bool
+) -> tuple[Averages, Suspect, Array, Change, Averages | None]:
+    """All that follows from the filter's run, and does not bear on it."""
+    before, seen = jax.vmap(Glance.at)(filtered.belief), filtered.seen
+    after = jax.tree.map(lambda x, end: jnp.roll(x, -1, 0).at[periods - 1].set(end), before, Glance.at(last))
+    launched = (table.sales > 0) | (table.sales == 0) & (filtered.counts.sales > 0)
+    weight = launched * 2 * table.factor / (1 + table.factor)
+
+    def watch(t: Array, carry: tuple[Suspect, Change], row: tuple) -> tuple[Suspect, Change]:
+        suspect, change = detect(carry[0], *row)
+        return suspect, recorded(carry[1], t, change)
+
+    def add(t: Array, carry: tuple, row: tuple) -> tuple:
+        averages, trail = carry
+        return average(averages, *row), recorded(trail, t, averages) if keep else None
 
     zeros = jnp.zeros_like(table.sales)
-    trail = empty_trail(Trail(state, zeros[0]), len(zeros)) if keep else None
-    return over_rows(advance, (state, zeros[:2], Change(*[zeros] * 4), trail), table, periods)
-
-
-def _step(dynamics: Dynamics, state: State, period: Periods) -> tuple[State, Array, Array, Change]:
-    past = state.counts
-    observed, sold = period.sales >= 0, period.sales > 0
-    belief, seen = condition_on(dynamics, state.belief, period, past.sales)
-    suspect, belief, change = detect(
-        state.suspect, state.belief, belief, seen.jump, sold, past.sales == 0, past.since_sale
-    )
-    counts = Counts(
-        observed=past.observed + observed,
-        sales=past.sales + sold,
-        units=past.units + jnp.where(sold, period.sales / period.factor, 0),
-        silence=jnp.where(sold, 0, past.silence + observed),
-        since_sale=jnp.where(sold, 0, past.since_sale + 1),
-        gap=jnp.where(observed | (past.observed == 0), 0, past.gap + 1),
-    )
+    rows = before, after, seen.jump, table.sales > 0, filtered.counts
+    suspect, changes = over_rows(watch, (state.suspect, Change(*[zeros] * 4)), rows, periods)
     # What sold before a jump says nothing of the level since.
-    kept = 1 - (change.before > 0) * (change.after > 0).astype(np.float32) * (change.what > 0)
-    averages = _average(state.averages, period, seen.demand, counts.sales > 0, kept)
-    belief = predict(dynamics, belief, counts.silence, counts.observed > 0)
-    return State(belief, averages, counts, suspect), seen.log_likelihood, seen.demand, change
-
-
-def _average(
-    past: Averages, period: Periods, demand: Array, launched: Array, kept: Array
-) -> Averages:
-    observed, sold = period.sales >= 0, period.sales > 0
-    weight = jnp.where(observed & launched, 2 * period.factor / (1 + period.factor), 0)
-    rate = demand / period.factor
-    decay = (0.5 ** (1 / HALF_LIVES))[:, None] * kept
-    sums = zip(past[:4], (jnp.ones_like(rate), rate, jnp.sqrt(rate), sold), strict=True)
-    lifted = weight * period.lift * jnp.stack([jnp.ones_like(rate), rate, sold])
-    lifted = past.lifted * decay[LIFTED] + lifted[:, None]
-    return Averages._make([*(total * decay + weight * now for total, now in sums), lifted])
+    rows = table, weight, seen.demand / table.factor, 1 - jnp.float32(changes.what == JUMP)
+    trail = empty_trail(state.averages, _STRETCH) if keep else None
+    averages, trail = over_rows(add, (state.averages, trail), rows, periods)
+    lost = zeros if table.sold_out is None else table.sold_out * (seen.demand - jnp.nan_to_num(table.sales))
+    return averages, suspect, jnp.stack([seen.log_likelihood.sum(0), lost.sum(0)]), changes, trail

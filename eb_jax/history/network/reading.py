@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 
 from eb_jax.core.precision import Array
-from eb_jax.history.filter.detection import live_mean
+from eb_jax.history.filter.averages import HALF_LIVES, LIFTED
 from eb_jax.history.filter.dynamics import ENDED, REGIMES, Dynamics
 from eb_jax.history.filter.filtering import comeback_hazard
-from eb_jax.history.filter.tracking import HALF_LIVES, LIFTED, State
+from eb_jax.history.filter.tracking import State
 from eb_jax.history.forecast.outlook import ANCHORS, DRIFT_STEPS, STEPS
 from eb_jax.history.hyperparameters import HYPER
 
@@ -48,8 +48,8 @@ def read(dynamics: Dynamics, reach: Array, state: State, typical: Array) -> Read
     chance, burstiness = 1 / (1 + idle), (burstiness - idle).clip(1e-7) / (1 + idle)
     # An ended item's scenario is that it comes back: by each anchor, some of that chance is spent.
     steps = reach ** jnp.linspace(0, 1, STEPS, dtype=rate.dtype)[:, None]
-    hazard, waited = comeback_hazard(dynamics, counts.silence), HYPER.patience + counts.silence
-    back = -jnp.expm1(-hazard * waited * jnp.log1p((steps - 0.99) / waited))
+    hazard, waited = comeback_hazard(dynamics, counts.silence), dynamics.patience + counts.silence
+    back = -jnp.expm1(-hazard * waited * (steps - 0.99) / (waited + steps - 0.99))
     ended = jnp.arange(REGIMES)[:, None] == ENDED
     selling = jnp.tile(jnp.where(ended, (back / back[-1])[:, None], 1), (2, 1, 1))
     doubt = jnp.log1p(variance)
@@ -63,11 +63,11 @@ def read(dynamics: Dynamics, reach: Array, state: State, typical: Array) -> Read
             jnp.log(jnp.stack(spreads) + 1e-20),
         ]
     )
-    level = live_mean(belief, rate)
+    level = belief.live_mean(rate)
     average = jnp.sum((weight * settings)[:, :ENDED], axis=1, keepdims=True) / sum(weight[:ENDED])
     average = average.at[MEANS].set(jnp.log(level)).at[0].set(0)
     spread = variance + belief.burstiness + (1 + batching) / (rate * typical)
-    noise = jax.lax.rsqrt(1 + live_mean(belief, 1 / spread))
+    noise = jax.lax.rsqrt(1 + belief.live_mean(1 / spread))
     unit = jnp.ones_like(average).at[MEANS].set(noise * (0.4 + 0.6 * noise))
 
     exposure = past.exposure + 0.1

@@ -1,0 +1,69 @@
+"""Plain sums of each item's past, which the network reads beside the filter's beliefs."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from eb_jax.core.precision import Array
+from eb_jax.history.filter.filtering import Periods
+
+HALF_LIVES = np.array([0.7, 2, 5, 13, 35, 100, 400], np.float32)
+LIFTED = slice(0, None, 2)
+
+
+class Averages(NamedTuple):
+    """Plain fading sums, (half-lives, items), from which the forecast reads trend and reversion.
+
+    Attributes:
+        exposure: The weights of the periods observed since the item's first sale.
+        units: Demand over its factor.
+        roots: The square root of that, which lumps move less.
+        sales: Whether there was any.
+        lifted: At some of the half-lives: exposure, units and sales, each period by its lift.
+    """
+
+    exposure: Array
+    units: Array
+    roots: Array
+    sales: Array
+    lifted: tuple[Array, ...]
+
+
+class Counts(NamedTuple):
+    """(items,) that do not fade.
+
+    Attributes:
+        observed: Periods, and `sales` those of them with a sale.
+        units: Sold in those, over their factors.
+        silence: Observed periods since the last sale, and `since_sale` all periods.
+        gap: Periods missed since the last one observed.
+    """
+
+    observed: Array
+    sales: Array
+    units: Array
+    silence: Array
+    since_sale: Array
+    gap: Array
+
+
+def count(past: Counts, period: Periods) -> Counts:
+    observed, sold = period.sales >= 0, period.sales > 0
+    return Counts(
+        observed=past.observed + observed,
+        sales=past.sales + sold,
+        units=past.units + jnp.where(sold, period.sales / period.factor, 0),
+        silence=jnp.where(sold, 0, past.silence + observed),
+        since_sale=jnp.where(sold, 0, past.since_sale + 1),
+        gap=jnp.where(observed | (past.observed == 0), 0, past.gap + 1),
+    )
+
+
+def average(past: Averages, period: Periods, weight: Array, rate: Array, kept: Array) -> Averages:
+    """With one more period, of this weight and demand over its factor; `kept` scales the past."""
+    sold, decay = period.sales > 0, (0.5 ** (1 / HALF_LIVES))[:, None] * kept
+    now = weight, weight * rate, weight * jnp.sqrt(rate), weight * sold
+    sums = [total * decay + more for total, more in zip(past[:4], now, strict=True)]
+    lifted = zip(past.lifted, (now[0], now[1], now[3]), strict=True)
+    return Averages(*sums, tuple(x * decay[LIFTED] + more * period.lift for x, more in lifted))
