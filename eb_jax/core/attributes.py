@@ -64,8 +64,8 @@ def named_columns(argument: str, given: Any) -> dict[str, Any]:
     return {str(name): given[name] for name in getattr(given, "columns", given)}
 
 
-def labels_or_numbers(argument: str, name: str, column: ArrayLike) -> Array:
-    """Floats with NaN where unknown, or text with "" where unknown."""
+def labels_or_numbers(argument: str, name: str, column: ArrayLike, longest: float = np.inf) -> Array:
+    """Floats with NaN where unknown, or text of at most `longest` characters with ""."""
     try:
         array = np.asarray(column, object if isinstance(column, list | tuple) else None)
     except ValueError:
@@ -77,9 +77,14 @@ def labels_or_numbers(argument: str, name: str, column: ArrayLike) -> Array:
         if any(isinstance(cell, list | tuple | np.ndarray) for cell in cells):
             problem = f"{argument} {name!r} has rows of different lengths"
             raise InputError(problem, argument=argument)
+        # Before any array of text is made, in which every cell is as wide as the widest.
+        _refuse_prose(argument, name, max((len(x) for x in cells if isinstance(x, str)), default=0), longest)
         array = _of_one_type(cells).reshape(array.shape)
     if array.dtype.kind not in "biuf":
-        return array.astype(str, copy=False)
+        array = array.astype(str, copy=False)
+        if array.itemsize // 4 > longest:
+            _refuse_prose(argument, name, np.strings.str_len(array).max(initial=0), longest)
+        return array
     if str(getattr(column, "dtype", "")) == "category":  # numbers that pandas knows to be labels
         # One missing label makes floats of the rest, and 7.0 must still be the label 7.
         text = array.astype(str)
@@ -121,6 +126,15 @@ def as_sold_out(given: ArrayLike | None, shape: Shape) -> Array | None:
             raise InputError(problem, argument="sold_out", item=int(np.argwhere(bad)[0, 0]))
         flags = flags == 1
     return flags if flags.any() else None
+
+
+def _refuse_prose(argument: str, name: str, length: int, longest: float) -> None:
+    if length > longest:
+        raise InputError(
+            f"{argument} may have labels of up to {longest} characters, but {name!r} has one of "
+            f"{length:,}, and so seems to be free text",
+            argument=argument,
+        )
 
 
 def _of_one_type(cells: list[Any]) -> Array:

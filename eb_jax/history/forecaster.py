@@ -1,7 +1,7 @@
 """A learned model and the state of its items: what takes in periods and looks ahead."""
 
 import functools
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 import jax
 import numpy as np
@@ -22,11 +22,21 @@ from eb_jax.history.filter.tracking import State
 
 _BLOCK_CELLS = 2**20
 _BLOCK_ITEMS = 4096
-_DESCRIBED_ITEMS = 20_000
+_DESCRIBED_ITEMS, _MEASURED_ITEMS = 20_000, 2048
+_LOUDEST = 4.0  # standard deviations, so that one bulk order is no shock to the catalogue
+NO_CHANGES = np.zeros((0, 5))
+
+T = TypeVar("T")
 
 
 class Forecaster(NamedTuple):
-    """The three layers of the model, and all that is kept of each item's past."""
+    """The layers of the model, and all that is kept of each item's past.
+
+    Attributes:
+        course: None where too few items sell to tell the catalogue's changes from their own.
+        changes: Those found so far, as in `tracking.Followed`.
+        carried: A saved fit's corrections, where it came from an earlier model; else None.
+    """
 
     effects: Effects
     course: Course | None
@@ -34,13 +44,48 @@ class Forecaster(NamedTuple):
     network: Network
     state: State
     changes: Array
+    carried: Array | None = None
 
     @property
     def size(self) -> int:
         return len(self.state.counts.sales)
 
     def take(self, items: Array) -> Self:
-        return self._replace(effects=self.effects.take(items), state=self._state(items))
+        state, carried = _take((self.state, self.carried), items)
+        effects = self.effects.take(items)
+        return self._replace(effects=effects, state=state, changes=NO_CHANGES, carried=carried)
+
+    def updated(self, sales: Array, sold_out: Array | None) -> tuple[Self, Array]:
+        """As `after`, for periods of which the catalogue's course has yet to be measured."""
+        if self.course is None:
+            return self.after(sales, sold_out)
+        totals, course = np.zeros((2, self.size)), self.course
+        for period in range(sales.shape[1]):
+            units, flags = (x if x is None else x[:, period, None] for x in (sales, sold_out))
+            course = course.after(*self._measure(units, flags))
+            self, more = self._replace(course=course).after(units, flags)
+            totals += more
+        return self, totals
+
+    def _measure(self, sales: Array, sold_out: Array | None) -> tuple[float, float]:
+        """The next period's demand and its forecast, with each item weighted by its precision."""
+        items = np.arange(0, self.size, 1 + self.size // _MEASURED_ITEMS)
+        some, units = self.take(items), sales[items, 0]
+        law = some.demand(np.zeros(()), np.ones(()))
+        mean = np.sum(law.weights * law.means, axis=1)
+        square = np.sum(law.weights * law.means**2 * (1 + law.dispersions), axis=1)
+        if sold_out is not None:
+            units = units + some.after(sales[items], sold_out[items])[1][1]
+        if not (seen := (units >= 0) & (mean > 0) & (some.state.counts.sales > 0)).any():
+            return 0.0, 0.0
+        units, mean, dispersion = units[seen], mean[seen], square[seen] / mean[seen] ** 2 - 1
+        ratio, counted = 1.0, units
+        for _ in range(3):
+            weight = 1 / (1 + dispersion * ratio * mean)
+            ratio = (weight @ counted + 1) / (weight @ mean + 1)
+            spread = np.sqrt(ratio * mean * (1 + dispersion * ratio * mean))
+            counted = np.minimum(units, ratio * mean + _LOUDEST * spread + 1)
+        return weight @ counted, weight @ mean
 
     def after(self, sales: Array, sold_out: Array | None) -> tuple[Self, Array]:
         """On by (items, periods) sales; and (2, items) their log-likelihood and lost demand."""
@@ -53,7 +98,7 @@ class Forecaster(NamedTuple):
 
         def one(block: slice) -> Array:
             table = self.effects.table(terms, sales, sold_out, block, common)
-            found = tracking.follow(self.dynamics, self._state(block), table)
+            found = tracking.follow(self.dynamics, _take(self.state, block), table)
             totals[:, block] = found.log_likelihood, found.lost_sales
             for whole, part in zip(*map(jax.tree.leaves, (state, found.state)), strict=True):
                 whole[..., block] = part
@@ -102,19 +147,17 @@ class Forecaster(NamedTuple):
 
     @float64
     def outlook(self, items: Array | slice) -> Outlook:
-        state = self._state(items)
+        state, carried = _take((self.state, self.carried), items)
         typical = np.broadcast_to(rows(self.effects.typical, items), state.counts.sales.shape)
         return tracking.in_blocks(
-            functools.partial(look_ahead, self.network, self.dynamics), state, typical
+            functools.partial(look_ahead, self.network, self.dynamics), state, typical, carried
         )
 
     def behaviours(self) -> dict[str, Array]:
         some = slice(None, None, 1 + self.size // _DESCRIBED_ITEMS)
         outlook = jax.tree.map(lambda part: part.astype(float), self.outlook(some))
-        chance = outlook.chance[0]
-        rate = outlook.mean[0] / chance * rows(self.effects.typical, some)
-        lumpiness = outlook.batching / rate + outlook.burstiness
-        return summary.behaviours(outlook.weight, chance, rate, lumpiness, np.full(REGIMES,.9))
+        typical = rows(self.effects.typical, some)
+        return summary.behaviours(outlook, typical, self.dynamics.drift[:, None])
 
     def _common(self, periods: Array) -> Array:
         """The log of the catalogue's factor, in periods counted from now."""
@@ -123,5 +166,6 @@ class Forecaster(NamedTuple):
     def _spread(self, steps: Array) -> Common:
         return Common(0.0 * steps, 0.0 * steps) if self.course is None else self.course.spread(steps)
 
-    def _state(self, items: Array | slice) -> State:
-        return jax.tree.map(lambda part: part[..., items], self.state)
+
+def _take(tree: T, items: Array | slice) -> T:
+    return jax.tree.map(lambda part: part[..., items], tree)

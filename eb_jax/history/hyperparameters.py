@@ -7,7 +7,7 @@ from dataclasses import dataclass
 class Hyperparameters:
     drift: tuple[float, ...] = (1e-4, 3e-3, 4e-2, 1e-3, 4e-2)
     batching: tuple[float, ...] = (0.05, 0.1, 0.2, 1.5, 1.0)
-    burstiness: tuple[float, ...] = (0.003, 0.005, 0.02, 1.0, 0.6)
+    burstiness: tuple[float, ...] = (0.003, 0.005, 0.04, 2.5, 0.8)
     outlier: float = 0.005
     jump: float = 0.002
     end: float = 0.002
@@ -16,7 +16,7 @@ class Hyperparameters:
     prior_spread: float = 1.5
     patience: float = 10.0
     settling: float = 0.4
-    adaptation: float = 0.2
+    adaptation: float = 0.12
     lump_memory: float = 0.995
     lump_following: float = 0.2
     jump_memory: float = 0.97
@@ -29,8 +29,8 @@ class Hyperparameters:
     drift_power: float = 0.6
     weight_limit: float = 3.0
     change_limit: float = 6.0
-    network_precision: float = 30.0
-    short_precision: float = 200.0
+    network_precision: float = 20.0
+    short_precision: float = 150.0
     learning_rate: float = 0.01
     network_steps: tuple[int, int, int] = (150, 600, 1500)
     shock_half_life: float = 2.0
@@ -40,7 +40,7 @@ class Hyperparameters:
     fewest_sellers: tuple[float, float] = (3.0, 8.0)
     index_memory: float = 0.25
     out_of_season: float = 0.15
-    own_seasons: bool = True
+    own_seasons: bool = False
     step_start: float = 0.1
     push_start: float = 0.5
     confirmation: tuple[float, float] = (1.8, 6.0)
@@ -49,6 +49,10 @@ class Hyperparameters:
     least_dispersion: float = 2e-3
     relearn: int = 2
     own_variance: float = 4.0
+    trough: float = 0.4
+    own_error: float = 2.0
+    zb: float = 0.0
+    trend_error: float = 0.7
     trend: bool = True
     least_scale: float = 0.01
     silence: float = 4.0

@@ -13,7 +13,7 @@ from eb_jax.history.filter import tracking
 from eb_jax.history.filter.dynamics import first_guess, steadied
 from eb_jax.history.filter.estimation import estimate
 from eb_jax.history.filter.steadiness import gamma_mixture, steadiness
-from eb_jax.history.forecaster import Forecaster
+from eb_jax.history.forecaster import NO_CHANGES, Forecaster
 from eb_jax.history.hyperparameters import HYPER
 from eb_jax.history.network.examples import draw_examples
 from eb_jax.history.network.network import idle_network
@@ -62,4 +62,4 @@ def learn(
         network, finished = train(examples, cells, end, network.reach, 1 - steady, max_iterations)
         settled &= finished
     state = tracking.blank(dynamics, len(sales))
-    return Forecaster(effects, course, dynamics, network, state, np.zeros((0, 5))), steady, settled
+    return Forecaster(effects, course, dynamics, network, state, NO_CHANGES), steady, settled

@@ -1,4 +1,16 @@
-"""A fitted history: predict from it, bring it up to date, and see what it learned."""
+"""A fitted history: predict from it, bring it up to date, and see what it learned.
+
+For item i in period t,
+
+    demand[i, t] ~ negative binomial, with mean level[i, t] * exp(common[t] + effects[i, t])
+    effects[i, t] = sum over terms j of x[j, i, t] * (beta[j] + category's + item's departure)
+    common[t] = the catalogue's level[t] + swell[t] + shock[t]
+
+The terms are the calendar's cycles, holidays, drivers and one trend (`effects/`). The catalogue's
+level is a random walk with heavy tails (`catalogue/`). An item's level drifts, jumps, ends and comes
+back, at rates that the catalogue shares (`filter/`). A small network corrects the filter's forecast
+for each step ahead (`network/`). The constants are in `hyperparameters.py`.
+"""
 
 from collections.abc import Sequence
 from typing import Annotated, Self
@@ -13,7 +25,7 @@ from eb_jax.core.labels import require_order
 from eb_jax.core.precision import Array, float64
 from eb_jax.core.storage import Saved
 from eb_jax.distributions.demand import Demand
-from eb_jax.history import summary, version_1
+from eb_jax.history import changes, summary
 from eb_jax.history.data.calendar import require_next_periods
 from eb_jax.history.forecaster import Forecaster
 from eb_jax.history.data.panel import as_panel, censored, without_one_offs
@@ -21,6 +33,7 @@ from eb_jax.history.data.reading_drivers import as_driver_tables
 
 _LONGEST_HORIZON = 100_000
 _MOST_DRAWN = 2**30
+_CHANGES_TOLD = 5
 
 
 class HistoryFit(Saved, kw_only=True):
@@ -47,7 +60,7 @@ class HistoryFit(Saved, kw_only=True):
     _sold: Array | None
     _largest: Array | None
     _steadiness: Array
-    _forecaster: Forecaster | version_1.Forecaster
+    _forecaster: Forecaster
 
     @float64
     def predict(
@@ -76,7 +89,7 @@ class HistoryFit(Saved, kw_only=True):
     def sample(
         self, periods: int = 1, draws: int = 1000, seed: int = 0
     ) -> Annotated[Ints, "draws items periods"]:
-        """Whole paths of demand, (draws, items, periods). Different items' are independent.
+        """Whole paths of demand, (draws, items, periods). Items share the catalogue's shocks.
 
         >>> import eb_jax as eb
         >>> eb.fit_history([[0, 1, 0, 0], [4, 6, 5, 7]]).sample(periods=8, draws=500).shape
@@ -88,7 +101,7 @@ class HistoryFit(Saved, kw_only=True):
         if (cells := int(draws) * int(periods) * len(self)) > _MOST_DRAWN:
             problem = f"draws x items x periods must be at most {_MOST_DRAWN:,}, but is {cells:,}"
             raise InputError(problem, argument="draws")
-        drawn = self._current().paths(np.arange(len(self)), periods, draws, seed, common=False)
+        drawn = self._forecaster.paths(np.arange(len(self)), periods, draws, seed, common=False)
         return drawn.astype(np.int64, order="C")
 
     @float64
@@ -112,7 +125,7 @@ class HistoryFit(Saved, kw_only=True):
         >>> fit.update([3, 0]).predict().mean() > fit.predict().mean()
         array([ True, False])
         """
-        forecaster = self._current()
+        forecaster = self._forecaster
         require_order(
             self.items, {"new_units": new_units, "drivers": drivers, "sold_out": sold_out}
         )
@@ -138,7 +151,7 @@ class HistoryFit(Saved, kw_only=True):
         effects, closed = effects.recording(table)
         table[:, closed] = np.nan
         flags = None if flags is None else flags & ~closed
-        forecaster, (log_likelihood, lost) = forecaster._replace(effects=effects).after(
+        forecaster, (log_likelihood, lost) = forecaster._replace(effects=effects).updated(
             table, flags
         )
         return self.replace(
@@ -146,7 +159,7 @@ class HistoryFit(Saved, kw_only=True):
             one_offs=np.union1d(self.one_offs, one_offs),
             lost_sales=self.lost_sales + lost,
             _periods=self._periods + table.shape[1],
-            _sold=self._sold + np.nansum(sales),
+            _sold=(self._sold or 0.0) + np.nansum(sales),
             _largest=largest,
             _forecaster=forecaster,
         )
@@ -172,7 +185,43 @@ class HistoryFit(Saved, kw_only=True):
         >>> table["effect"], table["level"], table["factor"].round(1)
         (['promo'], ['on'], array([3.]))
         """
-        return summary.effect_table(getattr(self._forecaster, "effects", None), len(self))
+        return summary.effect_table(self._forecaster.effects, len(self))
+
+    def changes(self) -> Columns:
+        """The changes in demand that were found, as columns with a row for each, oldest first.
+
+        `item` is a code or a position, and None for the whole catalogue. `period` is the first of
+        the new level: a date, or without dates a position. `what` is "jump", "launch", "end" or
+        "return". `before` and `after` are units a period, averaged over seasons and drivers.
+
+        >>> import eb_jax as eb
+        >>> table = eb.fit_history([[40] * 12 + [6] * 8, [9] * 20]).changes()
+        >>> table["item"], table["period"], table["what"], table["after"].round()
+        ([0], array([12]), ['jump'], array([6.]))
+        """
+        found = changes.find_changes(self._forecaster)
+        return changes.table(found, self._forecaster.effects.calendar, self.items)
+
+    def _notes(self) -> list[str | None]:
+        """For each item, its last change in words, if that is still news."""
+        when = self._forecaster.effects.calendar, self._forecaster.effects.now
+        news = changes.news(changes.find_changes(self._forecaster), *when)
+        told = dict(zip(news.item.tolist(), changes.in_words(news, *when), strict=True))
+        return [told.get(item) for item in range(len(self))]
+
+    def _news(self, most: int) -> list[str]:
+        """The catalogue's last jumps, and then the items whose news is of the most units."""
+        when = self._forecaster.effects.calendar, self._forecaster.effects.now
+        found = changes.find_changes(self._forecaster)
+        whole = found.item == changes.CATALOGUE
+        jumps = changes.in_words(found.take(np.flatnonzero(whole)[-most:]), *when)
+        news = changes.news(found.take(~whole), *when)
+        largest = news.take(np.argsort(-np.abs(news.after - news.before), kind="stable")[:most])
+        names = [f"item {at}" if self.items is None else self.items[at] for at in largest.item]
+        lines = [f"all items together {phrase}" for phrase in jumps]
+        lines += map("{} {}".format, names, changes.in_words(largest, *when))
+        more = len(news.item) - len(names)
+        return lines + [f"{more:,} more item{'s' * (more > 1)} changed"] * (more > 0)
 
     def summary(self) -> str:
         """A readable account of what was learned.
@@ -193,9 +242,10 @@ class HistoryFit(Saved, kw_only=True):
         lines = []
         if self._steadiness == 1:
             lines.append("The catalogue shows no clear sign of lumps or drift beyond chance.")
-        if isinstance(self._forecaster, Forecaster):
-            effects = summary.describe_effects(self._forecaster.effects, len(self))
-            lines += ["What moves demand:", *effects] if effects else []
+        if effects := summary.describe_effects(self._forecaster.effects, len(self)):
+            lines += ["What moves demand:", *effects]
+        if told := self._news(_CHANGES_TOLD):
+            lines += ["What changed:", *(f"  {line}." for line in told)]
         if lost := self.lost_sales.sum():
             share = lost / (lost + self._sold)
             lines.append(f"Sell-outs lost about {lost:,.0f} units, {share:.1%} of demand.")
@@ -208,15 +258,10 @@ class HistoryFit(Saved, kw_only=True):
     @float64
     def _paths(self, items: Array, periods: int, draws: int, seed: int) -> Array:
         """As `sample`, in float32, with evenly spread random numbers that all items share."""
-        return self._current().paths(items, periods, draws, seed, common=True)
+        return self._forecaster.paths(items, periods, draws, seed, common=True)
 
     def _labelled(self, codes: Sequence[str]) -> Self:
         return self.replace(items=np.array([str(code) for code in codes], object))
-
-    def _current(self) -> Forecaster:
-        if isinstance(self._forecaster, version_1.Forecaster):
-            self._forecaster.refuse()
-        return self._forecaster
 
     def __len__(self) -> int:
         return self._forecaster.size

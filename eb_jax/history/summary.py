@@ -10,6 +10,8 @@ from eb_jax.history.data.drivers import PEER_FORMS, Driver
 from eb_jax.history.effects.effects import Effects
 from eb_jax.history.data.terms import Term, rows
 from eb_jax.history.catalogue.trend import Trend
+from eb_jax.history.filter.dynamics import ENDED
+from eb_jax.history.forecast.outlook import Outlook
 
 _SMALLEST_SHARE_SHOWN = 0.0005
 _SMALLEST_EFFECT_SHOWN = 0.02
@@ -20,11 +22,13 @@ _MORE_PEERS = 0.25
 _LEVELS_SHOWN = 7
 
 
-def behaviours(
-    weight: Array, chance: Array, rate: Array, lumpiness: Array, memory: Array
-) -> dict[str, Array]:
-    """A row for each kind that some items now have, commonest first, from (kinds, items) arrays."""
-    weight = weight + 1e-300
+def behaviours(outlook: Outlook, typical: Array, drift: Array) -> dict[str, Array]:
+    """A row for each regime that some items are now in, commonest first."""
+    weight, chance = outlook.weight + 1e-300, outlook.chance[0].copy()
+    rate = outlook.mean[0] / chance * typical
+    lumpiness = outlook.batching / rate + outlook.burstiness
+    ended = weight[ENDED] + np.maximum(1 - weight.sum(axis=0), 0)
+    chance[ENDED], weight[ENDED] = chance[ENDED] * weight[ENDED] / ended, ended
 
     def average(values: Array) -> Array:
         return (weight * values).sum(axis=1) / weight.sum(axis=1)
@@ -32,13 +36,17 @@ def behaviours(
     mean = chance * rate
     chance_of_sale = -chance * np.expm1(-np.log1p(lumpiness * rate) / lumpiness)
     variance = mean * (1 + rate * (lumpiness + 1 - chance))
+    # The steady gain of a filter whose level drifts by this much, in units of a period's noise.
+    signal = average(drift / (1 / rate + lumpiness)) + 1e-12
+    gain = 2 / (1 + np.sqrt(1 + 4 / signal))
     share = weight.mean(axis=1)
     columns = {
         "share_of_items": share,
         "units_per_period": average(mean),
         "chance_of_a_sale": average(chance_of_sale),
         "variance_over_mean": average(variance) / average(mean),
-        "half_life": np.log(0.5) / np.log(np.minimum(memory, 1 - 1e-6), dtype=float),
+        "half_life": np.log(0.5) / np.log1p(-gain),
+        "ended": np.arange(len(share)) == ENDED,
     }
     shown = np.argsort(-share)[: np.sum(share >= _SMALLEST_SHARE_SHOWN)]
     return {name: column[shown] for name, column in columns.items()}
@@ -47,7 +55,10 @@ def behaviours(
 def describe_kinds(table: dict[str, Array], periods: int) -> list[str]:
     """One line for each row of `behaviours`."""
     lines = []
-    for share, units, chance, lumps, half_life in zip(*table.values(), strict=True):
+    for share, units, chance, lumps, half_life, ended in zip(*table.values(), strict=True):
+        if ended:
+            lines.append(f"{share:6.1%} have stopped selling, or have yet to start.")
+            continue
         manner = "steadily" if lumps < 1.5 else "unevenly" if lumps < 4 else "in lumps"
         fading = (
             "old sales hardly fade"
@@ -103,10 +114,10 @@ def _habits(effects: Effects) -> dict[str, Array]:
     return {} if effects.trade is None else effects.trade.habits()
 
 
-def effect_table(effects: Effects | None, items: int) -> dict[str, Array]:
+def effect_table(effects: Effects, items: int) -> dict[str, Array]:
     """A row for each level of each effect: the median, 10% and 90% factors over the items."""
     some = slice(None, None, 1 + items // _DESCRIBED_ITEMS)
-    found = [] if effects is None else list(_shapes(effects, some))
+    found = list(_shapes(effects, some))
     spread = [np.quantile(np.exp(logs), [0.5, 0.1, 0.9], axis=0) for *_, logs in found]
     factor, low, high = np.hstack([np.empty((3, 0)), *spread])
     return {

@@ -7,7 +7,6 @@ import numpy as np
 
 from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array
-from eb_jax.history.forecaster import Forecaster
 from eb_jax.history.model import HistoryFit
 from eb_jax.report.findings import PastSales
 from eb_jax.studies.by_period import by_period
@@ -25,8 +24,7 @@ def fit_of_each(fits: Fits, sales: PastSales, mean: Array) -> Array:
     """Which history fit made each item's forecast `mean`, or -1: groups' fits may share items."""
     chosen, miss = np.full(len(mean), -1), np.full(len(mean), np.inf)
     for number, (fit, items) in enumerate(fits):
-        # Neither a fit of totals nor one saved in format 1 tells the coming periods apart.
-        if isinstance(fit, HistoryFit) and isinstance(fit._forecaster, Forecaster):
+        if isinstance(fit, HistoryFit):  # a fit of totals does not tell the coming periods apart
             own = fit.predict(sales.horizon[items]).mean() if len(fits) > 1 else mean[items]
             off = np.abs(own - mean[items])
             nearer = off < miss[items]

@@ -29,7 +29,6 @@ def fit_history(
     attributes: Named | None = None,
     drivers: Named | None = None,
     sold_out: Annotated[ArrayLike, "items periods"] | Frame | None = None,
-    holidays: str | None = None,
     max_iterations: int = 300,
 ) -> HistoryFit:
     """Learn from a catalogue what moves its demand, and how its items drift and sell in lumps.

@@ -11,6 +11,7 @@ from eb_jax.history.catalogue.regression import Errors, Solution, student_varian
 from eb_jax.history.forecast.outlook import Common
 
 _WINDOW = 48  # periods that an update looks at again
+_SMALLEST_JUMP = 0.15
 _ROUNDS = 8
 _LARGEST_VARIANCE = 0.5
 _WINSOR = 4.0  # scales: a lockdown in the past does not widen every interval
@@ -48,7 +49,7 @@ class Course(NamedTuple):
         variances = np.minimum(square, (_WINSOR * scales) ** 2) @ weight / weight.sum()
         level = fit.level[:periods] - fit.level[periods - 1]
         path = level + (fit.swell + fit.shock)[:periods]
-        index = Index(index.units, index.units * 0 + index.exposure * np.exp(fit.index[:periods] - path))
+        index = Index(index.units, index.exposure * np.exp(fit.index[:periods] - path))
         return cls(index, level, path, fit.swell[periods - 1], rho, confirmation, fit.scales[:3], variances, fit.doubt())
 
     def log_factor(self, periods: Array) -> Array:
@@ -64,6 +65,16 @@ class Course(NamedTuple):
         lasting = self.doubt + self._unconfirmed()[1] + self.variances[STEP] * (steps - 1) + swell
         lasting = _LARGEST_VARIANCE * np.tanh(lasting / _LARGEST_VARIANCE)
         return Common(lasting, np.full(steps.shape, min(self.variances[SHOCK], _LARGEST_VARIANCE)))
+
+    def jumps(self) -> tuple[Array, Array, Array]:
+        """The periods in which the level jumped, and its value before and after each."""
+        steps = np.diff(self.level, prepend=self.level[0])
+        large = np.sign(steps) * (np.abs(steps) > _WINSOR * self.scales[STEP])
+        # A fall that takes a few periods is one jump.
+        first, last = (np.flatnonzero((large != 0) & (large != np.roll(large, x))) for x in (1, -1))
+        before, after = self.level[first - 1], self.level[last]
+        kept = (np.abs(after - before) > _SMALLEST_JUMP) & (first <= len(steps) - self.confirmation)
+        return first[kept], before[kept], after[kept]
 
     def _unconfirmed(self) -> tuple[float, float]:
         """The mean and variance of how much of the level's last steps will prove to be shocks."""

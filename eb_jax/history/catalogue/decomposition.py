@@ -19,6 +19,7 @@ from eb_jax.history.catalogue.regression import Equations, Errors, Solution, stu
 from eb_jax.history.hyperparameters import HYPER
 
 SHOCK, STEP, PUSH = range(3)  # the first groups of equations, each of a row for every period
+AHEAD = 3
 _NORMAL = 1e3  # degrees of freedom
 _PLENTY = 30
 _LONGEST_STEP = 3.0  # of Fisher scoring, in logs
@@ -66,8 +67,8 @@ class Decomposition:
     The periods run past the index, so that the doubt about the next ones can be read off.
     """
 
-    def __init__(self, regressors: Sequence[Regressor], periods: int, end: int, rho: float) -> None:
-        self.periods, self.end = periods, end
+    def __init__(self, regressors: Sequence[Regressor], periods: int, rho: float) -> None:
+        self.periods = periods = periods + AHEAD
         self._sizes = [each.matrix.shape[1] for each in regressors]
         self._matrix = state_equations(periods, rho)
         priors = [prior for each in regressors for prior in each.priors]
@@ -131,7 +132,7 @@ class Decomposition:
 
     def doubt(self) -> float:
         """The variance of the forecast of the next period, less its shock."""
-        rows = self._matrix[self.end : self.periods].toarray()
+        rows = self._matrix[self.periods - AHEAD : self.periods].toarray()
         return float(np.sum(rows.T * self._solution.solve(rows.T), axis=0).min())
 
 

@@ -11,7 +11,11 @@ from eb_jax.core.precision import Array
 
 YEAR = 365.25
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
-MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+MONTH_NAMES = (
+    *("January", "February", "March", "April", "May", "June", "July"),
+    *("August", "September", "October", "November", "December"),
+)
+MONTHS = tuple(name[:3] for name in MONTH_NAMES)
 YEARLY = ("month", "week of year", "day of year")
 _LEAP_YEAR = np.arange("2000-01-01", "2001-01-01", dtype="datetime64[D]")
 
@@ -26,6 +30,12 @@ class Calendar(NamedTuple):
     @property
     def per_year(self) -> float:
         return YEAR / self.days if self.days else 12 / self.months
+
+    @property
+    def unit(self) -> str:
+        """What a planner calls one period."""
+        days, months = {1: "day", 7: "week", 14: "fortnight"}, {1: "month", 3: "quarter", 12: "year"}
+        return days.get(self.days) or months.get(self.months, "period")
 
     def dates(self, periods: Array) -> Array:
         """The first day of each period, numbered from 0."""

@@ -10,6 +10,7 @@ from eb_jax.history.effects.credibility import add_up
 from eb_jax.history.data.terms import Term, rows
 
 PEER_FORMS = "peers while on", "peers while off"
+BLOCK = 1024
 _SETTLED_RISE = 3  # periods: a price is seldom raised for a short time, though often cut
 
 
@@ -18,8 +19,7 @@ class Driver(NamedTuple):
 
     Attributes:
         name: As the user gave it.
-        form: "flag" (0 or 1), "price" (taken in logs), "number", "labels" (the same for all
-            items), or "label" (one of the labels of a driver that differs by item). Or one of
+        form: "flag" (of two values), "price" (taken in logs), "number" or "labels". Or one of
             `PEER_FORMS`: the share of an item's peers whose flag is on, while its own is on or off.
         labels: Those that the history holds; for peers, the attribute that they share.
         usual: (items or 1, 1) the value at which it has no effect, in logs for a price.
@@ -39,23 +39,24 @@ class Driver(NamedTuple):
     peers: Array | None = None
 
     def encoded(self, values: Array) -> Array:
-        """Checked values as float32: departures from the usual, or positions in `labels`."""
+        """Checked values as float32: departures from the usual, or positions in `labels`.
+
+        For peers, `values` are their flag's, encoded.
+        """
         if self.form == "labels":
             names, codes = encode(values)
             known = {label: at for at, label in enumerate(self.labels)}
             return np.array([*(known.get(name, -1) for name in names), -1], np.float32)[codes]
-        if self.form == "label":
-            return (values == self.labels[0]).astype(np.float32)
         if self.peers is not None:
             on = np.broadcast_to(values == 1, (len(self.peers), values.shape[1]))
             departure = (peers_share(on, self.peers) - self.usual) / self.scale
             applies = (on == (self.form == PEER_FORMS[0])) & ~np.isnan(departure + values)
             return np.where(applies, departure, 0).astype(np.float32)
-        departure = on_scale(values, self.form)
-        if len(departure) < len(self.usual):
-            departure = np.repeat(departure, len(self.usual), axis=0)
-        departure -= self.usual
-        departure /= self.scale
+        departure = np.empty((max(len(values), len(self.usual)), values.shape[1]), np.float32)
+        for at in range(0, len(departure), BLOCK):  # a far origin needs float64, which is bulky
+            some = slice(at, at + BLOCK)
+            logs = on_scale(rows(values, some), self.form)
+            departure[some] = (logs - rows(self.usual, some)) / self.scale
         return np.nan_to_num(departure, copy=False) if self.form == "flag" else departure
 
     def term(self, encoded: Array, periods: Array) -> Term:
@@ -111,12 +112,10 @@ def side_by_side(earlier: Array, later: Array) -> Array:
 
 
 def on_scale(values: Array, form: str) -> Array:
-    """A float32 copy, in logs for a price."""
-    values = values.astype(np.float32)
-    if form == "price":
-        values[values <= 0] = np.nan
-        np.log(values, out=values)
-    return values
+    """In logs, for a price."""
+    if form != "price":
+        return values
+    return np.log(values, out=np.full(values.shape, np.nan, np.float32), where=values > 0)
 
 
 def peers_share(on: Array, groups: Array) -> Array:

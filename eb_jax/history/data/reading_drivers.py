@@ -1,5 +1,6 @@
 """Check the drivers that a user gives, and decide how each is to be read."""
 
+import re
 from collections.abc import Collection, Iterator
 from typing import Any
 
@@ -8,11 +9,12 @@ import numpy as np
 from eb_jax.core.attributes import Attribute, labels_or_numbers, named_columns
 from eb_jax.core.errors import InputError, warn
 from eb_jax.core.precision import Array
-from eb_jax.history.data.drivers import PEER_FORMS, Driver, on_scale, peers_share
+from eb_jax.history.data.drivers import BLOCK, PEER_FORMS, Driver, on_scale, peers_share
 
-_MOST_LABELS = 256
-_MOST_LABELS_BY_ITEM = 16
-_BLOCK = 1024
+_MOST_LABELS, _LONGEST_LABEL = 512, 200
+_PRICE = re.compile(
+    "price|preis|prijs|(?<![a-z])(prix|precio|prezzo|pre[cç]o|pris|cena|msrp|rrp)s?(?![a-z])", re.I
+)
 _RECENT = 6, 91  # the fewest and the most periods that show what is usual now
 _FEWEST_FOR_PEERS = 10
 _CAMPAIGN = 0.2  # the least correlation of an item's flag with its peers'
@@ -22,7 +24,7 @@ def as_driver_tables(drivers: Any, items: int, periods: int) -> dict[str, Array]
     """Each driver as numbers or text of shape (items or 1, at least `periods`)."""
     tables = {}
     for name, column in named_columns("drivers", drivers).items():
-        values = labels_or_numbers("drivers", name, column)
+        values = labels_or_numbers("drivers", name, column, _LONGEST_LABEL)
         table = values[None] if values.ndim == 1 else values
         if table.ndim != 2 or len(table) not in (1, items) or table.shape[1] < periods:
             raise InputError(
@@ -53,10 +55,10 @@ def read_drivers(
         if not found:
             warn(f"the driver {name!r} never varies while an item is observed, so it has no effect")
         else:
-            _note_new_labels([driver for driver, _ in found], table[:, seen.shape[1] :])
+            _note_new_labels(found[0][0], table[:, seen.shape[1] :])
         yield from found
         if found and found[0][0].form == "flag" and len(table) >= _FEWEST_FOR_PEERS:
-            yield from _read_peers(name, table, seen, attributes)
+            yield from _read_peers(name, found[0][1], seen, attributes)
 
 
 def read_holidays(tables: dict[str, Array], observed: Array, taken: Collection[str]) -> Iterator[tuple[Driver, Array]]:
@@ -71,24 +73,24 @@ def reread(name: str, drivers: list[Driver], table: Array) -> list[Array]:
     if not drivers:
         warn(f"the fit has learned no effect of the driver {name!r}, so it was left out")
         return []
-    labels = drivers[0].form.startswith("label")
+    labels = drivers[0].form == "labels"
     if labels and table.dtype.kind != "U" and np.isnan(table).all():
         table = np.full((1, table.shape[1]), "")
-    if labels != (table.dtype.kind == "U") or (drivers[0].form == "labels" and len(table) > 1):
-        kind = {"labels": "labels that all items share", "label": "labels"}.get(drivers[0].form)
-        problem = f"drivers must be as they were fitted, but {name!r} is not {kind or 'numbers'}"
+    if labels != (table.dtype.kind == "U"):
+        kind = "labels" if labels else "numbers"
+        problem = f"drivers must be as they were fitted, but {name!r} is not {kind}"
         raise InputError(problem, argument="drivers")
-    _note_new_labels(drivers, table)
-    return [_within_reach(driver, driver.encoded(table)) for driver in drivers]
+    _note_new_labels(drivers[0], table)
+    own = _within_reach(drivers[0], drivers[0].encoded(table))
+    return [own, *(peers.encoded(own) for peers in drivers[1:])]
 
 
-def _note_new_labels(drivers: list[Driver], table: Array) -> None:
-    """Say which labels the parts of one driver have never met."""
+def _note_new_labels(driver: Driver, table: Array) -> None:
+    """Say which labels a driver has never met."""
     if table.dtype.kind == "U":
-        known = {"", *(label for driver in drivers for label in driver.labels)}
-        if new := sorted(set(np.unique(table).tolist()) - known):
+        if new := sorted(set(np.unique(table).tolist()) - {"", *driver.labels}):
             which = ", ".join(map(repr, new[:3])) + (" and more" if len(new) > 3 else "")
-            warn(f"the driver {drivers[0].name!r} has no history of {which}, so no effect of it")
+            warn(f"the driver {driver.name!r} has no history of {which}, so no effect of it")
 
 
 def _within_reach(driver: Driver, encoded: Array) -> Array:
@@ -109,26 +111,25 @@ def _read_labels(name: str, table: Array, seen: Array) -> Iterator[tuple[Driver,
     if len(labels) < 2:
         return
     labels = labels[labels != ""].astype(object)
-    most = _MOST_LABELS if len(table) == 1 else _MOST_LABELS_BY_ITEM
-    if len(labels) > most:
+    if len(labels) > _MOST_LABELS:
         raise InputError(
-            f"drivers may have {most} labels{' that differ by item' * (len(table) > 1)}, but "
-            f"{name!r} has {len(labels):,}, such as {labels[0]!r}; give numbers as numbers",
+            f"drivers may have {_MOST_LABELS} labels, but {name!r} has {len(labels):,}, such as "
+            f"{labels[0]!r:.60}; give numbers as numbers, and leave out free text",
             argument="drivers",
         )
-    parts = [("labels", labels)] if len(table) == 1 else [("label", x) for x in labels[:, None]]
-    for form, some in parts:
-        driver = Driver(name, form, some, np.zeros((1, 1), np.float32), 1.0, np.array([0.0, 1.0]))
-        yield driver, driver.encoded(table)
+    driver = Driver(name, "labels", labels, np.zeros((1, 1), np.float32), 1.0, np.array([0.0, 1.0]))
+    yield driver, driver.encoded(table)
 
 
 def _read_numbers(name: str, table: Array, seen: Array) -> Iterator[tuple[Driver, Array]]:
     periods = seen.shape[1]
-    form = _form(table[:, :periods], seen)
-    usual = np.concatenate(
-        [_usual(table[at : at + _BLOCK], periods, form) for at in range(0, len(table), _BLOCK)]
-    )
-    driver = Driver(name, form, np.array([], object), usual, 1.0, np.zeros(2))
+    form, low, high = _form(name, table[:, :periods], seen)
+    usual = np.full((1, 1), low)
+    if form != "flag":
+        blocks = (table[at : at + BLOCK] for at in range(0, len(table), BLOCK))
+        usual = np.concatenate([_usual(block, periods, form) for block in blocks])
+    unit = high - low if form != "price" and high > low else 1.0
+    driver = Driver(name, form, np.array([], object), usual, unit, np.zeros(2))
     encoded = driver.encoded(table)
     past = np.nan_to_num(encoded[:, :periods], copy=False)
     lowest = past.min(axis=1, where=seen, initial=np.inf)
@@ -141,7 +142,7 @@ def _read_numbers(name: str, table: Array, seen: Array) -> Iterator[tuple[Driver
     widest = 2 * max(-lowest.min(), highest.max()) / scale
     recent = min(periods, _RECENT[1]) if form == "flag" else np.clip(periods // 4, *_RECENT)
     lately = np.zeros((len(encoded), recent), np.float32)
-    driver = driver._replace(scale=scale, reach=np.array([-widest, widest]), lately=lately)
+    driver = driver._replace(scale=scale * unit, reach=np.array([-widest, widest]), lately=lately)
     encoded[:, periods:] = _within_reach(driver, encoded[:, periods:])
     yield driver, encoded
 
@@ -180,21 +181,19 @@ def _correlation(on: Array, share: Array) -> float:
     return float(np.vdot(own, others) / (np.linalg.norm(own) * np.linalg.norm(others) + 1e-6))
 
 
-def _form(past: Array, seen: Array) -> str:
-    if ((past == 0) | (past == 1) | (past != past)).all():
-        return "flag"
+def _form(name: str, past: Array, seen: Array) -> tuple[str, float, float]:
+    """Also the least and the greatest value. Only a name can tell that the origin matters."""
+    low, high = (float(x.reduce(past, axis=None)) for x in (np.fmin, np.fmax))
     known, zeros = (np.count_nonzero(cells & seen) for cells in (past == past, past == 0))
-    # A few zeros among prices are placeholders. One series for all items may be the weather.
-    if (past < 0).any() or zeros > known / 10:
-        return "number"
-    return "price" if len(past) > 1 or np.nanmax(past) <= 3 * np.nanmin(past) else "number"
+    if _PRICE.search(name) and low >= 0 and zeros <= known / 10:  # a few zeros are placeholders
+        return "price", low, high
+    two = ((past == low) | (past == high) | (past != past)).all()
+    return "flag" if two else "number", low, high
 
 
 def _usual(table: Array, periods: int, form: str) -> Array:
-    """No flag; the median of a number; and of a price, which may rise for good, a recent one."""
-    usual = np.zeros((len(table), 1), np.float32)
-    if form == "flag":
-        return usual
+    """The median of a number; and of a price, which may rise for good, a recent one."""
+    usual = np.zeros((len(table), 1))
     values = on_scale(table, form)
     recent = max(periods - np.clip(periods // 4, *_RECENT), 0) if form == "price" else 0
     wanted = np.arange(len(table))

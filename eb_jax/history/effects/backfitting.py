@@ -65,7 +65,7 @@ def backfit(
 def _settle(
     catalogue: Catalogue, designs: Sequence[Design], common: Decomposition, chosen: Array
 ) -> Backfit:
-    sales, _, levels = catalogue
+    sales, _, levels, _ = catalogue
     periods = sales.shape[1]
     plain = Design(Term.at(np.zeros(periods), 1), 1, np.zeros(periods, int), np.inf, True, True, False)
     table = Passes(catalogue, plain, np.zeros(periods), [])

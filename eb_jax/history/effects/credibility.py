@@ -77,7 +77,9 @@ def share(
             variance = (_TAIL_FREEDOM * variance + own) / (_TAIL_FREEDOM + 1)
         elif HYPER.own_variance:
             pairs = _pairs(precision).sum(axis=2, keepdims=True) + 1e-12
-            own = _pairs(evidence).sum(axis=2, keepdims=True).clip(0) / pairs
+            error = np.sqrt(2 * _pairs(evidence**2).sum(axis=2, keepdims=True).clip(0))
+            own = _pairs(evidence).sum(axis=2, keepdims=True)
+            own = own.clip(0) * (1 - (HYPER.own_error * error) ** 2 / (own**2 + 1e-20)).clip(0) / pairs
             widest = np.maximum(own, variance) * np.sqrt(_pairs(precision).clip(0))
             knots = np.sum((widest / (1 + widest)) ** 2, axis=2, keepdims=True)
             variance = (HYPER.own_variance * variance + knots * own) / (HYPER.own_variance + knots)

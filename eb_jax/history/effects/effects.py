@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from eb_jax.core.precision import Array
-from eb_jax.history.data.calendar import YEARLY, Calendar
+from eb_jax.history.data.calendar import Calendar
 from eb_jax.history.data.closures import Trade
 from eb_jax.history.data.drivers import Driver, side_by_side
 from eb_jax.history.filter.filtering import Periods
@@ -69,37 +69,44 @@ class Effects(NamedTuple):
         knots = part.coefficients.shape[1]
         return Term.at(self.calendar.position(part.source, knots, self.now + periods), knots)
 
+    def _logs(self, terms: list[Term], items: Array | slice) -> tuple[Array, Array, Array]:
+        """(periods or 1, items or 1) the sums over the drivers, the cycles and the trend."""
+        sums = dict.fromkeys((Driver, str, Trend), np.zeros((1, 1), np.float32))
+        for part, term in zip(self.parts, terms, strict=True):
+            logs = term.log_factor(rows(part.coefficients, items), items)
+            sums[type(part.source)] = sums[type(part.source)] + logs
+        return sums[Driver], sums[str], sums[Trend]
+
     def factors(
         self, terms: list[Term], items: Array | slice, extra: Array = 0
     ) -> tuple[Array, Array]:
         """`Periods.factor` and `lift`: (periods or 1, items or 1). `extra` is added to the logs."""
-        driven = rest = np.zeros((1, 1), np.float32)
-        for part, term in zip(self.parts, terms, strict=True):
-            logs = term.log_factor(rows(part.coefficients, items), items)
-            if isinstance(part.source, Driver):
-                driven = driven + logs
-            else:
-                rest = rest + logs
-        logs = (driven + rest + extra).clip(-_LARGEST_LOG_FACTOR, _LARGEST_LOG_FACTOR)
+        return self._factors(*self._logs(terms, items), extra, items)
+
+    def _factors(
+        self, driven: Array, cycles: Array, trend: Array, extra: Array, items: Array | slice
+    ) -> tuple[Array, Array]:
+        logs = (driven + (cycles + (trend + extra))).clip(-_LARGEST_LOG_FACTOR, _LARGEST_LOG_FACTOR)
         return np.exp(logs) * rows(self.scales, items), 1 - np.exp(-np.maximum(driven, 0))
 
     def table(
-        self, terms: list[Term], sales: Array, sold_out: Array | None, items: Array | slice, extra: Array
+        self,
+        terms: list[Term],
+        sales: Array,
+        sold_out: Array | None,
+        items: Array | slice,
+        extra: Array,
     ) -> Periods:
-        """Some items' (items, periods) sales and flags, as the filter takes them."""
-        factor, lift = self.factors(terms, items, extra)
-        units = self.in_season(terms, sales[items].T, items)
-        return Periods(units, factor, lift, None if sold_out is None else sold_out[items].T)
+        """Some items' (items, periods) sales and flags, as the filter takes them.
 
-    def in_season(self, terms: list[Term], sales: Array, items: Array | slice) -> Array:
-        """(periods, items) sales, unobserved out of season, where silence is no sign of decline."""
-        for part, term in zip(self.parts, terms, strict=True):
-            if isinstance(part.source, str) and part.source in YEARLY:
-                coefficients = rows(part.coefficients, items)
-                if coefficients.min() < np.log(HYPER.out_of_season):
-                    out = term.log_factor(coefficients, items) < np.log(HYPER.out_of_season)
-                    sales = np.where(out, np.nan, sales)
-        return sales
+        Far out of season, or on an item's closing day, neither silence nor a stray sale is a sign
+        of its level. Such periods count as not observed.
+        """
+        driven, cycles, trend = self._logs(terms, items)
+        units, out = sales[items].T, cycles + np.minimum(driven, 0) < np.log(HYPER.out_of_season)
+        units = np.where(out, np.nan, units) if out.any() else units
+        flags = None if sold_out is None else sold_out[items].T & ~out
+        return Periods(units, *self._factors(driven, cycles, trend, extra, items), flags)
 
     def is_open(self, periods: Array) -> Array:
         """Whether the shop is expected to trade in each period."""

@@ -11,7 +11,7 @@ from eb_jax.history.effects.credibility import Shared, category_scales
 from eb_jax.history.data.drivers import Driver
 from eb_jax.history.effects.effects import Effect, Effects
 from eb_jax.history.catalogue.course import Course
-from eb_jax.history.catalogue.decomposition import Decomposition
+from eb_jax.history.catalogue.decomposition import AHEAD, Decomposition
 from eb_jax.history.catalogue.regressors import regressors
 from eb_jax.history.catalogue.trend import Trend
 from eb_jax.history.hyperparameters import HYPER
@@ -24,7 +24,6 @@ from eb_jax.history.data.terms import Term
 _FOLDS = 6
 _SHORTEST_FOLD = 7
 _BLOCK = 2048
-_AHEAD = 3
 _MOST_OWN_LABELS = 64
 
 
@@ -53,7 +52,7 @@ def learn_effects(
     designs = [_design(part, term, calendar) for part, term in zip(parts, terms, strict=True)]
     seasons = [at for at, x in enumerate(designs) if x.by_item and x.cycle and parts[at].source in YEARLY]
 
-    longer = effects.take(np.arange(1)).terms(np.arange(periods + _AHEAD))
+    longer = effects.take(np.arange(1)).terms(np.arange(periods + AHEAD))
     shared = [
         (at, each)
         for at, design in enumerate(designs)
@@ -63,12 +62,18 @@ def learn_effects(
     daily = calendar is not None and calendar.days == 1
     rho = 0.5 ** (1 / (HYPER.daily_shock_half_life if daily else HYPER.shock_half_life))
     confirmation = HYPER.confirmation[daily]
-    common = Decomposition([each for _, each in shared], periods + _AHEAD, end, rho)
+    common = Decomposition([each for _, each in shared], periods, rho)
     levels = [attribute.groups for attribute in attributes]
-    fit = backfit(Catalogue(sales, sold_out, levels), designs, common, chosen)
+    year = round(calendar.per_year) if calendar and seasons else 0
+    fit = backfit(Catalogue(sales, sold_out, levels, year), designs, common, chosen)
     coefficients = [found.estimate for found in fit.terms]
     for (at, _), beta in zip(shared, common.coefficients(), strict=True):
         coefficients[at] = coefficients[at] + beta.astype(np.float32)
+    if parts and isinstance(trend := parts[-1].source, Trend):
+        time = trend.time(np.arange(common.periods))
+        fitted = coefficients[-1].item()
+        slope = trend.sustained(fitted * time + common.level + common.swell + common.shock)
+        coefficients[-1], common.level = np.float32([[slope]]), common.level + (fitted - slope) * time
     for at, part in enumerate(parts):
         parts[at] = part._replace(coefficients=coefficients[at])
         if trade and isinstance(part.source, Driver) and part.source.form in ("labels", "flag"):
@@ -79,7 +84,7 @@ def learn_effects(
     path = 0 if course is None else course.log_factor(np.arange(periods))
     if seasons and HYPER.own_seasons:
         effects = _with_own_seasons(effects, path, designs, seasons[-1], sales, levels, chosen)
-    scales, typical = _scales(effects, path, sales, levels)
+    scales, typical = _scales(effects, sales, levels)
     unseen = sum(_out_of_fold(*pair, chosen) for pair in zip(designs, fit.terms, strict=True))
     return effects._replace(scales=scales, typical=typical), course, unseen + path, fit.settled
 
@@ -142,16 +147,17 @@ def _out_of_fold(design: Design, shared: Shared, chosen: Array) -> Array:
     return term.log_factor(shared.unseen.reshape(len(shared.unseen), -1), chosen)
 
 
-def _scales(effects: Effects, path: Array, sales: Array, levels: list[Array]) -> tuple[Array, Array]:
+def _scales(effects: Effects, sales: Array, levels: list[Array]) -> tuple[Array, Array]:
     """`scales` and `typical`, from the last stretch: a new item joins today's catalogue."""
     end = observed_periods(sales)
     span = max(round(effects.calendar.per_year) if effects.calendar else end // 3, 12)
     recent = np.arange(max(end - span, 0), end)
-    terms, path = effects.terms(recent), path[recent] if np.ndim(path) else 0
+    effects = effects._replace(parts=tuple(x for x in effects.parts if not isinstance(x.source, Trend)))
+    terms = effects.terms(recent)
     mean, exposure, units = np.empty((3, len(sales)), np.float32)
     for at in range(0, len(sales), _BLOCK):
         some = slice(at, at + _BLOCK)
-        factors, sold = effects.factors(terms, some, path)[0].T, sales[some, recent[0] : end]
+        factors, sold = effects.factors(terms, some)[0].T, sales[some, recent[0] : end]
         mean[some], units[some] = factors.mean(axis=1), np.nansum(sold, axis=1)
         exposure[some] = np.sum(~np.isnan(sold) * factors, axis=1) / mean[some]
     typical = category_scales(units, exposure, levels)

@@ -69,7 +69,10 @@ def tally(
     weight = 1 / (1 + block.dispersion * mean)
     excess = jnp.sum(weight**2 * (square - mean), axis=0)
     dispersion = (excess / (jnp.sum((weight * mean) ** 2, axis=0) + 1e-6)).clip(HYPER.least_dispersion, 30)
-    weight = 1 / (1 + dispersion * mean)
+    # Where an item all but stops, as on its closing day, a few units are a wild ratio.
+    own = jnp.exp(log_factor.clip(-10, 10))
+    trough = (HYPER.trough * own.mean(axis=0) / own) ** 2
+    weight = 1 / (1 + dispersion * mean * jnp.maximum(trough, 1))
     score, information = weight * (demand - mean), weight * mean * kept.astype(mean.dtype)
     by_period = jnp.stack([score + information, information, information**2]).sum(axis=2)
     by_fold = functools.partial(jax.ops.segment_sum, segment_ids=fold, num_segments=MOST_FOLDS)

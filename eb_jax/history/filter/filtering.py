@@ -28,7 +28,7 @@ from eb_jax.history.hyperparameters import HYPER
 
 _TINY = 1e-20
 _LOWEST_LEVEL = 1e-6
-_LUMPIEST = 60.0  # times the kind's own
+_LUMPIEST = 300.0  # times the kind's own
 _REGIME = np.arange(REGIMES)[:, None]
 _RUNNING, _JUMPED, _ENDED = np.float32([_REGIME < KINDS, _REGIME == JUMPED, _REGIME == ENDED])
 _LIVE = 1 - _ENDED
@@ -114,7 +114,7 @@ def prior(dynamics: Dynamics) -> Belief:
 
 
 def condition_on(
-    dynamics: Dynamics, belief: Belief, period: Periods, sales_so_far: Array
+    dynamics: Dynamics, belief: Belief, period: Periods, sales_so_far: Array, listed: Array
 ) -> tuple[Posterior, Observation]:
     """Bayes' rule. `sales_so_far` counts the earlier periods with a sale."""
     weight, level, variance, batching, burstiness, jumped = belief
@@ -138,7 +138,7 @@ def condition_on(
         squared_error = jnp.where(censored, square / mean**2, squared_error)
 
     # The chances of the three explanations. A first sale has no level to be an outlier from.
-    outlier, selling = dynamics.outlier * (sales_so_far > 0), weight * _LIVE * observed
+    outlier, selling = dynamics.outlier * listed, weight * _LIVE * observed
     ordinary *= selling * (1 - outlier - dynamics.jump)
     unmoved = selling * surprise * outlier + (weight - selling) * ~sold
     jump = (selling * surprise).sum(axis=0) * dynamics.jump
@@ -154,8 +154,9 @@ def condition_on(
         _moments(unmoved, level, variance, jumped),
         [_JUMPED * part for part in _moments(jump, *fresh, 1)],
     )
-    # The lumps follow a bounded score, from -1 to 5 and about 0 on average (Creal et al., 2013).
-    score = seen * (5 - 24 / (squared_error / (1 / mean + dispersion) + 4))
+    # The lumps follow a bounded score (Creal, Koopman and Lucas, 2013), less about its mean.
+    spread = 1 / mean + dispersion
+    score = seen * (6 * squared_error / (squared_error + 4 * spread) - 7.5 / (7.5 + spread))
     pace = dynamics.adaptation[:, None] * (observed * (0.3 + 6 / (6 + sales_so_far)))
     growth = jnp.exp(pace * score)
     moments = tuple(sum(parts) for parts in zip(*paths, strict=True))

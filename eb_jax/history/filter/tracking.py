@@ -61,12 +61,12 @@ def blocks(items: int) -> list[slice]:
     return [slice(start, min(start + width, items)) for start in range(0, items, width)]
 
 
-def in_blocks(kernel: Callable[[State, Array], T], state: State, typical: Array) -> T:
+def in_blocks(kernel: Callable[..., T], state: State, typical: Array, *more: Array | None) -> T:
     """A kernel that reads states, for any number of items."""
     width = widen(_WIDTH)
 
     def one(start: int) -> T:
-        some = jax.tree.map(lambda x: x[..., start : start + width], (state, typical))
+        some = jax.tree.map(lambda x: x[..., start : start + width], (state, typical, *more))
         result = kernel(*jax.tree.map(lambda x: pad(x, width, mode="edge"), some))
         return jax.tree.map(lambda x: np.asarray(x)[..., : len(some[1])], result)
 
@@ -137,7 +137,7 @@ def _filter(
 ) -> tuple[Belief, Counts, _Filtered]:
     def advance(t: Array, carry: tuple, period: Periods) -> tuple:
         belief, counts, trail = carry
-        posterior, seen = condition_on(dynamics, belief, period, counts.sales)
+        posterior, seen = condition_on(dynamics, belief, period, counts.sales, counts.observed > 0)
         later = count(counts, period)
         # Nothing happens to an item before it is listed.
         after = jax.tree.map(

@@ -68,9 +68,12 @@ def idle_network(reach: int) -> Network:
 
 
 @jax.jit
-def look_ahead(network: Network, dynamics: Dynamics, state: State, typical: Array) -> Outlook:
+def look_ahead(network: Network, dynamics: Dynamics, state: State, typical: Array, carried: Array | None) -> Outlook:
     """One block's outlook."""
-    return adjust(network, read(dynamics, jnp.float32(network.reach), state, typical))
+    reading = read(dynamics, jnp.float32(network.reach), state, typical)
+    if carried is not None:
+        reading = reading._replace(settings=reading.settings + carried)
+    return adjust(network, reading)
 
 
 def adjust(network: Network, reading: Reading) -> Outlook:

@@ -13,7 +13,7 @@ from eb_jax.history.filter.tracking import State
 from eb_jax.history.forecast.outlook import ANCHORS, DRIFT_STEPS, STEPS
 from eb_jax.history.hyperparameters import HYPER
 
-FEATURES = 3 * len(HALF_LIVES) + 4 * len(HALF_LIVES[LIFTED]) + REGIMES + 10
+FEATURES = 3 * len(HALF_LIVES) + 4 * len(HALF_LIVES[LIFTED]) + REGIMES + 13
 # Rows of the settings: the fields of `Outlook`, each on a scale without bounds.
 MEANS, CHANCES = slice(1, 1 + ANCHORS), slice(1 + ANCHORS, 1 + 2 * ANCHORS)
 SETTINGS = 6 + 2 * ANCHORS
@@ -44,8 +44,9 @@ def read(dynamics: Dynamics, reach: Array, state: State, typical: Array) -> Read
     belief, past, counts, _ = state
     weight, rate, variance, batching, burstiness, _ = belief
     # Some of a lumpy item's variance comes from periods in which it sells nothing at all.
-    idle = HYPER.zero_inflation * burstiness**2 / (1 + burstiness) + 1e-5
-    chance, burstiness = 1 / (1 + idle), (burstiness - idle).clip(1e-7) / (1 + idle)
+    share = HYPER.zero_inflation * burstiness / (1 + burstiness)
+    chance = 1 / (1 + 1e-5 + share * (burstiness + HYPER.zb * batching / (rate * typical)))
+    batching, burstiness = batching * (1 - HYPER.zb * share), burstiness * (1 - share) * chance
     # An ended item's scenario is that it comes back: by each anchor, some of that chance is spent.
     steps = reach ** jnp.linspace(0, 1, STEPS, dtype=rate.dtype)[:, None]
     hazard, waited = comeback_hazard(dynamics, counts.silence), dynamics.patience + counts.silence
@@ -66,7 +67,7 @@ def read(dynamics: Dynamics, reach: Array, state: State, typical: Array) -> Read
     level = belief.live_mean(rate)
     average = jnp.sum((weight * settings)[:, :ENDED], axis=1, keepdims=True) / sum(weight[:ENDED])
     average = average.at[MEANS].set(jnp.log(level)).at[0].set(0)
-    spread = variance + belief.burstiness + (1 + batching) / (rate * typical)
+    spread = variance + belief.burstiness + (1 + belief.batching) / (rate * typical)
     noise = jax.lax.rsqrt(1 + belief.live_mean(1 / spread))
     unit = jnp.ones_like(average).at[MEANS].set(noise * (0.4 + 0.6 * noise))
 
@@ -101,6 +102,8 @@ def read(dynamics: Dynamics, reach: Array, state: State, typical: Array) -> Read
         ),
         jnp.stack([counts.sales == 0, counts.observed == 0]),
         weight,
+        jnp.log((past.units + level) / (past.sales + 1) / level)[2::3],
+        jnp.log(belief.live_mean(spread))[None],
         average[[CHANCES.start, -5, -4, -2], 0],
     ]
     return Reading(jnp.concatenate(features), settings, average, unit, back[-1])

@@ -1,0 +1,121 @@
+"""The jumps, launches and ends that were found, as a table and in a planner's words."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from eb_jax.core.precision import Array
+from eb_jax.history.catalogue.trend import Trend
+from eb_jax.history.data.calendar import MONTH_NAMES, Calendar
+from eb_jax.history.data.terms import rows
+from eb_jax.history.filter.detection import END, JUMP, LAUNCH, WHAT, Glance, standing
+from eb_jax.history.forecaster import Forecaster
+
+CATALOGUE = -1
+_LATELY = 13  # periods, within which a change's level is best told by today's
+_NEWS_DAYS = 183
+
+
+class Changes(NamedTuple):
+    """(changes,) by period. `item` is a position or `CATALOGUE`, and `what` a position in `WHAT`."""
+
+    item: Array
+    period: Array
+    what: Array
+    before: Array
+    after: Array
+
+    def take(self, some: Array) -> "Changes":
+        return Changes(*(column[some] for column in self))
+
+    def latest(self) -> Array:
+        """The rows that are their item's last."""
+        return len(self.item) - 1 - np.unique(self.item[::-1], return_index=True)[1]
+
+
+def find_changes(model: Forecaster) -> Changes:
+    """With levels in units a period, at the average of the seasons and drivers."""
+    now, glance = model.effects.now, Glance.at(model.state.belief)
+    what, age, *levels = standing(model.state.suspect, glance)
+    pending = np.c_[np.arange(model.size), now - 1 - age, what, *levels][what > 0]
+    found = np.r_[model.changes, pending]
+    found = found[np.argsort(found[:, 1], kind="stable")]
+    items = Changes(*found[:, :3].T.astype(int), *found[:, 3:].T)
+    fresh = items.latest()
+    fresh = fresh[(items.what[fresh] != END) & (items.period[fresh] >= now - _LATELY)]
+    fresh = fresh[glance.ended[items.item[fresh]] < 0.5]
+    items.after[fresh] = glance.level[items.item[fresh]]
+    scale = _scale(model, items.item, items.period)
+    items = items._replace(before=items.before * scale, after=items.after * scale)
+    if model.course is None:
+        return items
+    period, before, after = model.course.jumps()
+    everyone, last = np.arange(model.size), np.full(model.size, now - 1)
+    total = (glance.level * (1 - glance.ended)) @ _scale(model, everyone, last)
+    total *= _scale(model, 0 * period, period, False) / _scale(model, everyone[:1], last[:1], False)
+    total /= np.exp(model.course.level[-1])
+    whole = Changes(0 * period + CATALOGUE, period, 0 * period + JUMP, total * np.exp(before), total * np.exp(after))
+    both = Changes(*map(np.concatenate, zip(whole, items, strict=True)))
+    return both.take(np.argsort(both.period, kind="stable"))
+
+
+def _scale(model: Forecaster, items: Array, periods: Array, level: bool = True) -> Array:
+    """What turns an item's level in a period into units."""
+    logs = np.zeros(len(items))
+    if level and model.course is not None:
+        logs += model.course.level[periods]
+    for source, coefficients, *_ in model.effects.parts:
+        if isinstance(source, Trend):
+            logs += rows(coefficients, items)[:, 0] * source.time(periods)
+    return np.exp(logs) * rows(model.effects.typical, items)
+
+
+def news(changes: Changes, calendar: Calendar | None, now: int) -> Changes:
+    """Each item's last change, if it is an end or was recent."""
+    latest = changes.take(changes.latest())
+    recent = max(_LATELY, _NEWS_DAYS / calendar.days) if calendar and calendar.days else _LATELY
+    return latest.take((latest.what == END) | (latest.period >= now - recent))
+
+
+def in_words(changes: Changes, calendar: Calendar | None, now: int) -> list[str]:
+    """A phrase for each change.
+
+    >>> weeks = Calendar(int(np.datetime64("2025-01-06").astype(int)), 7, 0)
+    >>> in_words(Changes(*np.array([[0], [9], [JUMP], [40], [6]])), weeks, now=20)
+    ['fell from 40 to 6 a week in March']
+    """
+    unit = "period" if calendar is None else calendar.unit
+    phrases = []
+    for _, period, what, before, after in zip(*changes, strict=True):
+        when, was, became = _when(period, calendar, now), _rate(before), _rate(after)
+        if what == JUMP:
+            phrases.append(f"{'fell' if after < before else 'rose'} from {was} to {became} a {unit} {when}")
+        elif what == END:
+            phrases.append(f"stopped selling {when}, from {was} a {unit}")
+        else:
+            phrases.append(f"{'began' if what == LAUNCH else 'went back to'} selling {when}, at {became} a {unit}")
+    return phrases
+
+
+def _when(period: int, calendar: Calendar | None, now: int) -> str:
+    if calendar is None:
+        return "in the last period" if period == now - 1 else f"{now - period:,} periods ago"
+    day, today = calendar.dates(np.array([period, now])).tolist()
+    month = MONTH_NAMES[day.month - 1] + f" {day.year}" * ((today - day).days > 300)
+    return f"on {day.day} {month}" if calendar.days == 1 else f"in {month}"
+
+
+def _rate(units: float) -> str:
+    """To two figures, which is all that a level is known to."""
+    return np.format_float_positional(units, 2 - (units < 1), fractional=False, trim="-") if units < 1000 else f"{float(f'{units:.2g}'):,.0f}"
+
+
+def table(changes: Changes, calendar: Calendar | None, codes: Array | None) -> dict[str, Array]:
+    items = changes.item.tolist() if codes is None else codes[changes.item].tolist()
+    return {
+        "item": [None if at == CATALOGUE else x for at, x in zip(changes.item, items, strict=True)],
+        "period": changes.period if calendar is None else calendar.dates(changes.period),
+        "what": WHAT[changes.what].tolist(),
+        "before": changes.before,
+        "after": changes.after,
+    }
