@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from eb_jax.core.errors import ConvergenceWarning as ConvergenceWarning
     from eb_jax.core.errors import InputError as InputError
     from eb_jax.core.errors import RangeWarning as RangeWarning
-    from eb_jax.core.storage import load as load
     from eb_jax.decisions.newsvendor import Plan as Plan
     from eb_jax.decisions.newsvendor import evaluate as evaluate
     from eb_jax.decisions.newsvendor import newsvendor as newsvendor
@@ -56,6 +55,7 @@ if TYPE_CHECKING:
     from eb_jax.workflow.forecasting import forecast as forecast
     from eb_jax.workflow.labelled import backtest as backtest
     from eb_jax.workflow.labelled import fit_history as fit_history
+    from eb_jax.workflow.load import load as load
     from eb_jax.workflow.ordering import order as order
     from eb_jax.workflow.planning import plan as plan
     from eb_jax.workflow.purchase_list import PurchaseList as PurchaseList
@@ -98,7 +98,7 @@ _HOMES = {
     "fit_history": "workflow.labelled",
     "fit_many": "methods.fitting",
     "forecast": "workflow.forecasting",
-    "load": "core.storage",
+    "load": "workflow.load",
     "newsvendor": "decisions.newsvendor",
     "order": "workflow.ordering",
     "plan": "workflow.planning",

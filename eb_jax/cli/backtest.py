@@ -89,7 +89,7 @@ def _replay(
     output: Path | None,
     report: Path | None,
 ) -> None:
-    from eb_jax.tables.write import check_output, save
+    from eb_jax.tables.io.write import check_output, save
     from eb_jax.workflow.comparing import replay_sales
 
     if not {"holding_cost", "shortage_cost"} <= terms.keys():

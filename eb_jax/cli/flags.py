@@ -127,7 +127,7 @@ def _expanded(files: list[Path]) -> list[Path]:
 
 
 def _check_outputs(source: Source, output: Path | None, report: Path | None) -> None:
-    from eb_jax.tables.write import PAGE_SUFFIXES, check_output
+    from eb_jax.tables.io.write import PAGE_SUFFIXES, check_output
 
     if report is not None:
         check_output("report", report, source.paths, PAGE_SUFFIXES)

@@ -59,7 +59,7 @@ def order(
     The list has a row for each item, in the file's order. Piped, it is CSV; on a terminal, the
     most urgent rows are shown. V is a number, a column, or like "0.02*price".
     """
-    from eb_jax.tables.write import check_output
+    from eb_jax.tables.io.write import check_output
 
     if output is not None:
         others = [Path(file) for file in (open_orders, on_order) if file is not None]

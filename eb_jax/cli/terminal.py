@@ -82,7 +82,7 @@ def deliver(
 
     A terminal gets a few rows, those with most of `largest`, without the `hidden` columns.
     """
-    from eb_jax.tables.write import as_frame, check_fits, write_csv, write_table
+    from eb_jax.tables.io.write import as_frame, check_fits, write_csv, write_table
 
     table = as_frame(columns)
     if output is not None:

@@ -9,14 +9,15 @@ import numpy as np
 import polars as pl
 
 from eb_jax.core.labels import is_a
-from eb_jax.tables import evidence, names
-from eb_jax.tables.frames import frame_cells, index_columns
-from eb_jax.tables.headings import Family, families, period_columns, unused_periods
-from eb_jax.tables.items import joined_codes
-from eb_jax.tables.numbers import holds_numbers
+from eb_jax.tables import names
+from eb_jax.tables.detect.headings import Family, families, period_columns, unused_periods
+from eb_jax.tables.io.frames import frame_cells, index_columns
 from eb_jax.tables.options import ReadOptions
+from eb_jax.tables.parse import evidence
+from eb_jax.tables.parse.numbers import holds_numbers
+from eb_jax.tables.rows.items import joined_codes
 from eb_jax.tables.table import Table, distinct
-from eb_jax.tables.wide import wide_timeline
+from eb_jax.tables.time.wide import wide_timeline
 
 
 class Panel(NamedTuple):

@@ -1,6 +1,5 @@
 """Sales as arrays with one entry an item, and the way to get them."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -8,16 +7,15 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from eb_jax.core.arrays import Bools, Columns, Dates, Floats, Frame
-from eb_jax.tables.assembly import assemble
-from eb_jax.tables.columns import column_per_item
-from eb_jax.tables.items import Catalogue, Rows
-from eb_jax.tables.matching import Matched, match
-from eb_jax.tables.options import DateOrder, Decimal, ReadOptions, Source
-from eb_jax.tables.periods import label, period_numbers, period_starts
+from eb_jax.core.arrays import Bools, Columns, Dates, Floats
+from eb_jax.tables.assemble.columns import column_per_item
+from eb_jax.tables.assemble.fields import assemble
+from eb_jax.tables.options import DateOrder, Decimal, FileOrFrame, ReadOptions, Source
+from eb_jax.tables.rows.items import Catalogue, Rows
+from eb_jax.tables.rows.matching import Matched, match
+from eb_jax.tables.time.periods import label, period_numbers, period_starts
 from eb_jax.tables.wording import counted
 
-FileOrFrame = str | os.PathLike[str] | Frame
 Names = str | Sequence[str] | None
 
 

@@ -6,8 +6,8 @@ from typing import Annotated, Any, TypeAlias
 from eb_jax.core.arrays import ArrayLike
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
-from eb_jax.tables.options import Source
-from eb_jax.tables.sales import FileOrFrame, Sales
+from eb_jax.tables.options import FileOrFrame, Source
+from eb_jax.tables.sales import Sales
 
 SalesLike: TypeAlias = Sales | Source | FileOrFrame
 # Text is a column, or like "0.6*price". A dict or a pandas Series is matched by item code.

@@ -11,12 +11,12 @@ import numpy as np
 from eb_jax.core.audience import arg, audience, item_name, items_called
 from eb_jax.core.checks import as_numbers, require_per_item
 from eb_jax.core.errors import InputError
-from eb_jax.tables.assembly import assemble
-from eb_jax.tables.columns import labels_per_item
-from eb_jax.tables.matching import match
+from eb_jax.tables.assemble.columns import labels_per_item, per_item
+from eb_jax.tables.assemble.fields import assemble
 from eb_jax.tables.options import Source
+from eb_jax.tables.parse.values import parse_value
+from eb_jax.tables.rows.matching import match
 from eb_jax.tables.sales import Sales
-from eb_jax.tables.values import parse_value, per_item
 from eb_jax.tables.wording import counted, listed, quoted
 from eb_jax.workflow.codes import by_code
 

@@ -9,9 +9,9 @@ import numpy as np
 from eb_jax.core.audience import arg, audience
 from eb_jax.decisions.ordering.replenish import replenish
 from eb_jax.methods.fitting import fit
-from eb_jax.tables.due import read_due
-from eb_jax.tables.sales import FileOrFrame
-from eb_jax.tables.write import SUFFIXES
+from eb_jax.tables.io.write import SUFFIXES
+from eb_jax.tables.open_orders import read_due
+from eb_jax.tables.options import FileOrFrame
 from eb_jax.workflow.arguments import PerItem, SalesLike, refuse_both, require_given, require_with
 from eb_jax.workflow.fitting import fitted_history
 from eb_jax.workflow.inputs import Inputs, gather

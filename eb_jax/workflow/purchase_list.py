@@ -10,8 +10,8 @@ import numpy as np
 from eb_jax.core.arrays import Columns, Floats, Ints
 from eb_jax.core.audience import audience
 from eb_jax.decisions.ordering.replenish import Orders
+from eb_jax.tables.io.write import PAGE_SUFFIXES, check_output
 from eb_jax.tables.wording import counted
-from eb_jax.tables.write import PAGE_SUFFIXES, check_output
 from eb_jax.workflow.inputs import Inputs
 from eb_jax.workflow.result import Result
 

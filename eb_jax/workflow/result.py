@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from eb_jax.core.arrays import Columns
-from eb_jax.tables.write import save
+from eb_jax.tables.io.write import save
 from eb_jax.workflow.inputs import Inputs
 
 

@@ -11,8 +11,8 @@ from eb_jax.core.arrays import Columns
 from eb_jax.core.audience import audience
 from eb_jax.core.errors import InputError
 from eb_jax.decisions.newsvendor import Plan
+from eb_jax.tables.io.write import PAGE_SUFFIXES, check_output
 from eb_jax.tables.wording import counted
-from eb_jax.tables.write import PAGE_SUFFIXES, check_output
 from eb_jax.workflow.fitting import Prediction
 from eb_jax.workflow.inputs import Inputs
 from eb_jax.workflow.result import Result

@@ -8,8 +8,8 @@ import numpy as np
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.decisions.ordering.terms import LONGEST_WAIT
-from eb_jax.tables.periods import days_in
-from eb_jax.tables.values import NUMBER
+from eb_jax.tables.parse.values import NUMBER
+from eb_jax.tables.time.periods import days_in
 from eb_jax.tables.wording import counted, quoted
 from eb_jax.workflow.inputs import Inputs
 

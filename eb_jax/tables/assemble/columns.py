@@ -1,0 +1,180 @@
+"""Reduce a column of the sales file, or of a joined one, to one value an item."""
+
+import numbers
+from collections.abc import Mapping, Sequence
+from functools import cache, partial
+from typing import Any, Literal
+
+import numpy as np
+import polars as pl
+
+from eb_jax.core.audience import arg
+from eb_jax.core.errors import InputError
+from eb_jax.tables import names
+from eb_jax.tables.assemble.stock import stock_per_item
+from eb_jax.tables.parse.numbers import holds_numbers, read_numbers
+from eb_jax.tables.parse.values import Value, as_amount, parse_value
+from eb_jax.tables.rows.items import Rows
+from eb_jax.tables.table import Table, unknown_column
+from eb_jax.tables.wording import counted, quoted
+
+Kind = Literal["typical", "stock", "due", "time"]
+_COUNTS = ("stock", "due")
+# How an item's several rows give one value, for the arguments where it is not the median.
+KINDS: dict[str, Kind] = {"on_hand": "stock", "on_order": "due", "exposure": "time"}
+
+
+def holders(name: str, sources: Sequence[Rows], argument: str = "") -> list[tuple[Rows, int]]:
+    """The files that have a column, which some must. A later one overrides an earlier one."""
+    found = [(rows, c) for rows in sources if (c := rows.table.find(name)) is not None]
+    return found or unknown_column(name, argument, [rows.table for rows in sources])
+
+
+def column_per_item(name: str, sources: Sequence[Rows], items: int) -> np.ndarray:
+    """Numbers if the column holds them, else labels with "" for none."""
+    rows, column = holders(name, sources)[-1]
+    if column not in rows.table.key and holds_numbers(rows.table.sample(), column):
+        held, due = names.has_role(name, names.ON_HAND), names.has_role(name, names.ON_ORDER)
+        kind: Kind = "due" if due else "stock" if held else "typical"
+        return numbers_per_item(name, None, kind, sources, items)
+    return texts_per_item(name, "", sources, items).fill_null("").to_numpy()
+
+
+def attribute_per_item(name: str, sources: Sequence[Rows], items: int) -> np.ndarray:
+    """Department 30 is no more than department 15, so whole numbers are labels unless measures."""
+    rows, column = holders(name, sources, "attributes")[-1]
+    sample = rows.table.sample()
+    codes = holds_numbers(sample, column, whole=True) and not names.has_role(name, names.MEASURE)
+    if holds_numbers(sample, column) and not codes:
+        return numbers_per_item(name, None, "typical", sources, items)
+    return labels_per_item(name, "attributes", sources, items).fill_null("").to_numpy()
+
+
+def kept_per_item(name: str, sources: Sequence[Rows], items: int) -> tuple[str, list[Any]]:
+    """The file's name for a column, and its cells: as typed, but for plain amounts."""
+    rows, column = holders(name, sources, "keep")[-1]
+    amount = names.has_role(name, names.MEASURE, names.STOCK) and column not in rows.table.key
+    if amount and holds_numbers(rows.table.sample(), column):
+        cells = pl.Series(column_per_item(name, sources, items), nan_to_null=True)
+    else:
+        cells = texts_per_item(name, "keep", sources, items)
+    return rows.table.header[column], cells.to_list()
+
+
+def labels_per_item(name: str, argument: str, sources: Sequence[Rows], items: int) -> pl.Series:
+    """Toys, toys and TOYS are one label, under the spelling met first."""
+    labels = texts_per_item(name, argument, sources, items).str.normalize("NFKC").to_frame("label")
+    return labels.select(pl.first("label").over(pl.col("label").str.to_lowercase())).to_series()
+
+
+def texts_per_item(name: str, argument: str, sources: Sequence[Rows], items: int) -> pl.Series:
+    """Each item's last text, null where it has none."""
+    result = pl.repeat(None, items, dtype=pl.String, eager=True)
+    for rows, column in holders(name, sources, argument):
+        rows.table.require_calculated(column)
+        frame = pl.DataFrame({"item": rows.owner, "value": rows.table.text(column)})
+        frame = frame.with_columns(time=0 if rows.time is None else rows.time).drop_nulls()
+        found = frame.group_by("item").agg(
+            pl.col("value").sort_by("time", maintain_order=True).last(),
+            varies=pl.col("value").n_unique() > 1,
+        )
+        ordered = found.sort("item")  # polars 1.36 scatters text only to sorted places
+        result.scatter(ordered["item"], ordered["value"])
+        _note_variation(rows, name, found, "last")
+    return result
+
+
+def numbers_per_item(
+    name: str, per: str | None, kind: Kind, sources: Sequence[Rows], items: int
+) -> np.ndarray:
+    """NaN where no file has one. With `per`, each row's number is divided by that column's."""
+    result = np.full(items, np.nan)
+    found = [h for h in holders(name, sources) if not per or h[0].table.find(per) is not None]
+    for rows, column in found:
+        if rows.shared and kind in _COUNTS:
+            raise InputError(
+                f"{rows.table.name} lacks a column of the item's key, so each {quoted(name)} "
+                f"would be counted several times. Add the column, or give one {arg('item')}."
+            )
+        each, used = _reduce(rows, row_numbers(rows.table, column, per, kind), kind)
+        _note_variation(rows, f"{name}/{per}" if per else rows.table.header[column], each, used)
+        result[each["item"].to_numpy()] = each["chosen"].to_numpy()
+    if len(found) > 1:
+        first, last = found[0][0].table, found[-1][0].table
+        first.notes.append(f"{quoted(name)} is taken from {last.name}, else from {first.name}.")
+    return result
+
+
+def row_numbers(table: Table, column: int, per: str | None, kind: Kind = "typical") -> np.ndarray:
+    """A price that is no number is only missing, unless the whole column is so."""
+    values, unreadable = (part[:, 0] for part in read_numbers(table, [column], kind in _COUNTS))
+    if unreadable.any():
+        first = int(unreadable.argmax())
+        table.require_calculated(column)
+        if kind != "typical" or np.isnan(values).all():
+            table.refuse(first, column, "is not a number.")
+        table.notes.append(
+            f"{quoted(table.header[column])} is not a number in {counted(unreadable.sum(), 'row')}"
+            f", such as {quoted(table.cells(column)[first])} on {table.line(first)}; "
+            "taken as empty."
+        )
+    if per is None:
+        return values
+    divisor = read_numbers(table, [table.require(per, "")], whole=True).values[:, 0]
+    # Exports differ on whether the total of a return or an issue is negative like its quantity.
+    values = np.where(divisor < 0, np.abs(values), values)
+    return values / np.abs(np.where(divisor == 0, np.nan, divisor))
+
+
+def _reduce(rows: Rows, values: np.ndarray, kind: Kind) -> tuple[pl.DataFrame, str]:
+    """Each `item`'s `chosen` value and whether it `varies`; and in words, which was chosen."""
+    if kind in _COUNTS:
+        return stock_per_item(rows, values, due=kind == "due")
+    if kind == "typical":
+        # Zeros are gifts and placeholders, unless the item has nothing else.
+        priced = np.bincount(rows.owner, values > 0) > 0
+        values[(values <= 0) & priced[rows.owner]] = np.nan
+    frame = pl.DataFrame({"item": rows.owner, "value": pl.Series(values, nan_to_null=True)})
+    groups, value = frame.drop_nulls().group_by("item"), pl.col("value")
+    varies = value.max() - value.min() > 1e-9 * value.abs().max()
+    if kind == "typical":
+        return groups.agg(chosen=value.median(), varies=varies), "median"
+    # Equal times are one span, seen from several branches. Unequal ones are several spans.
+    several = groups.agg(varies=varies)["varies"].any()
+    return groups.agg(chosen=value.sum() if several else value.first(), varies=varies), "sum"
+
+
+def _note_variation(rows: Rows, name: str, found: pl.DataFrame, used: str) -> None:
+    if items := found["varies"].sum():
+        note = f"{quoted(name)} varies within {counted(items, 'item')}; the {used} was used."
+        rows.table.notes.append(note)
+
+
+def per_item(
+    given: Mapping[str, Any], sources: Sequence[Rows], items: int
+) -> dict[str, np.ndarray]:
+    """For each argument one number an item, NaN where no file has it."""
+    column = cache(partial(_column, sources, items))  # revenue and cost usually share one
+    found = {}
+    for argument, text in given.items():
+        if not isinstance(text, str | numbers.Real):
+            problem = f"{arg(argument)} must be a number or a column, not {text!r:.60}."
+            raise InputError(problem, argument=argument)
+        if isinstance(text, str):
+            value = parse_value(argument, text, [rows.table for rows in sources])
+        else:
+            value = Value(as_amount(argument, str(float(text))))
+        cells = column(value.column, value.per, KINDS.get(argument, "typical"))
+        found[argument] = value.times * cells / value.over
+    return found
+
+
+def _column(
+    sources: Sequence[Rows], items: int, name: str | None, per: str | None, kind: Kind
+) -> np.ndarray:
+    if name is None:
+        return np.ones(items)
+    if per is None or any(rows.table.find(per) is not None for rows, _ in holders(name, sources)):
+        return numbers_per_item(name, per, kind, sources, items)
+    divisor = numbers_per_item(per, None, "typical", sources, items)
+    return numbers_per_item(name, None, kind, sources, items) / np.where(divisor, divisor, np.nan)

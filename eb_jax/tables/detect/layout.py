@@ -1,0 +1,141 @@
+"""Decide whether a table holds totals, a wide history or dated rows, and which column is which."""
+
+from dataclasses import dataclass, field
+
+from eb_jax.core.audience import arg
+from eb_jax.core.errors import InputError
+from eb_jax.tables import names
+from eb_jax.tables.detect.headings import (
+    Family,
+    is_pattern,
+    pattern_for,
+    period_columns,
+    stem_of,
+    unused_periods,
+)
+from eb_jax.tables.detect.roles import demand_column, item_column
+from eb_jax.tables.parse import evidence
+from eb_jax.tables.table import Table
+from eb_jax.tables.wording import Assumption, listed, quoted
+
+
+@dataclass(frozen=True)
+class Layout:
+    key: tuple[int, ...]  # the item's columns; empty: the rows are numbered
+    demand: list[int]  # empty: each row is one unit
+    date: list[int] = field(default_factory=list)  # one column, or a year and its month or week
+    headings: Family = field(default_factory=dict)  # of a wide table's demand columns
+    sign: int = 0  # of the sales in the demand column, if the user has said
+
+
+def recognise(table: Table, taken: set[int]) -> Layout:
+    """`taken` holds the columns that other arguments use, such as the price."""
+    layout = _layout(table, taken)
+    used = {*taken, *layout.key, *layout.demand, *layout.date}
+    if unused := unused_periods(table, used):
+        table.notes.append(f"Not used, though named like periods: {unused}.")
+    _note_places(table, layout)
+    return layout
+
+
+def _layout(table: Table, taken: set[int]) -> Layout:
+    options, sample = table.options, table.sample()
+    key = list(dict.fromkeys(table.require(name, "item") for name in options.item))
+    date = [] if options.date is None else [table.require(options.date, "date")]
+    wanted, sign = options.demand, 0
+    pattern = wanted if wanted and is_pattern(table, wanted) else None
+    if wanted and not pattern and wanted[0] in "+-" and wanted not in table.header:
+        wanted, sign = wanted[1:], int(wanted[0] + "1")
+    per_row = wanted == "1" and table.find("1") is None
+    demand = [] if wanted is None or pattern or per_row else [table.require(wanted, "demand")]
+    taken = taken | {*date, *demand, *key}
+
+    headings = {}
+    if pattern or (wanted is None and not date):
+        headings = period_columns(table, pattern, taken)
+        if headings and not pattern:
+            _check_no_rival(table, headings, taken)
+    taken |= set(headings)
+    dated = [] if headings else date or _likeliest(sample, evidence.date_columns(sample, taken))
+    taken |= set(evidence.date_columns(sample, taken)) if dated else set()
+    if not key and (item := item_column(table, taken, next(iter(dated), None))) is not None:
+        key = [item]
+    if headings:
+        return Layout(tuple(key), list(headings), headings=headings)
+    if not date and dated and (options.period or not key or evidence.repeats(table, *key)):
+        date = _one_date(table, dated)
+    date = with_year(sample, date)
+    if wanted is None:
+        demand = [demand_column(table, taken | {*key, *date}, key, date)]
+    if date and not key:
+        raise InputError(
+            f"{table.name} has dates, but no column names the item. Give {arg('item')}; "
+            f"the columns are {listed(table.header)}.",
+            argument="item",
+        )
+    if not key and table.named("freq|frequency"):
+        raise InputError(
+            f"{table.name} is a table of frequencies, with no items to plan. "
+            "Fit it in Python with eb.fit(counts, weights=frequencies)."
+        )
+    return Layout(tuple(key), demand, date, sign=sign)
+
+
+def _likeliest(sample: Table, dated: list[int]) -> list[int]:
+    """A full date before its parts, and the day of the sale before that of its payment."""
+    for unlikely in (names.PART_OF_DATE, "year", names.LATER_DATE, f"(?!({names.SALE_DATE})$).*"):
+        dated = [c for c in dated if not names.has_role(sample.header[c], unlikely)] or dated
+    return dated
+
+
+def _one_date(table: Table, dated: list[int]) -> list[int]:
+    parts = {names.name_key(table.header[c]): c for c in dated}
+    split = {"month", "day"} <= set(parts) <= {"month", "day", "quarter", "week"}
+    if split and table.named("year"):
+        return [parts["day"]]
+    if len(dated) > 1:
+        raise InputError(
+            f"{table.name} lists items more than once and has several dates. "
+            f"Give {arg('date')} with one of {listed([table.header[c] for c in dated])}.",
+            argument="date",
+        )
+    return dated
+
+
+def with_year(sample: Table, date: list[int]) -> list[int]:
+    """A column of bare months or weeks takes its years from the column beside it."""
+    years = [c for c in sample.named("year|yr|fiscalyear|jahr") if c not in date]
+    if not date or not years:
+        return date
+    bare = sample.text(date[0]).str.contains(r"^(\pL*\W?\d{1,2}|\pL+\.?)$")
+    if not bare.all():
+        return date
+    months = sample.named("month") if names.has_role(sample.header[date[0]], "day") else []
+    return [years[0], *months[:1], *date]
+
+
+def _check_no_rival(table: Table, headings: Family, taken: set[int]) -> None:
+    """A few oddly named period columns, or purchases, do not outrank a column called sales."""
+    stem = stem_of(headings)
+    rivals = [c for c in table.named(*names.DEMAND) if c not in taken | set(headings)]
+    weak = len(headings) < 4 or names.has_role(stem, names.NOT_SALES)
+    if rivals and stem and weak and not names.has_role(stem, *names.DEMAND):
+        raise InputError(
+            f"Which column of {table.name} holds the units sold? Give "
+            f"{arg('demand', table.header[rivals[0]])}, or "
+            f"{arg('demand', pattern_for(table, headings))} for a column a period.",
+            argument="demand",
+        )
+
+
+def _note_places(table: Table, layout: Layout) -> None:
+    places = [c for c in table.named(*names.PLACE) if c not in layout.key]
+    key = [table.header[c] for c in layout.key]
+    if places and key and all(key) and not evidence.decides(table, list(layout.key), places[0]):
+        place = table.header[places[0]]
+        table.notes.append(
+            Assumption(
+                f"Each item's sales were added up over {quoted(place)}; "
+                f"{arg('item', [*key, place])} keeps them apart."
+            )
+        )

@@ -1,0 +1,211 @@
+"""Choose the columns of the item and the demand, by name and by evidence, or else ask."""
+
+import re
+from typing import NoReturn
+
+from eb_jax.core.audience import arg
+from eb_jax.core.errors import InputError
+from eb_jax.tables import names
+from eb_jax.tables.names import has_role
+from eb_jax.tables.parse import evidence
+from eb_jax.tables.parse.numbers import holds_numbers
+from eb_jax.tables.table import Table
+from eb_jax.tables.wording import listed, quoted
+
+
+def item_column(table: Table, taken: set[int], date: int | None) -> int | None:
+    """None if nothing names the items. `date` is a column that may date the sales."""
+    free = [c for c in table.columns if c not in taken]
+    named = [c for role in names.ITEM for c in free if has_role(table.header[c], role)]
+    named = [c for c in dict.fromkeys(named) if not evidence.is_empty(table, c)]
+    if not named:
+        return _unnamed_item(table, free, date)
+    first, *rivals = named
+    rivals = [c for c in rivals if not has_role(table.header[c], names.LOOSELY_ITEM)]
+    sample = table.sample()
+    full = [c for c in rivals if evidence.filled_share(sample, c) > 0.95]
+    if full and evidence.filled_share(sample, first) < 0.8:
+        empty, used = quoted(table.header[first]), quoted(table.header[full[0]])
+        table.notes.append(f"{empty} is empty in many rows, so {used} names the items.")
+        first = full[0]
+    if date is None:
+        return first
+    if evidence.numbers_lines(table, first):
+        others = (c for c in rivals if not evidence.decides(table, [first], c))
+        first = next((c for c in others if not evidence.decides(table, [c], first)), first)
+    if evidence.recurs(table, first, date):
+        # In accounts, "Name" or "Code" is the customer's, and the goods are in the description.
+        name = table.header[first]
+        slack = 1 if has_role(name, "name") else 1.5  # a code's description may be reworded
+        goods = [*rivals, *table.named(names.DESCRIPTION)]
+        for other in goods if has_role(name, names.LOOSELY_ITEM) else ():
+            if (
+                not evidence.decides(table, [first], other, slack)
+                and not evidence.decides(table, [other], first, slack)
+                and evidence.repeats(table, other)
+            ):
+                _ask_item(table, [other, first])
+        return first
+    return _instead_of_order(table, first, rivals, free, date)
+
+
+def _instead_of_order(
+    table: Table, first: int, rivals: list[int], free: list[int], date: int
+) -> int:
+    """`first` never comes back on another day: it is a catalogue's key, or a log's order number."""
+    header, sample = table.header, table.sample()
+    loose = has_role(header[first], names.LOOSELY_ITEM)
+    many = table.cells(first).n_unique()
+
+    def could_be_item(column: int) -> bool:
+        few = table.cells(column).n_unique() <= 0.7 * many or evidence.repeats(table, first)
+        return few and evidence.recurs(table, column, date)
+
+    if not loose and not has_role(header[first], r".*(id|no|num|number)"):
+        return first
+    if found := list(filter(could_be_item, rivals)):
+        if loose or has_role(header[found[0]], ".*sku") or table.options.date:
+            return found[0]
+        _ask_item(table, found, first)
+    if loose:
+        others = (*names.NOT_ITEM, names.CATEGORY, *names.PLACE, names.NOT_DEMAND)
+        words = [c for c in free if not has_role(header[c], *others) and _is_text(sample, c)]
+        if found := list(filter(could_be_item, words)):
+            _ask_item(table, found, first)
+    return first
+
+
+def _is_text(sample: Table, column: int) -> bool:
+    return evidence.filled_share(sample, column) > 0 and not holds_numbers(sample, column)
+
+
+def _unnamed_item(table: Table, free: list[int], date: int | None) -> int | None:
+    header, sample, only = table.header, table.sample(), len(free) == 1
+    others = (*names.DEMAND, *names.DATE, names.NOT_DEMAND, "freq|frequency")
+    free = [c for c in free if not header[c] or not has_role(header[c], *others)]
+    free = [c for c in free if evidence.filled_share(sample, c)]
+    words = [c for c in free if not holds_numbers(sample, c)]
+    unique = [
+        c for c in free if (c in words or c == free[0] <= 1) and not evidence.repeats(table, c)
+    ]
+    if date is not None:
+        likely = [c for c in words if not has_role(header[c], *names.NOT_ITEM, names.ROW_TYPE)]
+        recurring = [c for c in likely if evidence.recurs(table, c, date)]
+        goods = [c for c in recurring if not has_role(header[c], names.CATEGORY, *names.PLACE)]
+        papers = [c for c in unique if c not in likely or not header[c]]
+        if goods and unique != papers:
+            _ask_item(table, goods, unique[0])
+        if goods or not unique or has_role(header[unique[0]], names.DOCUMENT):
+            alone = len(likely) == len(recurring) == 1 and (goods or len(words) == 1)
+            return recurring[0] if alone else _ask_item(table, free)
+    if len(unique) > 1 and not header[unique[0]] and sample.text(unique[0])[0] == "0":
+        del unique[0]  # the row numbers that pandas writes
+    column = next(iter(unique), words[0] if len(words) == 1 else None)
+    if column is None and words:
+        _ask_item(table, words)
+    lone_number = only and column not in words and len(header) < 3 and not table.options.demand
+    return None if lone_number else column
+
+
+def _ask_item(table: Table, columns: list[int], once: int | None = None) -> NoReturn:
+    choices = listed([table.header[c] for c in dict.fromkeys(columns or table.columns)], 12)
+    problem = f"Which column of {table.name} names the item? Give {arg('item')} with one of"
+    problem += f" {choices}."
+    if once is not None:
+        problem += (
+            f" No {quoted(table.header[once])} comes back on another date, so that column names "
+            "the items only if the file is a catalogue."
+        )
+    raise InputError(problem, argument="item")
+
+
+def demand_column(table: Table, taken: set[int], key: list[int], date: list[int]) -> int:
+    header, sample = table.header, table.sample()
+    free = [c for c in table.columns if c not in taken]
+    whole = [c for c in free if holds_numbers(sample, c, whole=True)]
+    for role in names.DEMAND:
+        named = [c for c in free if has_role(header[c], role) and not evidence.is_empty(table, c)]
+        named = [c for c in named if not (date and has_role(header[c], ".*ytd.*"))]
+        if named := [c for c in named if not _numbers_orders(table, c, key, date)]:
+            break
+    if not date and named and has_role(header[named[0]], "qty|quantity|units"):  # may be stock
+        named += [c for c in whole if has_role(header[c], names.RECENT_SALES)]
+    if len(named) > 1:
+        named = _quantities(sample, named, bool(date))
+        named = [c for c in named if c in whole] or named  # "sales" with decimals is money
+    if named and all(sample.cells(c).equals(sample.cells(named[0])) for c in named[1:]):
+        twins = all(table.cells(c).equals(table.cells(named[0])) for c in named[1:])
+        if twins and len({header[c] for c in named}) == len(named):
+            return named[0]
+    offered = named or [c for c in whole if _may_be_units(table, c, key, date)]
+    if not named and not offered:  # an empty column of sales is refused as such, later
+        offered = [c for c in free if has_role(header[c], *names.DEMAND) and c not in whole][:1]
+        named = offered
+    if len(offered) == 1 and (named or _is_plainly_units(table, offered[0], key, date)):
+        return offered[0]
+    advice = []
+    if not offered:
+        numeric = [c for c in free if holds_numbers(sample, c)]
+        fractional = [c for c in numeric if c not in whole and _may_be_units(table, c, key, date)]
+        amounts = [c for c in whole if has_role(header[c], "amount")]
+        offered = fractional + amounts if date else numeric or list(table.columns)
+    if offered:
+        advice.append(
+            f"Give {arg('demand')} with one of {listed([header[c] for c in offered], 12)}."
+        )
+    if date and not named:
+        advice.append(f"If each row is one unit, give {arg('demand', '1')}.")
+    problem = f"Which column of {table.name} holds the units sold?"
+    raise InputError(" ".join([problem, *advice]), argument="demand")
+
+
+def _numbers_orders(table: Table, column: int, key: list[int], date: list[int]) -> bool:
+    """Such as "Sales Order" or "Sales Number", whose words could also name a quantity."""
+    name = table.header[column]
+    if not date or has_role(name, names.SURELY_UNITS):
+        return False
+    if has_role(name, names.DOCUMENT):
+        values = evidence.plain_numbers(table.sample(), column)
+        coded = not holds_numbers(table.sample(), column) or (values > 100).all()
+        return bool(coded) or evidence.climbs(table, column)
+    return evidence.climbs(table, column, strictly=True) and evidence.is_serial(
+        table, column, key, date
+    )
+
+
+def _quantities(sample: Table, named: list[int], dated: bool) -> list[int]:
+    """Of several columns named like demand, those that are not the money or lines of another."""
+    named = [c for c in named if not sample.text(c).str.contains(r"\p{Sc}").any()] or named
+    sure = [c for c in named if has_role(sample.header[c], names.SURELY_UNITS)]
+    if not dated or not sure:
+        return named
+
+    def follows(column: int) -> bool:
+        idle = [sample.text(c).fill_null("0").str.contains(r"^[^1-9]*$") for c in (column, sure[0])]
+        return bool((idle[0] == idle[1]).to_numpy().mean() > 0.9)
+
+    return [c for c in named if c in sure or not follows(c)]
+
+
+def _may_be_units(table: Table, column: int, key: list[int], date: list[int]) -> bool:
+    name = table.header[column]
+    if has_role(name, "val(ue)?"):
+        return True
+    if has_role(name, names.NOT_DEMAND, *names.NOT_A_COUNT) or "#" in name:
+        return False
+    return not (
+        evidence.is_serial(table, column, key, date)
+        if date
+        else evidence.counts_rows(table, column)
+    )
+
+
+def _is_plainly_units(table: Table, column: int, key: list[int], date: list[int]) -> bool:
+    """Being the only column left is not enough."""
+    name = table.header[column]
+    if has_role(name, "val(ue)?"):  # what a melted table calls its cells, but also money
+        values = evidence.plain_numbers(table.sample(), column)
+        return bool(date and len(values) and values.min() <= 1)
+    if re.search(r"(?i)total|ytd|cumul|paid|\bnet\b|gross|[$€£]", name) and date:
+        return False
+    return not date or evidence.looks_like_sales(table, column, key, date)

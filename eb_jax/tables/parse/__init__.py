@@ -1,0 +1,1 @@
+"""What cells say: numbers, dates, expressions, and the evidence of whole columns."""

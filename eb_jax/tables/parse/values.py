@@ -1,0 +1,64 @@
+"""Per-item values that users name: a number, a column, `0.2*column` or `column/column`."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from eb_jax.core.audience import arg
+from eb_jax.core.errors import InputError
+from eb_jax.tables.table import Table, unknown_column
+from eb_jax.tables.wording import quoted
+
+# A decimal comma is allowed where it cannot be a thousands separator.
+NUMBER = r"[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|0,[0-9]+|[0-9]+,[0-9]{1,2})"
+SCALED = re.compile(rf"(?:({NUMBER})\s*\*\s*)?(.+?)(?:\s*([*/])\s*({NUMBER}))?", re.S)
+
+
+class Value(NamedTuple):
+    """`times * column / per / over`, of which only `times` is always there."""
+
+    times: float
+    column: str | None = None
+    per: str | None = None
+    over: float = 1.0
+
+
+def parse_value(argument: str, text: str, tables: Sequence[Table]) -> Value:
+    """Parsed, never evaluated."""
+
+    def is_name(name: str) -> bool:
+        return any(name.casefold() == own.casefold() != "" for t in tables for own in t.header)
+
+    def refuse(problem: str) -> InputError:
+        return InputError(f"{arg(argument)}: {quoted(text)} {problem}.", argument=argument)
+
+    text = text.strip()
+    if re.fullmatch(NUMBER, text):
+        return Value(as_amount(argument, text))
+    if is_name(text):
+        return Value(1.0, text)
+    match = SCALED.fullmatch(text)
+    before, column, operator, after = match.groups() if match else (None, "", None, None)
+    times, factor = as_amount(argument, before or "1"), as_amount(argument, after or "1")
+    if operator == "/" and factor == 0:
+        raise refuse("divides by zero")
+    times, over = (times, factor) if operator == "/" else (times * factor, 1.0)
+    if re.fullmatch(NUMBER, column):
+        return Value(times * as_amount(argument, column) / over)
+    columns = [column] if is_name(column) else [part.strip() for part in column.rsplit("/", 1)]
+    for name in columns:
+        if not is_name(name) and re.search(r"[*+/]|^-| - |^[\d,.% ]*$", name):
+            raise refuse("is not a number, a column, or like 0.2*column or column/column")
+        if all(table.find(name) is None for table in tables):
+            unknown_column(name, argument, tables)
+    return Value(times, columns[0], columns[1] if columns[1:] else None, over)
+
+
+def as_amount(argument: str, text: str) -> float:
+    number = float(text.replace(",", "."))
+    if not 0 <= number < np.inf:
+        problem = f"{arg(argument)} must be finite and not negative, but has {text}."
+        raise InputError(problem, argument=argument)
+    return number

@@ -1,0 +1,1 @@
+"""Which rows are sales, of which item and of how many units."""

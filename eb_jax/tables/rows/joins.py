@@ -1,0 +1,149 @@
+"""Second files: of items, of orders, or of dates."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from eb_jax.core.audience import arg
+from eb_jax.core.errors import InputError
+from eb_jax.tables import names
+from eb_jax.tables.parse import evidence
+from eb_jax.tables.parse.numbers import holds_numbers
+from eb_jax.tables.rows.filters import where_possible
+from eb_jax.tables.rows.items import Catalogue, Rows, comparable, match_items, without_non_items
+from eb_jax.tables.table import LINE, Table
+from eb_jax.tables.wording import counted, listed, quoted
+
+
+def with_orders(lines: Table, orders: Table) -> Table | None:
+    """Order lines with their order's date and status beside them; None for another kind of file."""
+    items = lines.options.item or [
+        lines.header[c] for c in lines.named(*names.PLAINLY_ITEM, names.ITEM_NAME)
+    ]
+    if any(orders.find(name) is not None for name in items) or not (link := _link(lines, orders)):
+        return None
+    own, theirs = link
+    key = orders.text(theirs)
+    position = lines.text(own).replace_strict(
+        key, pl.int_range(len(key), eager=True), default=None, return_dtype=pl.Int64
+    )
+    lines.notes.append(f"Joined {orders.name} to the rows on {quoted(lines.header[own])}.")
+    if unmatched := position.null_count():
+        lines.notes.append(f"{counted(unmatched, 'row')} matched nothing in {orders.name}.")
+    for column, name in enumerate(orders.header):
+        # An order's own id or total quantity must not pass for a line's.
+        if name and column != theirs and not names.has_role(name, *names.ITEM, *names.DEMAND):
+            name = name if lines.find(name) is None else f"order {name}"
+            lines = lines.with_column(name, orders.cells(column).gather(position))
+    return lines
+
+
+def _link(lines: Table, orders: Table) -> tuple[int, int] | None:
+    """The columns that hold the order's number in each table."""
+    for own in lines.columns:
+        name = lines.header[own]
+        same = orders.find(name) if name else None
+        document = names.has_role(name, names.DOCUMENT)
+        if not document and (same is None or not orders.named(*names.DATE)):
+            continue
+        if not document and (
+            lines.named(*names.DATE) or not lines.named(*names.PLAINLY_ITEM, names.ITEM_NAME)
+        ):
+            continue
+        others = [
+            c
+            for c in orders.columns
+            if names.has_role(orders.header[c], names.DOCUMENT, "id|name|number")
+        ]
+        for theirs in others if same is None else [same]:
+            key = orders.text(theirs).drop_nulls()
+            found = lines.sample().text(own).is_in(key.implode())
+            if key.is_unique().all() and found.sum() > 0.3 * len(found):
+                return own, theirs
+    return None
+
+
+def is_calendar(table: Table, sales: Table) -> bool:
+    """Whether a second file has a row for each date, and no items."""
+    sample = table.sample()
+    items = sales.options.item or [sales.header[c] for c in sales.named(*names.ITEM)]
+    if table.named(*names.PLAINLY_ITEM) or any(table.find(name) is not None for name in items):
+        return False
+    dated = evidence.date_columns(sample, set())
+    ranges = table.named(names.FIRST_DAY) and table.named(names.LAST_DAY)
+    if not dated or not (items or dated[0] == 0 or _period_names(sales, table)):
+        return False
+    for name in items[:1]:
+        codes = sales.text(sales.require(name, "item")).unique().implode()
+        words = (c for c in table.columns if not holds_numbers(sample, c))
+        if any(sample.text(c).is_in(codes).any() for c in words):
+            return False
+    return bool(ranges) or any(not evidence.repeats(table, c) for c in dated) or dated[0] == 0
+
+
+def dated_by(sales: Table, calendar: Table) -> Table:
+    """Columns such as d_1 take the dates that a calendar gives for those names."""
+    if not (dates := _period_names(sales, calendar)):
+        return sales
+    sales.notes.append(f"{counted(len(dates), 'column')} of {sales.name} dated by {calendar.name}.")
+    return replace(sales, header=[dates.get(name, name) for name in sales.header])
+
+
+def _period_names(sales: Table, calendar: Table) -> dict[str, str]:
+    dated = [c for c in calendar.named("date") if not evidence.repeats(calendar, c)]
+    for column in calendar.columns if dated else ():
+        pairs = zip(calendar.text(column), calendar.text(dated[0]), strict=True)
+        header = set(sales.header)
+        found = {name: day for name, day in pairs if name in header and day and name != day}
+        if len(found) > len(header) / 2:
+            return found
+    return {}
+
+
+def joined_rows(table: Table, sales: str, known: Catalogue) -> tuple[Catalogue, Rows]:
+    """Match a second file's rows to items. The catalogue gains those that only this file has."""
+    table = where_possible(table)
+    key = {
+        name: column
+        for name, codes in known.keys.items()
+        if (column := _key_column(table, name, codes, alone=len(known.keys) == 1)) is not None
+    }
+    if not key:
+        first = table.find(next(iter(known.keys))) or 0
+        raise InputError(
+            f"{arg('join')}: no item of {sales} ({listed(known.codes.head(3).to_list())}) "
+            f"is in {table.name} ({listed(table.text(first).head(3).to_list())}).",
+            argument="join",
+        )
+    table = without_non_items(replace(table, key=tuple(key.values())), [])
+    if len(key) == len(known.keys):
+        known, owner = match_items(table, known)
+        return known, Rows(table, owner)
+    return known, _shared_rows(table, key, known)
+
+
+def _key_column(table: Table, name: str, codes: pl.Series, alone: bool) -> int | None:
+    """The column of a second file that holds one part of the key."""
+    same_name = table.find(name)
+    candidates = list(table.columns) if same_name is None else [same_name]
+    known = codes.str.to_lowercase().unique().implode()
+    shared = {c: table.text(c).unique().str.to_lowercase().is_in(known).sum() for c in candidates}
+    # Stock levels can equal numeric codes by chance, so a telling name comes first.
+    role = next((r for r in (names.ITEM, names.PLACE) if names.has_role(name, *r)), ())
+    named = [c for c in table.named(*(names.ITEM if alone else role)) if shared.get(c)]
+    if not (named or alone or same_name is not None or codes.str.contains(r"\D").all()):
+        return None
+    column = max(named or candidates, key=shared.__getitem__)
+    return column if shared[column] else None
+
+
+def _shared_rows(table: Table, key: dict[str, int], known: Catalogue) -> Rows:
+    """A price list has no column of stores, so each of its rows serves the item in every store."""
+    theirs = pl.DataFrame({name: comparable(table.text(c), table) for name, c in key.items()})
+    own = pl.DataFrame({name: comparable(known.keys[name], table) for name in key})
+    pairs = theirs.with_row_index(f"{LINE} ").join(own.with_row_index("owner "), on=list(key))
+    pairs = pairs.sort(f"{LINE} ", "owner ")
+    table.notes.append(f"{table.name} was matched on {listed(list(key))} alone.")
+    table = replace(table, frame=table.frame[pairs[f"{LINE} "]])
+    return Rows(table, pairs["owner "].to_numpy().astype(np.int64), shared=True)

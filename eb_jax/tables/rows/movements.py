@@ -1,0 +1,130 @@
+"""Tell sales and returns from the other movements of stock, by each row's type and sign."""
+
+import numpy as np
+
+from eb_jax.core.audience import arg
+from eb_jax.core.errors import InputError
+from eb_jax.tables import names
+from eb_jax.tables.parse.numbers import TRUE
+from eb_jax.tables.table import Table, distinct
+from eb_jax.tables.wording import Assumption, counted, listed, quoted
+
+# What a row's type says about the goods, as patterns of name keys; and as SAP's movement types.
+MOVES = {
+    "out": (
+        r"(goods|material|stock|cash|pos)?(sales?|sold|sell|issued?|out(bound|ward|going)?|gi)|"
+        r"(sales|pos)(invoice|receipt|shipment)|invoice|ship(ment|ped)|dispatch|deliverynote|"
+        r"consum(ption|ed)|usage|used|dispensed|verkauf|ausgang|entnahme",
+        r"2[0-9]1|601|h|o",
+    ),
+    "back": (
+        r"(sales?|customer|pos)?((return|refund)(ed|s|receipt|order|invoice)?|credit(note|memo))|"
+        r"retoure|gutschrift",
+        r"2[0-9]2|602|65[1357]",
+    ),
+    "in": (
+        r"(goods|material|stock|purchase)?(receipt|received?|in(bound|ward|coming)?|gr)|bill|"
+        r"purchase(d|order|invoice)?|restock|replenish(ment)?|rcpt|production|eingang|einkauf|po",
+        r"1[0-9][0-9]|5[0-36][0-9]|s",
+    ),
+    "other": (
+        r".*(transfer|adjust|adjmt|reconcil|stocktak|opening|writeoff|scrap).*|(stock|cycle)count|"
+        r"adj|waste|damaged?|(purchase|supplier|vendor)return|estimate|quot(e|ation)|view|(addto)?cart",
+        r"[34][0-9][0-9]|5[45][0-9]|64[0-9]|7[0-9][0-9]",
+    ),
+}
+
+
+def signed(
+    table: Table, units: np.ndarray, demand: int | None, sign: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The units with returns negative, and which rows are sales or returns at all."""
+    column, moves = _moves(table)
+    chosen = any(table.find(c.column) == column and not c.excludes for c in table.options.where)
+    foreign = moves["other"] | (moves["in"] & moves["out"].any())
+    if chosen or foreign.all():
+        foreign = np.zeros(len(table), bool)
+    if demand is not None and (sign < 0 or (not sign and _is_ledger(table, units, demand, moves))):
+        receipts = (units > 0) & ~moves["out"] & ~moves["back"]
+        table.notes.append(
+            Assumption(
+                "Read as a stock ledger: negative quantities are the demand, and receipts "
+                f"({counted(receipts.sum(), 'row')}) are not returns."
+            )
+        )
+        units, foreign, sales = -units, foreign & ~receipts, ~foreign & ~receipts
+    else:
+        sales = ~foreign
+    if moves["back"].any() and not moves["back"].all() and not (units[moves["back"]] < 0).any():
+        units = np.where(moves["back"], -units, units)
+    if column is not None and moves["out"].any() and not chosen:
+        _note_unknown_types(table, column, sales & (units > 0) & ~moves["out"])
+    if column is not None and foreign.any():
+        types = table.text(column).filter(foreign).unique(maintain_order=True).to_list()
+        table.notes.append(
+            f"Left out {counted(foreign.sum(), 'row')} whose {quoted(table.header[column])} is "
+            f"{listed(types, 4)}, as not sales; {arg('where')} on that column chooses the rows."
+        )
+    return units, sales
+
+
+def _moves(table: Table) -> tuple[int | None, dict[str, np.ndarray]]:
+    """The column that gives each row's type, and a mask of the rows of each kind."""
+    for column in table.columns:
+        name = table.header[column]
+        if column in table.key or not names.has_role(name, names.ROW_TYPE):
+            continue
+        if table.sample().text(column).n_unique() > 50:
+            continue
+        types, which = distinct(table.text(column).fill_null(""))
+        coded = names.has_role(name, names.MOVEMENT)
+        kinds = {
+            kind: np.array([names.has_role(text, *patterns[: 1 + coded]) for text in types])
+            for kind, patterns in MOVES.items()
+        }
+        if coded and "o" in map(names.name_key, types):  # or else I is for issue
+            kinds["in"] |= [names.name_key(text) == "i" for text in types]
+        if names.has_role(name, r"doc.*|beleg.*") or "invoice" in map(names.name_key, types):
+            kinds["in"] &= [names.name_key(text) != "receipt" for text in types]  # a till's
+        if any(names.has_role(text, "(sales)?invoice") for text in types):
+            # Beside invoices, a credit is no way to pay, and an order would be counted twice.
+            kinds["back"] |= [names.has_role(text, "(sales)?credit") for text in types]
+            kinds["other"] |= [names.has_role(text, "salesorder") for text in types]
+        if np.any(list(kinds.values())):
+            return column, {kind: found[which] for kind, found in kinds.items()}
+    moves = dict.fromkeys(MOVES, np.zeros(len(table), bool))
+    for column in table.named("is(return|refund)")[:1]:
+        moves["back"] = table.text(column).str.contains(TRUE).fill_null(False).to_numpy()
+    return None, moves
+
+
+def _is_ledger(table: Table, units: np.ndarray, column: int, moves: dict[str, np.ndarray]) -> bool:
+    if moves["out"].any():
+        return bool(np.nansum(np.sign(units[moves["out"]])) < 0)
+    units = units[~moves["other"]]
+    down, up = units[units < 0], units[units > 0]
+    if len(down) > max(2, len(up)) or (len(down) and not len(up) and len(units) > 1):
+        return True
+    if len(down) >= 5 and len(down) > len(up) / 3 and -down.sum() > 0.6 * up.sum():
+        if moves["in"].any():
+            return True
+        name = table.header[column]
+        raise InputError(
+            f"{quoted(name)} of {table.name} has nearly as many negative units as positive ones. "
+            "If it is a stock ledger, whose issues are negative, give "
+            f"{arg('demand', '-' + name)}; if they are returns, give {arg('demand', '+' + name)}.",
+            argument="demand",
+        )
+    return False
+
+
+def _note_unknown_types(table: Table, column: int, rows: np.ndarray) -> None:
+    """Beside rows called sales, a "Delivery" may have come in or gone out."""
+    if len(types := table.where(rows).text(column).drop_nulls()):
+        name, kinds = table.header[column], types.unique(maintain_order=True).to_list()
+        table.notes.append(
+            Assumption(
+                f"Took as sales {counted(len(types), 'row')} whose {quoted(name)} is "
+                f"{listed(kinds, 4)}; {arg('where', f'{name}!={kinds[0]}')} leaves such rows out."
+            )
+        )

@@ -1,0 +1,55 @@
+"""Several sales files must have the same columns, and count each sale once."""
+
+import numpy as np
+import polars as pl
+
+from eb_jax.core.errors import InputError
+from eb_jax.tables.detect.layout import Layout
+from eb_jax.tables.table import LINE, Table
+from eb_jax.tables.wording import listed, quoted
+
+
+def check_files_agree(table: Table, layout: Layout) -> None:
+    """Otherwise a file's sales would vanish, or be added to another year's."""
+    if not table.parts:
+        return
+    file = table.file_of_rows()
+
+    def holders(column: int) -> np.ndarray:
+        filled = table.cells(column).is_not_null().to_numpy()
+        return np.bincount(file[filled], minlength=len(table.parts)) > 0
+
+    needed = [[column] for column in (*layout.key, *layout.date)]
+    for columns in filter(None, [*needed, layout.demand]):
+        lacking = ~np.any([holders(column) for column in columns], axis=0)
+        if (lacking := lacking & np.isin(np.arange(len(lacking)), file)).any():
+            raise InputError(
+                f"{table.parts[lacking.argmax()][0]} has nothing under "
+                f"{listed([table.header[c] for c in columns], 3)}. Sales files that are read "
+                "together need the same columns; a file of prices or stock is joined instead."
+            )
+    for column, heading in layout.headings.items():
+        if heading.kind != "date" and holders(column).sum() > 1:
+            raise InputError(
+                f"Several of the files have a column {quoted(table.header[column])}, which names "
+                "no year, so their periods cannot be put in order. Write the years in the names."
+            )
+    if not layout.date and not layout.headings:
+        table.notes.append("The files' totals were added up, and count as one span of time.")
+
+
+def without_overlap(table: Table, layout: Layout) -> Table:
+    """Exports of overlapping dates hold the same sales twice; two shops' files do not."""
+    if not table.parts:
+        return table
+    rows = pl.DataFrame(
+        {
+            "file": table.file_of_rows(),
+            "row": table.frame.drop(LINE).hash_rows(),
+            "date": table.cells(layout.date[-1]) if layout.date else 0,
+        }
+    )
+    file = pl.col("file")
+    copied, shared = (file > file.min().over(column) for column in ("row", "date"))
+    overlap = copied & (copied.sum() >= 0.9 * shared.sum()).over("file")
+    return table.without(rows.select(overlap).to_series().to_numpy(), "repeating an earlier file")

@@ -1,0 +1,1 @@
+"""From cells to a table in which every row is data, and says all about itself."""

@@ -1,0 +1,81 @@
+"""Find the rows that only add up other rows, so that no unit is counted twice.
+
+A book may be called Total Recall, so a label counts only if the sums bear it out, or if it stands
+where no item could.
+"""
+
+import numpy as np
+import polars as pl
+
+from eb_jax.tables.names import TOTAL
+from eb_jax.tables.parse.numbers import read_numbers
+from eb_jax.tables.table import UNCALCULATED, Table, as_text
+from eb_jax.tables.wording import quoted
+
+_PLAIN = rf"(?i)^\W*((day|daily|(week|month|year)(ly)?) )?{TOTAL}\W*$"  # Grand total
+_ROLL_UP = rf"(?i)^\W*{TOTAL}( \pL+)?\W*$"  # All stores
+_SUBTOTAL = rf"(?i)^\W*{TOTAL}(\W|$)|\W{TOTAL}\W*$"  # Total for A100, or Toys total
+_FOR_A_DATE = rf"(?i)^\W*{TOTAL}\b"
+
+
+def says_total(labels: pl.Series, pattern: str = _SUBTOTAL) -> np.ndarray:
+    return labels.str.contains(pattern).fill_null(False).to_numpy()
+
+
+def totals_among_dates(dates: pl.Series) -> np.ndarray:
+    return says_total(dates, _FOR_A_DATE)
+
+
+def roll_ups(labels: pl.Series, amounts: np.ndarray) -> np.ndarray:
+    """The rows for "Total" or "All stores", if together they are the sum of the others."""
+    rows = says_total(labels, _ROLL_UP)
+    claimed = np.nansum(amounts[rows])
+    return rows & (claimed != 0) & np.isclose(claimed, np.nansum(amounts[~rows]))
+
+
+def without_roll_ups(table: Table, demand: list[int]) -> Table:
+    """Drop those of any column beside the key."""
+    top = table.head(1000)
+    for column in sorted(set(table.columns) - {*table.key, *demand}) if demand else ():
+        ends = pl.concat([top.cells(column), table.cells(column).tail(1)])
+        if ends.dtype == pl.String and says_total(ends, _ROLL_UP).any():
+            rows = roll_ups(table.cells(column), _units(table, demand))
+            table = table.without(rows, f"holding totals over {quoted(table.header[column])}")
+    return table
+
+
+def without_averages(table: Table, item: int) -> Table:
+    last = as_text(table.cells(item).tail(1))
+    if len(table) < 2 or not says_total(last, "(?i)^(average|avg):?$")[0]:
+        return table
+    return table.without(np.arange(len(table)) == len(table) - 1, "holding averages")
+
+
+def totals_among_items(table: Table, codes: pl.Series, demand: list[int]) -> np.ndarray:
+    total = np.zeros(len(table), bool)
+    labels = codes.fill_null(table.text(0)) if codes.has_nulls() else codes
+    if not len(rows := np.flatnonzero(says_total(labels))):
+        return total
+    plain = says_total(labels.gather(rows), _PLAIN)
+    if not demand:
+        total[rows] = plain
+        return total
+    units = _units(table, demand)
+    claimed, units[rows] = units[rows], 0
+    running = np.cumsum(units)
+    section = np.diff(running[rows], prepend=0)
+    members = np.diff(rows, prepend=-1) - 1
+    closes_section = (claimed == section) & (members > 0) & (plain | (len(rows) > 1))
+    adds_up = (claimed == running[-1]) | closes_section
+    # One small sum may be a coincidence, and a filtered or stale total no longer adds up.
+    several = (members > 1) & (claimed > 0) & adds_up.all() & (running[rows[-1]] == running[-1])
+    at_an_end = np.isin(rows, [0, len(table) - 1]) & (claimed > units.max())
+    empty = (table.text(demand[0]).gather(rows) == UNCALCULATED).fill_null(True).to_numpy()
+    grand = at_an_end & (2 * claimed == running[-1] + claimed.sum())
+    subtotal = grand | (several.any() & adds_up)
+    total[rows] = np.where(plain, adds_up | at_an_end | empty, subtotal)
+    return total
+
+
+def _units(table: Table, demand: list[int]) -> np.ndarray:
+    return np.nansum(read_numbers(table.quietly(), demand, whole=True).values, axis=1)

@@ -1,0 +1,1 @@
+"""Which period each row or column falls in."""
