@@ -51,17 +51,17 @@ if TYPE_CHECKING:
     from eb_jax.studies.sweeps.sweep import sweep as sweep
     from eb_jax.tables.sales import Sales as Sales
     from eb_jax.tables.sales import read_sales as read_sales
-    from eb_jax.workflow.forecasting import DemandForecast as DemandForecast
-    from eb_jax.workflow.forecasting import forecast as forecast
-    from eb_jax.workflow.labelled import backtest as backtest
-    from eb_jax.workflow.labelled import fit_history as fit_history
+    from eb_jax.workflow.backtest import backtest as backtest
+    from eb_jax.workflow.fit import fit_history as fit_history
+    from eb_jax.workflow.forecast import forecast as forecast
     from eb_jax.workflow.load import load as load
-    from eb_jax.workflow.ordering import order as order
-    from eb_jax.workflow.planning import plan as plan
-    from eb_jax.workflow.purchase_list import PurchaseList as PurchaseList
-    from eb_jax.workflow.replaying import replay as replay
-    from eb_jax.workflow.replenishing import replenish as replenish
-    from eb_jax.workflow.stock_plan import StockPlan as StockPlan
+    from eb_jax.workflow.order import order as order
+    from eb_jax.workflow.plan import plan as plan
+    from eb_jax.workflow.replay import replay as replay
+    from eb_jax.workflow.replenish import replenish as replenish
+    from eb_jax.workflow.results.demand_forecast import DemandForecast as DemandForecast
+    from eb_jax.workflow.results.purchase_list import PurchaseList as PurchaseList
+    from eb_jax.workflow.results.stock_plan import StockPlan as StockPlan
 
 _HOMES = {
     "Auto": "methods.auto",
@@ -69,7 +69,7 @@ _HOMES = {
     "Bayes": "methods.bayes",
     "ConvergenceWarning": "core.errors",
     "Demand": "distributions.demand",
-    "DemandForecast": "workflow.forecasting",
+    "DemandForecast": "workflow.results.demand_forecast",
     "DiscretePrior": "distributions.priors",
     "Fit": "methods.result",
     "GammaMixture": "distributions.priors",
@@ -83,32 +83,32 @@ _HOMES = {
     "Orders": "decisions.ordering.replenish",
     "Plan": "decisions.newsvendor",
     "RangeWarning": "core.errors",
-    "PurchaseList": "workflow.purchase_list",
+    "PurchaseList": "workflow.results.purchase_list",
     "Rates": "distributions.rates",
     "Replay": "studies.replay.result",
     "Sales": "tables.sales",
     "SeriesWarning": "methods.spline.demand",
     "Smooth": "methods.smooth",
     "Spline": "methods.spline",
-    "StockPlan": "workflow.stock_plan",
-    "backtest": "workflow.labelled",
+    "StockPlan": "workflow.results.stock_plan",
+    "backtest": "workflow.backtest",
     "compare_groups": "studies.grouping.comparison",
     "evaluate": "decisions.newsvendor",
     "fit": "methods.fitting",
-    "fit_history": "workflow.labelled",
+    "fit_history": "workflow.fit",
     "fit_many": "methods.fitting",
-    "forecast": "workflow.forecasting",
+    "forecast": "workflow.forecast",
     "load": "workflow.load",
     "newsvendor": "decisions.newsvendor",
-    "order": "workflow.ordering",
-    "plan": "workflow.planning",
+    "order": "workflow.order",
+    "plan": "workflow.plan",
     "pool_or_split": "studies.grouping.pooling",
     "plots": "report",
     "read_sales": "tables.sales",
     "prior_band": "studies.bands",
     "realised_profit": "decisions.newsvendor",
-    "replay": "workflow.replaying",
-    "replenish": "workflow.replenishing",
+    "replay": "workflow.replay",
+    "replenish": "workflow.replenish",
     "sweep": "studies.sweeps.sweep",
     "write_report": "report.page",
 }

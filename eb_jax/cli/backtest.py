@@ -1,14 +1,18 @@
 """`eb-jax backtest`: would this have made money?"""
 
-import inspect
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
+import eb_jax as eb
 from eb_jax.cli import order
 from eb_jax.cli.flags import COST, REVENUE, FixedCost, Output, Report, Run, flag, reads_sales
 from eb_jax.cli.terminal import deliver, saving, say
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
+
+if TYPE_CHECKING:
+    from eb_jax.decisions.ordering.terms import GivenTerms
+    from eb_jax.workflow.steps.arguments import PerItem
 
 METHOD = (
     "A method of plan, or empirical (each item's own quantiles). Repeat it to compare several "
@@ -56,25 +60,37 @@ def backtest(
     stock from period to period, beside periods of cover and a normal safety stock. The flags from
     --lead-time to --curve, and --report, are for that.
     """
-    given = dict(locals())
-    from eb_jax.workflow.comparing import backtest_sales
-
-    usual = {name: p.default for name, p in inspect.signature(backtest).parameters.items()}
-    changed = [
-        n for n in usual if n in given.keys() - {"holdout", "output"} and given[n] != usual[n]
-    ]
-    for name in changed:
-        if (name in ONE_PERIOD) == (lead_time is not None):
+    for name in run.changed:
+        if name not in ("holdout", "output") and (name in ONE_PERIOD) == (lead_time is not None):
             problem = "needs --lead-time" if lead_time is None else "cannot go with --lead-time"
             raise InputError(f"{arg(name)} {problem}; see eb-jax backtest --help.")
     if lead_time is not None:
-        terms = {name: given[name] for name in changed if name not in ("curve", "report")}
-        return _replay(run, holdout, terms, curve, output, report)
+        if holding_cost is None or shortage_cost is None:
+            raise InputError("--lead-time needs --holding-cost and --shortage-cost.")
+        terms: GivenTerms[PerItem] = {
+            "lead_time": lead_time,
+            "review": review,
+            "holding_cost": holding_cost,
+            "shortage_cost": shortage_cost,
+            "order_cost": order_cost,
+            "pack_size": pack_size,
+            "min_order": min_order,
+            "min_service": min_service,
+            "min_fill_rate": min_fill_rate,
+            "backorders": backorders,
+        }
+        return _replay(run, terms, lead_time_unit, holdout, cover, curve, output, report)
     if (revenue is None) != (cost is None):
         raise InputError("Give both --revenue and --cost, or neither.")
-    prices = {"revenue": revenue or "1", "cost": cost or "0.4", "fixed_cost": fixed_cost}
-    methods = _methods(method or ["auto,smooth,naive,empirical"])
-    result = backtest_sales(run.source, prices, holdout=holdout, horizon=horizon, methods=methods)
+    result = eb.backtest(
+        run.source,
+        holdout,
+        revenue=revenue or "1",
+        cost=cost or "0.4",
+        fixed_cost=fixed_cost,
+        horizon=horizon,
+        methods=_methods(method or ["auto,smooth,naive,empirical"]),
+    )
     if revenue is None:
         say("No prices were given: a unit sells for 1 and costs 0.4.")
     say(result.summary())
@@ -83,22 +99,23 @@ def backtest(
 
 def _replay(
     run: Run,
+    terms: "GivenTerms[PerItem]",
+    lead_time_unit: str | None,
     holdout: int,
-    terms: dict[str, Any],
+    cover: float,
     curve: Path | None,
     output: Path | None,
     report: Path | None,
 ) -> None:
+    from eb_jax.studies.replay.replay import USUAL_CURVE, USUAL_REFIT
     from eb_jax.tables.io.write import check_output, save
-    from eb_jax.workflow.comparing import replay_sales
+    from eb_jax.workflow.replay import ReplayOptions, replay_sales
 
-    if not {"holding_cost", "shortage_cost"} <= terms.keys():
-        raise InputError("--lead-time needs --holding-cost and --shortage-cost.")
     if curve is not None:
         check_output("curve", curve, [*run.source.paths, *filter(None, [output])])
-    elif report is None:
-        terms["curve"] = ()  # it takes four more replays, and nothing would show it
-    result, notes = replay_sales(run.source, holdout=holdout, **terms)
+    points = USUAL_CURVE if curve or report else ()  # each takes one more replay
+    options = ReplayOptions(holdout=holdout, cover=cover, curve=points, refit=USUAL_REFIT)
+    result, notes = replay_sales(run.source, terms, {}, options, lead_time_unit)
     say(result.summary())
     if curve is not None:
         save(result.curve(), curve, run.source.paths)

@@ -31,6 +31,7 @@ class Run(NamedTuple):
 
     source: Source  # the library takes it wherever it takes sales
     warnings: list[str]  # those shown so far
+    changed: list[str]  # its own flags that do not have their defaults
 
 
 def _reading_flags(
@@ -113,7 +114,8 @@ def reads_sales(command: Callable[..., None]) -> Callable[..., None]:
         with reported() as warnings:
             source = Source.checked(_expanded(reading.pop("files")), **reading)
             _check_outputs(source, given.get("output"), given.get("report"))
-            command(Run(source, warnings), **given)
+            changed = [p.name for p in own if given[p.name] != p.default]
+            command(Run(source, warnings, changed), **given)
 
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {p.name: p.annotation for p in parameters}

@@ -19,7 +19,7 @@ def groups(
     The result has a row for each group. The p-value is for all of them together; a small one
     means that they differ. plan --group then decides which to fit apart.
     """
-    from eb_jax.workflow.comparing import compare_sales
+    from eb_jax.workflow.groups import compare_sales
 
     test = compare_sales(run.source, group, resamples=resamples, seed=seed)
     say(test.summary())

@@ -9,6 +9,7 @@ import numpy as np
 from eb_jax.core.arrays import ArrayLike
 from eb_jax.core.checks import Shape, as_numbers
 from eb_jax.core.errors import InputError
+from eb_jax.core.labels import eager
 from eb_jax.core.precision import Array, is_traced
 
 _BANDS = 8
@@ -56,7 +57,7 @@ def as_attributes(attributes: Any, items: int) -> list[Attribute]:
 
 def named_columns(argument: str, given: Any) -> dict[str, Any]:
     """A mapping or a data frame as a dict; None is empty."""
-    if given is None:
+    if (given := eager(given)) is None:
         return {}
     if not isinstance(given, Mapping) and not hasattr(given, "columns"):
         problem = f"{argument} must be a dict of name: values, but found a {type(given).__name__}"
@@ -72,7 +73,7 @@ def labels_or_numbers(argument: str, name: str, column: ArrayLike) -> Array:
         array = np.asarray(column, object)
     if isinstance(column, np.ma.MaskedArray):
         array = np.where(np.ma.getmaskarray(column), np.array(None), array)
-    if array.dtype.kind == "O":
+    if array.dtype.kind in "OT":
         cells = array.ravel().tolist()
         if any(isinstance(cell, list | tuple | np.ndarray) for cell in cells):
             problem = f"{argument} {name!r} has rows of different lengths"

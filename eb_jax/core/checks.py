@@ -11,10 +11,13 @@ import numpy as np
 
 from eb_jax.core.arrays import ArrayLike
 from eb_jax.core.errors import InputError
+from eb_jax.core.labels import eager, is_a
 from eb_jax.core.precision import Array, is_traced
 
 MAX_COUNT = 10**10
 _EXPOSURE_RANGE = 1e-30, 1e30  # so that no rate or its square overflows
+
+_NO_AMOUNTS = complex, np.timedelta64
 
 Shape = tuple[int, ...]
 
@@ -26,7 +29,7 @@ def as_numbers(name: str, value: ArrayLike) -> Array:
     if isinstance(value, np.ma.MaskedArray):
         value = np.ma.filled(value.astype(float), np.nan)
     try:
-        array = np.asarray(value)
+        array = np.asarray(value := eager(value))
     except ValueError:
         raise InputError(f"{name} has rows of different lengths", argument=name) from None
     if array.dtype.kind in "biu" and array.dtype != np.uint64:
@@ -43,7 +46,7 @@ def as_numbers(name: str, value: ArrayLike) -> Array:
 def _as_number(name: str, cell: Any, item: int | None) -> float:
     if cell is None or type(cell).__name__ == "NAType":
         return np.nan
-    if isinstance(cell, numbers.Number) and not isinstance(cell, complex | np.timedelta64):
+    if isinstance(cell, numbers.Number | np.bool_) and not isinstance(cell, _NO_AMOUNTS):
         return float(cell)  # type: ignore[arg-type]
     raise InputError(f"{name} must be numbers, but found {cell!r:.60}", argument=name, item=item)
 
@@ -104,12 +107,15 @@ def as_exposure(value: ArrayLike, counts: Array) -> Array:
     return exposure
 
 
-def as_days(dates: ArrayLike) -> Array | None:
+def as_days(dates: Any) -> np.ndarray | None:
     """None unless all are dates."""
-    array = np.asarray(dates)
+    if is_a(dates, "polars", "Series") and getattr(dates.dtype, "time_zone", None):
+        dates = dates.dt.date()  # NumPy would be given the time in UTC
     try:
-        if array.dtype.kind == "O":  # a timestamp belongs to its own day, whatever the zone
-            array = np.array([str(date)[:10].split("/")[0] for date in array.tolist()])
+        array = np.asarray(dates)
+        if array.dtype.kind in "OUT":  # a timestamp belongs to its own day, whatever the zone
+            starts = (getattr(date, "start_time", date) for date in array.tolist())  # of a Period
+            array = np.array([str(start)[:10].split("/")[0] for start in starts])
         days = array.astype("datetime64[D]") if array.dtype.kind in "MU" else None
     except (ValueError, TypeError):
         days = None

@@ -2,13 +2,26 @@
 
 import inspect
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from eb_jax.core.errors import InputError, warn
 
 KEY_SEPARATOR = " / "
+
+
+class Panel(NamedTuple):
+    """Values by item and period, and what their labels said."""
+
+    units: Any  # (items, periods), unchecked
+    items: np.ndarray | None = None
+    dates: np.ndarray | None = None  # they may run past the values
+    periods: Sequence[str] = ()  # their labels
+    reordered: bool = False  # whether the periods came in another order
+    unused: str = ""  # the columns left out, although they are named like periods
 
 
 def is_a(value: Any, library: str, *kinds: str) -> bool:
@@ -21,20 +34,20 @@ def is_frame(value: Any) -> bool:
     return is_a(value, "pandas", "DataFrame") or is_a(value, "polars", "DataFrame", "LazyFrame")
 
 
-def warn_of_mixed_order(
-    function: Callable[..., Any], args: tuple[Any, ...], kwargs: Mapping[str, Any]
-) -> None:
-    """Arguments are matched by position, which a pandas user may not expect."""
-    if "pandas" not in sys.modules or len(list(_indexes(dict(enumerate(args)) | {**kwargs}))) < 2:
-        return
-    given = dict(zip(inspect.signature(function).parameters, args, strict=False)) | {**kwargs}
-    for (first, one), (second, other) in combinations(_indexes(given), 2):
-        if len(one) == len(other) and not one.equals(other) and _same_labels(one, other):
-            warn(
-                f"{first} and {second} have the same labels in different orders, but are matched "
-                f"by position. To match them by label, pass {second}.reindex({first}.index)",
-            )
-            return
+def is_pandas(value: Any) -> bool:
+    return is_a(value, "pandas", "Series", "DataFrame")
+
+
+def eager(value: Any) -> Any:
+    """A lazy frame's rows, and an xarray's as pandas; anything else as it is."""
+    if is_a(value, "xarray", "DataArray") and value.ndim in (1, 2):
+        return value.to_pandas()
+    return value.collect() if is_a(value, "polars", "LazyFrame") else value
+
+
+def may_number_rows(index: Any) -> bool:
+    """Whether a pandas index is of whole numbers, and has no name."""
+    return index.name is None and index.dtype.kind in "iu"
 
 
 def as_code(label: object) -> str:
@@ -42,12 +55,42 @@ def as_code(label: object) -> str:
     return KEY_SEPARATOR.join(map(str, label)) if isinstance(label, tuple) else str(label)
 
 
+def guard_positions(
+    function: Callable[..., Any], args: tuple[Any, ...], kwargs: Mapping[str, Any]
+) -> None:
+    """The numerical layers match arguments by position, which a pandas user may not expect."""
+    if "pandas" not in sys.modules or not any(_indexes(dict(enumerate(args)) | {**kwargs})):
+        return
+    given = dict(zip(inspect.signature(function).parameters, args, strict=False)) | {**kwargs}
+    for value in given.values():
+        if is_a(value, "eb_jax.distributions.demand", "Demand") and "_codes" in vars(value):
+            require_order(np.ravel(value._codes[value.index]), given)
+    warn_of_mixed_labels(given)
+
+
+def warn_of_mixed_labels(arguments: Mapping[str, Any]) -> None:
+    for (first, one), (second, other) in combinations(_indexes(arguments), 2):
+        if len(one) != len(other) or one.equals(other) or one.nlevels != other.nlevels:
+            continue
+        shared = one.isin(other)
+        same = shared.all() and other.isin(one).all()
+        if same or (shared.any() and not may_number_rows(one) and not may_number_rows(other)):
+            how = "the same labels in different orders" if same else "labels that differ"
+            warn(
+                f"{first} and {second} have {how}, but are matched by position. "
+                f"To match them by label, pass {second}.reindex({first}.index)",
+            )
+            return
+
+
 def require_order(codes: Any, arguments: Mapping[str, Any]) -> None:
-    """Refuse a pandas argument whose rows are labelled with these codes, but in another order."""
+    """Refuse a pandas argument with a row for each of these codes, but labelled otherwise."""
     for name, index in () if codes is None else _indexes(arguments):
-        labels = list(map(as_code, index))
-        if labels != list(codes) and set(labels) == set(codes):
-            problem = f"{name} has the fit's items in another order; put them as in fit.items"
+        if len(index) != len(codes) or (labels := list(map(as_code, index))) == list(codes):
+            continue
+        if (same := set(labels) == set(codes)) or not may_number_rows(index):
+            fault = "the fit's items in another order" if same else "other items than the fit"
+            problem = f"{name} has {fault}; put them as in fit.items"
             raise InputError(problem, argument=name.partition("[")[0])
 
 
@@ -56,9 +99,5 @@ def _indexes(arguments: Mapping[Any, Any]) -> Iterator[tuple[str, Any]]:
     for name, value in arguments.items():
         parts = {f"[{key!r}]": part for key, part in value.items()} if type(value) is dict else {}
         for suffix, part in (parts or {"": value}).items():
-            if is_a(part, "pandas", "Series", "DataFrame"):
+            if is_pandas(part):
                 yield f"{name}{suffix}", part.index
-
-
-def _same_labels(one: Any, other: Any) -> bool:
-    return one.nlevels == other.nlevels and one.isin(other).all() and other.isin(one).all()

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from eb_jax.core.labels import warn_of_mixed_order
+from eb_jax.core.labels import guard_positions
 
 # A NumPy array, or a JAX tracer inside a caller's `jit` or `vmap`. The two share no useful type.
 Array: TypeAlias = Any
@@ -49,7 +49,7 @@ def float64(function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def in_float64(*args: P.args, **kwargs: P.kwargs) -> T:
-        warn_of_mixed_order(function, args, kwargs)
+        guard_positions(function, args, kwargs)
         if not is_traced(*args, *kwargs.values()):
             with jax.enable_x64(True), jax.core.eval_context():
                 return to_numpy(function(*args, **kwargs))

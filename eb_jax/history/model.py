@@ -14,7 +14,6 @@ from eb_jax.core.precision import Array, float64
 from eb_jax.core.storage import Saved
 from eb_jax.distributions.demand import Demand
 from eb_jax.history import account, version_1
-from eb_jax.history.calendar import require_next_periods
 from eb_jax.history.forecaster import Forecaster
 from eb_jax.history.panel import as_panel, censored, without_one_offs
 from eb_jax.history.reading_drivers import as_driver_tables
@@ -113,12 +112,7 @@ class HistoryFit(Saved, kw_only=True):
         array([ True, False])
         """
         forecaster = self._current()
-        require_order(
-            self.items, {"new_units": new_units, "drivers": drivers, "sold_out": sold_out}
-        )
         given = named_columns("drivers", drivers)
-        frames = given | {"new_units": new_units, "sold_out": sold_out}
-        require_next_periods(forecaster.effects.calendar, int(self._periods), frames)
         one_period = np.ndim(new_units) == 1
         sales = as_panel(
             np.asanyarray(new_units)[:, None] if one_period else new_units, may_be_blank=True

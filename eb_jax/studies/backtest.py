@@ -1,13 +1,14 @@
 """Would this have made money? Replay the end of a history, planning from the past alone."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
-from eb_jax.core.arrays import ArrayLike, Named
+from eb_jax.core.arrays import ArrayLike
 from eb_jax.core.attributes import as_sold_out
 from eb_jax.core.checks import require_positive
+from eb_jax.core.covariates import Covariates
 from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array, float64
 from eb_jax.decisions.prices import Prices
@@ -31,17 +32,14 @@ USUAL_METHODS = ("history", "smooth", "naive", "empirical")
 def backtest(
     sales: Array,
     holdout: int,
+    covariates: Covariates,
     *,
-    revenue: ArrayLike = 1.0,
-    cost: ArrayLike = 0.4,
-    fixed_cost: ArrayLike = 0.0,
-    horizon: int = 1,
-    methods: Sequence[str | Method] = USUAL_METHODS,
-    progress: Callable[[int, int], None] | None = None,
-    dates: ArrayLike | None = None,
-    attributes: Named | None = None,
-    drivers: Named | None = None,
-    sold_out: ArrayLike | None = None,
+    revenue: ArrayLike,
+    cost: ArrayLike,
+    fixed_cost: ArrayLike,
+    horizon: int,
+    methods: Sequence[str | Method],
+    progress: Callable[[int, int], None] | None,
 ) -> Backtest:
     """`eb.backtest`, for arrays that are matched by position."""
     table = as_panel(sales)
@@ -50,17 +48,19 @@ def backtest(
     origins = _origins(table, holdout, horizon)
     methods = [methods] if isinstance(methods, str | Method) else list(methods)
     names = _names(methods)
-    as_calendar(dates, table.shape[1])
-    planned, flags = as_driver_tables(drivers, *table.shape), as_sold_out(sold_out, table.shape)
+    as_calendar(covariates.get("dates"), table.shape[1])
+    planned = as_driver_tables(covariates.get("drivers"), *table.shape)
+    flags = as_sold_out(covariates.get("sold_out"), table.shape)
     scores = Scorecard(names, origins, prices, len(table))
     for turn, origin in enumerate(origins):
         past, actual = table[:, :origin], table[:, origin : origin + horizon]
-        known = {  # nothing that depends on a sale after the origin
-            "dates": dates,
-            "attributes": attributes,
-            "drivers": {name: values[:, : origin + horizon] for name, values in planned.items()},
-            "sold_out": None if flags is None else flags[:, :origin],
-        }
+        known = (
+            covariates
+            | Covariates(  # nothing that depends on a sale after the origin
+                drivers={name: values[:, : origin + horizon] for name, values in planned.items()},
+                sold_out=None if flags is None else flags[:, :origin],
+            )
+        )
         scores.begin_round(past, actual)
         for row, method in enumerate(methods):
             scores.add(turn, row, *forecast(method, past, horizon, **known))
@@ -69,7 +69,9 @@ def backtest(
     return scores.result()
 
 
-def forecast(method: str | Method, past: Array, horizon: int, **about: Any) -> tuple[Demand, bool]:
+def forecast(
+    method: str | Method, past: Array, horizon: int, **about: Unpack[Covariates]
+) -> tuple[Demand, bool]:
     """A method's demand over the horizon that follows `past`, and whether its fit converged."""
     if method == "empirical":
         return empirical_demand(past, horizon), True

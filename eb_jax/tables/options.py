@@ -26,6 +26,13 @@ class Condition(NamedTuple):
     excludes: bool = False
 
 
+class Grid(NamedTuple):
+    """The periods of an earlier history, which new sales are to continue."""
+
+    start: Any  # the first day of any one of them
+    unit: str
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """The arguments of `read_sales`, checked."""
@@ -48,6 +55,7 @@ class ReadOptions:
     empty_as_zero: bool = False
     from_first_sale: bool = False
     merge_case: bool = False
+    grid: Grid | None = None  # only for `HistoryFit.update`
 
     @classmethod
     def checked(cls, **given: Any) -> Self:

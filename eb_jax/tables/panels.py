@@ -1,16 +1,20 @@
 """A frame that was passed in place of an array of items x periods: heed what its labels say."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from eb_jax.core.labels import is_a
+from eb_jax.core.labels import Panel, is_a
 from eb_jax.tables import names
-from eb_jax.tables.detect.headings import Family, families, period_columns, unused_periods
+from eb_jax.tables.detect.headings import (
+    Family,
+    are_dates,
+    families,
+    period_columns,
+    unused_periods,
+)
 from eb_jax.tables.io.frames import frame_cells, index_columns
 from eb_jax.tables.options import ReadOptions
 from eb_jax.tables.parse import evidence
@@ -20,18 +24,7 @@ from eb_jax.tables.table import Table, distinct
 from eb_jax.tables.time.wide import wide_timeline
 
 
-class Panel(NamedTuple):
-    """Rows stay as they are, so that other arguments still match them by position."""
-
-    units: Any  # (items, periods), unchecked
-    items: np.ndarray | None = None
-    dates: np.ndarray | None = None
-    periods: Sequence[str] = ()  # their labels
-    reordered: bool = False  # whether the frame had them in another order
-    unused: str = ""  # the columns left out, although they are named like periods
-
-
-def as_panel(frame: Any, of_labels: bool = False) -> Panel | None:
+def read_panel(frame: Any, of_labels: bool = False) -> Panel | None:
     """None for a frame with a row for each item and date, which `read_sales` must add up.
 
     With `of_labels` its cells may be text, such as the names of events.
@@ -50,12 +43,18 @@ def as_panel(frame: Any, of_labels: bool = False) -> Panel | None:
     numbers = codes[1:].astype(float).reshape(len(texts), -1)
     if is_a(frame, "pandas", "DataFrame") and len(texts) == frame.shape[1]:
         # Only beside numbers is an unnamed index of whole numbers taken for the items.
-        panel = as_panel(type(frame)(numbers.T, frame.index, frame.columns))
+        panel = read_panel(type(frame)(numbers.T, frame.index, frame.columns))
     else:
         for column, part in zip(texts, numbers, strict=True):
             table = table.with_column(column, pl.Series(part))
         panel = _panel(frame, table, levels)
     return panel and panel._replace(units=words.to_numpy()[np.nan_to_num(panel.units).astype(int)])
+
+
+def along(labels: list[str], cells: np.ndarray) -> Panel | None:
+    """Cells whose columns have these labels; None unless all of those name periods."""
+    table, family = _as_header(labels)
+    return _in_order(table, family, cells, None) if 0 < len(family) == len(labels) else None
 
 
 def is_dated(value: Any) -> bool:
@@ -80,9 +79,11 @@ def _panel(frame: Any, table: Table, levels: int) -> Panel | None:
         family, dated = {}, [0]  # whatever the columns are called
     else:
         family = period_columns(table, None, set(labels))
+        if len(numbers) == 1:  # a single period
+            family = next(filter(are_dates, families(table, numbers)), {})
         dated = evidence.date_columns(table.sample(), set(family))
     # Items are often numbered like periods, but a catalogue's own dates come after its codes.
-    if dated and (not family or (dated == [0] and set(labels) <= {0} and not _are_dates(family))):
+    if dated and (not family or (dated == [0] and set(labels) <= {0} and not are_dates(family))):
         if set(labels) - set(dated) or len(dated) > 1 or table.text(dated[0]).is_duplicated().any():
             return None
         return _transposed(table, dated[0], [c for c in numbers if c not in dated])
@@ -114,11 +115,6 @@ def _is_label(table: Table, column: int) -> bool:
     return bool(text) and not holds_numbers(sample, column)
 
 
-def _are_dates(family: Family) -> bool:
-    """Item 2001 is no year."""
-    return all(h.kind == "date" and not h.period.isdigit() for h in family.values())
-
-
 def _only_counts_columns(family: Family, numbers: list[int]) -> bool:
     """pandas numbers unnamed columns, and keeps the numbers when a user reverses them."""
     plain = all(h.kind == "number" and h.stem in ("", "column") for h in family.values())
@@ -146,7 +142,9 @@ def _block(table: Table, columns: list[int]) -> np.ndarray:
 def _in_order(table: Table, family: Family, cells: np.ndarray, codes: np.ndarray | None) -> Panel:
     """Oldest first, with NaN for a period that has no column."""
     timeline = wide_timeline(table, family)
-    units = np.full((len(cells), len(timeline.labels)), np.nan)
+    text = cells.dtype.kind == "U"
+    shape = len(cells), len(timeline.labels)
+    units = np.full(shape, "" if text else np.nan, cells.dtype if text else float)
     units[:, timeline.index] = cells
     reordered = bool((np.diff(timeline.index) < 0).any())
     return Panel(units, codes, timeline.starts, timeline.labels, reordered)
@@ -155,9 +153,13 @@ def _in_order(table: Table, family: Family, cells: np.ndarray, codes: np.ndarray
 def _transposed(table: Table, date: int, items: list[int]) -> Panel:
     codes = np.array([table.header[c] for c in items], object)
     cells = _block(table, items).T
-    across = replace(table, header=table.text(date).fill_null("").to_list())
-    found = families(across, list(across.columns))
-    if len(found) != 1 or len(found[0]) != len(table):
-        odd = min(set(across.columns) - set(max(found, key=len, default=())))
-        table.refuse(odd, date, "is not a date like the others.")
-    return _in_order(across, found[0], cells, codes)
+    across, family = _as_header(table.text(date).fill_null("").to_list())
+    if odd := set(across.columns) - set(family):
+        table.refuse(min(odd), date, "is not a date like the others.")
+    return _in_order(across, family, cells, codes)
+
+
+def _as_header(labels: list[str]) -> tuple[Table, Family]:
+    """A table with these column names, and the most of them that name periods alike."""
+    table = Table("the frame", "pandas", labels, pl.DataFrame(), ReadOptions())
+    return table, max(families(table, list(table.columns)), key=len, default={})

@@ -8,6 +8,10 @@ from typing import Annotated, Any
 import numpy as np
 
 from eb_jax.core.arrays import Bools, Columns, Dates, Floats
+from eb_jax.core.audience import arg
+from eb_jax.core.covariates import Covariates
+from eb_jax.core.errors import InputError
+from eb_jax.core.labels import Panel
 from eb_jax.tables.assemble.columns import column_per_item
 from eb_jax.tables.assemble.fields import assemble
 from eb_jax.tables.options import DateOrder, Decimal, FileOrFrame, ReadOptions, Source
@@ -53,6 +57,7 @@ class Sales:
     drivers: dict[str, Annotated[np.ndarray, "#items dates"]] = field(default_factory=dict)
     sold_out: Annotated[Bools, "items *periods"] | None = None
     _planned_dates: np.ndarray | None = None  # `dates`, and on to the end of the drivers
+    _absent: float | None = None  # in a history, what an item with no row sold: 0 or NaN
     _kept: dict[str, list[Any]]
     _catalogue: Catalogue
     _options: ReadOptions
@@ -91,15 +96,23 @@ class Sales:
         front = keys | {name: cells for name, cells in self._kept.items() if name not in keys}
         return {f"{n} (input)" if n in columns else n: v for n, v in front.items()} | {**columns}
 
-    def _arguments(self, items: np.ndarray | slice = slice(None)) -> dict[str, Any]:
-        """What a fit of some of the items takes besides their units."""
-        given = {
-            "dates": self._planned_dates,
-            "attributes": self.attributes or None,
-            "drivers": self.drivers or None,
-            "sold_out": self.sold_out,
-        }
-        return of_items({name: value for name, value in given.items() if value is not None}, items)
+    def _require_history(self, what: str) -> None:
+        if self.period is None:
+            raise InputError(
+                f"{what} needs sales by period, but the file has totals. "
+                f"Give a file with a column for each period, or a log and its {arg('date')}."
+            )
+
+    def _panel(self) -> Panel:
+        return Panel(self.units, self.items, self.dates, self.periods)
+
+    def _covariates(self) -> Covariates:
+        return Covariates(
+            dates=self._planned_dates,
+            attributes=self.attributes or None,
+            drivers=self.drivers or None,
+            sold_out=self.sold_out,
+        )
 
     def _period_of(self, days: np.ndarray) -> np.ndarray:
         """How many periods after the coming one each day falls; negative for the past."""
@@ -117,24 +130,6 @@ class Sales:
     def _detached(self) -> "Sales":
         """Without the files' rows, which for a long log take far more memory than the rest."""
         return replace(self, _sources=[], _matched=None)
-
-
-def of_items(arguments: Mapping[str, Any], items: np.ndarray | slice) -> dict[str, Any]:
-    """The arguments of a fit, for some of its items."""
-
-    def cut(values: Any, dimensions: int) -> Any:
-        whole = isinstance(items, slice) or np.ndim(values) < dimensions or len(values) == 1
-        return values if whole else np.asarray(values)[items]
-
-    arguments = dict(arguments)
-    for name, dimensions in {"attributes": 1, "drivers": 2}.items():
-        if name in arguments:
-            columns = arguments[name]
-            names = getattr(columns, "columns", columns)
-            arguments[name] = {key: cut(columns[key], dimensions) for key in names}
-    if "sold_out" in arguments:
-        arguments["sold_out"] = cut(arguments["sold_out"], 1)
-    return arguments
 
 
 def read_sales(
@@ -193,5 +188,29 @@ def read_sales(
     >>> sales.units.tolist(), sales["price"].tolist()
     ([[2.0, 0.0, 1.0], [0.0, 5.0, 0.0]], [4.0, 4.0])
     """
-    options = dict(locals())
-    return Sales(**assemble(match(Source.checked(options.pop("sales"), **options), {}, [])))
+    source = Source.checked(
+        sales,
+        item=item,
+        demand=demand,
+        date=date,
+        period=period,
+        exposure=exposure,
+        join=join,
+        where=where,
+        keep=keep,
+        attributes=attributes,
+        drivers=drivers,
+        sold_out=sold_out,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+        date_order=date_order,
+        empty_as_zero=empty_as_zero,
+        from_first_sale=from_first_sale,
+        merge_case=merge_case,
+    )
+    return read_source(source)
+
+
+def read_source(source: Source) -> Sales:
+    return Sales(**assemble(match(source, {}, [])))

@@ -1,4 +1,5 @@
-"""Read, fit, decide and present: what each command does, as a function of the library.
+"""Read, fit, decide and present: one file for each call of the library.
 
-Nothing is imported here, so that `labelled` costs a user of plain arrays no table library.
+The calls take the same `steps`, and return `results`. Nothing is imported here, so that a user of
+plain arrays needs no table library.
 """

@@ -8,11 +8,12 @@ import os
 import tokenize
 import zipfile
 import zlib
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
 from eb_jax.core.errors import InputError
+from eb_jax.core.labels import is_a
 from eb_jax.core.records import Record
 from eb_jax.core.storage import (
     DESCRIPTION,
@@ -25,8 +26,10 @@ from eb_jax.core.storage import (
     field_names,
     require_size,
 )
-from eb_jax.history.model import HistoryFit
-from eb_jax.methods.result import Fit
+
+if TYPE_CHECKING:
+    from eb_jax.methods.result import Fit
+    from eb_jax.workflow.steps.labelled_fit import LabelledFit
 
 _MAX_DESCRIPTION_BYTES = 2**20
 # What zipfile, json and NumPy raise on bytes that are not what they should be.
@@ -36,7 +39,7 @@ _DAMAGE = (
 )
 
 
-def load(path: str | os.PathLike[str]) -> Fit | HistoryFit:
+def load(path: str | os.PathLike[str]) -> "Fit | LabelledFit":
     """The fit that `fit.save(path)` wrote, of whichever kind. It predicts exactly as before.
 
     >>> import tempfile, eb_jax as eb
@@ -77,6 +80,8 @@ def _read(file: IO[bytes]) -> Any:
         fit = _rebuild(description["fit"], archive, unread)
     if not isinstance(fit, Saved):
         raise ValueError("it describes no fit")
+    if is_a(fit, "eb_jax.history.model", "HistoryFit"):  # which a fit of totals does not import
+        return _named("workflow.steps.labelled_fit.LabelledFit")._of(fit)
     return fit
 
 

@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 
 import eb_jax as eb
-from eb_jax.workflow.inputs import gather
-from eb_jax.workflow.supply import take_units, usable_terms
+from eb_jax.workflow.steps.inputs import gather
+from eb_jax.workflow.steps.supply import take_units, usable_terms
 
 COSTS = "--holding-cost 0.2 --shortage-cost 2"
 ORDER = f"order weeks.csv --join shelf.csv --on-hand stock {COSTS}"

@@ -138,7 +138,7 @@ def test_groups_that_differ_are_fitted_apart(run):
 )
 def test_the_report_is_written_beside_the_plan(run, command, said, monkeypatch):
     monkeypatch.setattr("eb_jax.report.charts.picture", lambda *arguments: "data:,")
-    monkeypatch.setattr("eb_jax.workflow.stock_plan.REPORT_ORIGINS", 1)
+    monkeypatch.setattr("eb_jax.workflow.results.stock_plan.REPORT_ORIGINS", 1)
     result = run(f"{command} --report plan.html")
     page = Path("plan.html").read_text(encoding="utf-8")
     assert said in page
@@ -151,7 +151,7 @@ def test_a_fit_that_missed_its_tolerance_says_so(run, monkeypatch):
         warnings.warn("gamma did not converge", eb.ConvergenceWarning, stacklevel=1)
         return fit(*arguments, **options).replace(converged=np.False_)
 
-    monkeypatch.setattr("eb_jax.workflow.fitting.fit", unconverged)
+    monkeypatch.setattr("eb_jax.workflow.steps.fitting.fit", unconverged)
     with warnings.catch_warnings(action="default"):
         stderr = run(CATALOGUE).stderr
     assert "Warning: gamma did not converge\nFitted gamma (NOT converged)" in stderr

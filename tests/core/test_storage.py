@@ -53,7 +53,8 @@ def test_every_class_that_can_be_saved_has_a_name():
     classes = [storage.Saved]
     for cls in classes:
         classes += cls.__subclasses__()
-    homes = {f"{cls.__module__}.{cls.__name__}" for cls in classes[1:]}
+    # One with a `save` of its own is written as another class, as its own tests show.
+    homes = {f"{cls.__module__}.{cls.__name__}" for cls in classes if "save" not in vars(cls)}
     ours = {home for home in homes if home.startswith("eb_jax.")}
     assert ours <= {f"eb_jax.{home}" for home in storage.KINDS.values()}
 

@@ -4,7 +4,7 @@ from eb_jax.cli.messages import Planner
 from eb_jax.core.audience import addressing
 from eb_jax.tables.options import Source
 from eb_jax.tables.sales import read_sales
-from eb_jax.workflow.inputs import gather
+from eb_jax.workflow.steps.inputs import gather
 
 
 @pytest.fixture(autouse=True)

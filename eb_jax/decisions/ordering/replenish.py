@@ -17,7 +17,7 @@ from eb_jax.decisions.ordering.chunks import map_shelves
 from eb_jax.decisions.ordering.decide import Decision, decide, explain
 from eb_jax.decisions.ordering.forecasts import Forecast, as_forecast
 from eb_jax.decisions.ordering.shelf import Shelf
-from eb_jax.decisions.ordering.terms import Terms
+from eb_jax.decisions.ordering.terms import GivenTerms, Terms
 from eb_jax.distributions.rates import Rates
 from eb_jax.history.model import HistoryFit
 from eb_jax.methods.result import Fit
@@ -81,28 +81,15 @@ class Orders(Record):
 @float64
 def replenish(
     fit: HistoryFit | Fit | Rates,
+    given: GivenTerms[ArrayLike],
     *,
-    on_hand: ArrayLike,
-    lead_time: ArrayLike,
-    holding_cost: ArrayLike,
-    shortage_cost: ArrayLike,
-    arriving: ArrayLike | None = None,
-    review: ArrayLike = 1,
-    backorders: ArrayLike = False,
-    order_cost: ArrayLike = 0.0,
-    pack_size: ArrayLike = 1,
-    min_order: ArrayLike = 0,
-    min_service: ArrayLike | None = None,
-    min_fill_rate: ArrayLike | None = None,
     order_budget: float | None = None,
     cost: ArrayLike | None = None,
-    periods_left: ArrayLike | None = None,
     counts: ArrayLike | None = None,
     exposure: ArrayLike | None = None,
 ) -> Orders:
     """`eb.replenish`, for arrays that are matched by position."""
-    given = dict(locals())
-    if is_traced(*given.values()):
+    if is_traced(fit, *given.values(), order_budget, cost, counts, exposure):
         raise InputError("replenish cannot be used under jit or vmap")
     forecast = as_forecast(fit, counts, exposure)
     size = len(forecast.mean)

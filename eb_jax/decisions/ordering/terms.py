@@ -1,6 +1,6 @@
 """The stock, timing, costs and limits under which each item is ordered."""
 
-from typing import Any, NamedTuple, Self
+from typing import Any, Generic, NamedTuple, Self, TypedDict, TypeVar, Unpack
 
 import numpy as np
 
@@ -11,6 +11,27 @@ from eb_jax.core.precision import Array, namespace
 
 LONGEST_WAIT = 1000  # periods: every one of them is simulated
 _HIGHEST_FLOOR = 0.9999
+_USUAL = {"review": 1, "backorders": False, "order_cost": 0.0, "pack_size": 1, "min_order": 0}
+
+Value = TypeVar("Value")
+
+
+class GivenTerms(TypedDict, Generic[Value], total=False):
+    """The terms of ordering as a user gives them: one value, or one for each item."""
+
+    on_hand: Value | None
+    arriving: ArrayLike | None
+    lead_time: Value
+    review: Value
+    holding_cost: Value
+    shortage_cost: Value
+    order_cost: Value
+    pack_size: Value
+    min_order: Value
+    min_service: Value | None
+    min_fill_rate: Value | None
+    periods_left: Value | None
+    backorders: Value
 
 
 class Terms(NamedTuple):
@@ -31,8 +52,9 @@ class Terms(NamedTuple):
     backorders: Array
 
     @classmethod
-    def checked(cls, items: int, **given: Any) -> Self:
-        """Terms for so many items, from arguments named like the fields; others are ignored."""
+    def checked(cls, items: int, **terms: Unpack[GivenTerms[ArrayLike]]) -> Self:
+        """Terms for so many items, with the defaults of `replenish` for those left out."""
+        given: dict[str, Any] = dict.fromkeys(cls._fields) | _USUAL | {**terms}
         shape = (items,)
 
         def whole(name: str, least: int, most: float = 1e12, hint: str = "") -> Array:

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from eb_jax.core.arrays import ArrayLike, Named
+from eb_jax.core.arrays import ArrayLike
 from eb_jax.core.attributes import as_sold_out
 from eb_jax.core.checks import as_amounts, require_positive
+from eb_jax.core.covariates import Covariates
 from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array, float64
 from eb_jax.decisions.ordering.forecasts import as_forecast
 from eb_jax.decisions.ordering.replenish import best_orders
-from eb_jax.decisions.ordering.terms import Terms
+from eb_jax.decisions.ordering.terms import GivenTerms, Terms
 from eb_jax.history.fitting import fit_history
 from eb_jax.history.model import HistoryFit
 from eb_jax.history.panel import as_panel
@@ -21,6 +22,7 @@ from eb_jax.studies.replay import rules
 from eb_jax.studies.replay.ledger import Ledger
 from eb_jax.studies.replay.result import POLICIES, Replay
 
+USUAL_CURVE, USUAL_REFIT = (0.25, 0.5, 2.0, 4.0), 13
 _MOST_STRETCHES = 8
 # The rules cost next to nothing to run, so their curves are drawn widely.
 _COVERS = (0, 0.5, 1, 2, 3, 4, 6, 9, 13, 20, 30, 52)
@@ -30,33 +32,18 @@ _MULTIPLES = 2.0 ** np.r_[-6:5, 6:22:3]
 @float64
 def replay(
     sales: Array,
-    holdout: int,
+    given: GivenTerms[ArrayLike],
+    covariates: Covariates,
     *,
-    lead_time: ArrayLike,
-    holding_cost: ArrayLike,
-    shortage_cost: ArrayLike,
-    review: ArrayLike = 1,
-    backorders: ArrayLike = False,
-    order_cost: ArrayLike = 0.0,
-    pack_size: ArrayLike = 1,
-    min_order: ArrayLike = 0,
-    min_service: ArrayLike | None = None,
-    min_fill_rate: ArrayLike | None = None,
-    on_hand: ArrayLike | None = None,
-    arriving: ArrayLike | None = None,
-    cover: float = 1.0,
-    curve: Sequence[float] = (0.25, 0.5, 2.0, 4.0),
-    refit: int = 13,
-    dates: ArrayLike | None = None,
-    attributes: Named | None = None,
-    drivers: Named | None = None,
-    sold_out: ArrayLike | None = None,
+    holdout: int,
+    cover: float,
+    curve: Sequence[float],
+    refit: int,
     progress: Callable[[int, int], None] | None = None,
 ) -> Replay:
     """`eb.replay`, for arrays that are matched by position."""
-    given = dict(locals()) | {"periods_left": None, "on_hand": 0 if on_hand is None else on_hand}
-    table = as_panel(sales)
-    terms = Terms.checked(len(table), **given)
+    table, on_hand = as_panel(sales), given.get("on_hand")
+    terms = Terms.checked(len(table), **given | {"on_hand": 0 if on_hand is None else on_hand})
     first, scored = _scored(table, holdout, terms)
     require_positive("refit", refit, whole=True)
     if on_hand is None:
@@ -68,11 +55,10 @@ def replay(
         np.clip(holdout // np.median(terms.lead_time + terms.review), 1, _MOST_STRETCHES)
     )
     ledgers = {run: Ledger(terms, stretches) for run in _runs(cover, curve)}
-    known = {"dates": dates, "attributes": attributes, "drivers": drivers}
     demand, converged = np.nan_to_num(table[:, first:]), True
     progress = progress or (lambda done, total: None)
     progress(0, holdout)
-    for turn, fit in enumerate(_fits(table, first, refit, sold_out, known)):
+    for turn, fit in enumerate(_fits(table, first, refit, covariates)):
         past, converged = table[:, : first + turn], converged and bool(fit.converged)
         forecast = as_forecast(fit, None, None)
         mean, smoothed = rules.recent_mean(past), rules.croston(past)
@@ -114,17 +100,15 @@ def _scored(table: Array, holdout: int, terms: Terms) -> tuple[int, Array]:
     return first, scored
 
 
-def _fits(
-    table: Array, first: int, refit: int, sold_out: ArrayLike | None, known: dict[str, Any]
-) -> Iterator[HistoryFit]:
+def _fits(table: Array, first: int, refit: int, covariates: Covariates) -> Iterator[HistoryFit]:
     """The model before each period from `first` on."""
-    flags = as_sold_out(sold_out, table.shape)
+    flags = as_sold_out(covariates.get("sold_out"), table.shape)
     for now in range(first, table.shape[1]):
         afresh = (now - first) % refit == 0
         new = np.s_[:, :now] if afresh else np.s_[:, now - 1 : now]
         censored = None if flags is None else flags[new]
         if afresh:
-            fit = fit_history(table[new], sold_out=censored, **known)
+            fit = fit_history(table[new], **covariates | {"sold_out": censored})
         else:
             fit = fit.update(table[new], sold_out=censored)
         yield fit

@@ -52,7 +52,7 @@ def assemble(matched: Matched, price: Value | None = None) -> dict[str, Any]:
         "_kept": dict(kept_per_item(name, sources, items) for name in options.keep),
         "_catalogue": matched.catalogue,
         "_options": options,
-        "_paths": matched.paths,
+        "_paths": matched.source.paths,
         "_sources": sources,
         "_matched": matched,
         "reading": _describe(table, layout, history, own),
@@ -82,6 +82,7 @@ def _history(history: History, items: int) -> dict[str, Any]:
         "period": history.unit,
         "periods": history.labels,
         "dates": history.dates,
+        "_absent": history.absent,
     }
 
 

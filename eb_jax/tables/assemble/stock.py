@@ -6,6 +6,7 @@ import polars as pl
 from eb_jax.tables import names
 from eb_jax.tables.detect.layout import with_year
 from eb_jax.tables.parse import evidence
+from eb_jax.tables.parse.dates import spells_date
 from eb_jax.tables.rows.filters import meets
 from eb_jax.tables.rows.items import Rows
 from eb_jax.tables.table import Table
@@ -101,7 +102,7 @@ def _date_column(table: Table, frame: pl.DataFrame) -> int | None:
         column
         for column in table.columns
         if column not in table.key
-        and all(map(evidence.spells_date, sample.text(column).drop_nulls().head(20)))
+        and all(map(spells_date, sample.text(column).drop_nulls().head(20)))
     ]
     named = [*table.named(names.STOCKTAKE), *table.named(*names.DATE)]
     for column in [*named, *evidence.date_columns(sample, set(table.key)), *spelled]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from eb_jax.core.audience import arg
 from eb_jax.tables.detect.layout import Layout
-from eb_jax.tables.parse.evidence import spells_date
+from eb_jax.tables.parse.dates import spells_date
 from eb_jax.tables.rows.items import Rows
 from eb_jax.tables.rows.quantities import rounded, units_sold
 from eb_jax.tables.wording import counted

@@ -42,6 +42,11 @@ def stem_of(family: Family) -> str:
     return next(iter(family.values())).stem
 
 
+def are_dates(family: Family) -> bool:
+    """Item 2001 is no year."""
+    return all(h.kind == "date" and not h.period.isdigit() for h in family.values())
+
+
 def is_pattern(table: Table, text: str) -> bool:
     """`sales_*`, `d_1?`, `W[0-9]`, or the columns from one to another: `Jan:Dec`."""
     return text not in table.header and bool(re.search(r"[*?]|\[.+\]", text) or _range(table, text))
@@ -54,7 +59,7 @@ def period_columns(table: Table, pattern: str | None, taken: set[int]) -> Family
     found = [
         family
         for family in families(table, free)
-        if len(family) > 1
+        if (len(family) > 1 or (table.options.grid and are_dates(family)))
         and (pattern or (_may_be_sales(family) and not _is_driver(table, family)))
         and any(holds_numbers(sample, column) for column in family)
     ]

@@ -62,7 +62,8 @@ def _layout(table: Table, taken: set[int]) -> Layout:
         key = [item]
     if headings:
         return Layout(tuple(key), list(headings), headings=headings)
-    if not date and dated and (options.period or not key or evidence.repeats(table, *key)):
+    by_period = options.period or options.grid
+    if not date and dated and (by_period or not key or evidence.repeats(table, *key)):
         date = _one_date(table, dated)
     date = with_year(sample, date)
     if wanted is None:

@@ -74,6 +74,11 @@ def looks_like_date(text: str) -> bool:
     return False
 
 
+def spells_date(text: str) -> bool:
+    """Without a telling name, a bare number could be anything."""
+    return not re.fullmatch(r"[#\d,]*\.?\d*|.{,5}", text) and looks_like_date(text)
+
+
 def parse_dates(texts: Sequence[str], order: DateOrder | None = None) -> Dates:
     """Dates read together so that 25/03/2025 settles what 03/04/2025 means.
 
@@ -105,6 +110,10 @@ def parse_dates(texts: Sequence[str], order: DateOrder | None = None) -> Dates:
 def _split(text: str) -> _Parts:
     text = unicodedata.normalize("NFKD", re.sub(TIME, " ", text)).casefold().strip()
     text = re.sub(rf"[\u0300-\u036f]|{WEEKDAY}|(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b", "", text)
+    if span := re.fullmatch(r"(\d{4})-(\d\d)-01/(\d{4})-(\d\d)-(?:2[89]|3[01])", text):
+        year, first, last_year, last = map(int, span.groups())
+        if (months := 12 * (last_year - year) + last - first + 1) > 1:  # such as a fiscal year
+            return _Parts("span", [year, first, months])
     text = re.sub(r"^(\d{4}-\d\d-\d\d)/\d{4}-\d\d-\d\d$", r"\1", text)  # a pandas week
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
         return _Parts("serial", [int(text[:5])])
@@ -133,6 +142,8 @@ def _first_day(shape: str, n: list[int], order: str | None) -> tuple[date, str |
         return date(1899, 12, 30) + timedelta(n[0]), None
     if shape == "epoch":
         return date(1970, 1, 1) + timedelta(seconds=n[0]), None
+    if shape == "span" and n[2] in (3, 12):
+        return date(n[0], n[1], 1), "quarter" if n[2] == 3 else "year"
     if shape == "n n Y" and order == "ymd":
         raise ValueError
     orders = {"Y n n": "ymd", "Y M n": "ymd", "n M Y": "dmy", "M n Y": "mdy", "M n n": "mdy"}

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from eb_jax.tables import names
-from eb_jax.tables.parse.dates import TIME, looks_like_date
+from eb_jax.tables.parse.dates import TIME, spells_date
 from eb_jax.tables.parse.numbers import MISSING
 from eb_jax.tables.table import Table
 
@@ -137,8 +137,3 @@ def date_columns(sample: Table, taken: set[int]) -> list[int]:
         elif sum(map(spells_date, texts)) > 0.8 * len(texts):
             found.append(column)
     return found
-
-
-def spells_date(text: str) -> bool:
-    """Without a telling name, a bare number could be anything."""
-    return not re.fullmatch(r"[#\d,]*\.?\d*|.{,5}", text) and looks_like_date(text)

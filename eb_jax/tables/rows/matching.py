@@ -40,7 +40,7 @@ class Matched:
     layout: Layout
     catalogue: Catalogue
     own: int  # how many of the items are in the sales; the rest are only in joined files
-    paths: list[Path]
+    source: Source
 
 
 def match(source: Source, values: Mapping[str, object], labels: list[str]) -> Matched:
@@ -91,7 +91,7 @@ def match(source: Source, values: Mapping[str, object], labels: list[str]) -> Ma
             rows = rows.where(rows.owner < len(catalogue))
         sources.append(rows)
     note_lookalikes(catalogue.codes, own, notes)
-    return Matched(sources, calendars, layout, catalogue, own, source.paths)
+    return Matched(sources, calendars, layout, catalogue, own, source)
 
 
 def _recognised(table: Table, taken: set[int]) -> Layout:

@@ -8,7 +8,7 @@ import polars as pl
 from eb_jax.tables import names
 from eb_jax.tables.names import has_role
 from eb_jax.tables.parse import evidence
-from eb_jax.tables.parse.dates import month_number
+from eb_jax.tables.parse.dates import month_number, spells_date
 from eb_jax.tables.parse.numbers import holds_numbers
 from eb_jax.tables.table import LINE, Table
 from eb_jax.tables.tidy.total_rows import says_total
@@ -87,7 +87,7 @@ def _name_for(
     """What the headings are; None if they may be only rows with no sales."""
     own, unused = below.header[column], evidence.is_empty(below, column)
     texts = titles.str.replace(CAPTION, "").str.replace(BEFORE_DATE, "").head(50).to_list()
-    periods = [t for t in texts if evidence.spells_date(t) or month_number(names.name_key(t))]
+    periods = [t for t in texts if spells_date(t) or month_number(names.name_key(t))]
     if not dated and len(periods) > 0.8 * len(texts):
         return own if unused and has_role(own, *names.DATE) else "date"
     captions = titles.str.extract(CAPTION)

@@ -19,6 +19,7 @@ from eb_jax.tables.time.periods import (
     period_numbers,
     refuse_uneven,
     regular_step,
+    step_on,
 )
 from eb_jax.tables.time.undated import undated_timeline
 from eb_jax.tables.wording import Assumption, counted
@@ -50,25 +51,37 @@ def place_in_time(rows: Rows, date: list[int], quantity: np.ndarray, sales: np.n
     dates = Dates(days[sold_on], every.unit)
     own = table if past.all() else table.where(past)
     _refuse_stray_date(own, date[-1], dates.days, (np.cumsum(sold_on) - 1)[rank[past]])
-    step = regular_step(dates)
+    timeline, panel = _timeline(rows, dates, rank, quantity, past)
+    assert timeline.starts is not None
+    periods = period_numbers(timeline.starts[0], timeline.unit, days)
+    periods[sold_on] = timeline.index
+    return Placed(timeline, rank, periods[rank], past, panel)
+
+
+def _timeline(
+    rows: Rows, dates: Dates, rank: np.ndarray, quantity: np.ndarray, past: np.ndarray
+) -> tuple[Timeline, bool]:
+    """The periods to add up by, and whether the rows are a panel."""
+    options, step = rows.table.options, regular_step(dates)
+    if grid := options.grid:
+        step = step or step_on(grid, dates.days)
     panel = _is_panel(rows, rank, quantity, past, stepped=step is not None)
+    if grid:
+        return dated_timeline(dates, options.period or grid.unit, step, grid), panel
     if not dates.unit and not panel and options.period not in (None, step):
         if len(dates.days) < 4:
             step = None  # a few dates can fall evenly by chance
         elif step is not None and step not in DAYS_IN:
             step = "week"  # orders that come every other week
-    if panel and step is None and options.period is None:
+    if step is not None or options.period is not None:
+        return dated_timeline(dates, options.period, step), panel
+    if panel:
         refuse_uneven(dates.days)
-    wanted = options.period or ("day" if panel and step is None else None)
-    timeline = dated_timeline(dates, wanted, step)
-    if wanted is None and step is None:
-        table.notes.append(
-            Assumption(f"Sales were added up by {timeline.unit}; {arg('period')} chooses another.")
-        )
-    assert timeline.starts is not None
-    periods = period_numbers(timeline.starts[0], timeline.unit, days)
-    periods[sold_on] = timeline.index
-    return Placed(timeline, rank, periods[rank], past, panel)
+        return dated_timeline(dates, "day", None), panel
+    timeline = dated_timeline(dates, None, None)
+    note = f"Sales were added up by {timeline.unit}; {arg('period')} chooses another."
+    rows.table.notes.append(Assumption(note))
+    return timeline, panel
 
 
 def days_of(table: Table, date: list[int]) -> np.ndarray:

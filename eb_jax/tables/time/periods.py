@@ -7,7 +7,7 @@ import numpy as np
 
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
-from eb_jax.tables.options import period_of_days
+from eb_jax.tables.options import Grid, period_of_days
 from eb_jax.tables.parse.dates import Dates
 from eb_jax.tables.wording import listed
 
@@ -57,13 +57,15 @@ def period_numbers(first: Any, unit: str, days: np.ndarray) -> np.ndarray:
     return (days - first).astype(int) // days_in(unit)
 
 
-def dated_timeline(dates: Dates, wanted: str | None, step: str | None) -> Timeline:
+def dated_timeline(
+    dates: Dates, wanted: str | None, step: str | None, grid: Grid | None = None
+) -> Timeline:
     """`step` is the time that each date stands for, where a file has one entry a period."""
     days = (
         dates.days + 14 * DAY if step == "month" and _in_retail_months(dates.days) else dates.days
     )
     unit = wanted or step or _usual_period(days)
-    several_weeks = unit not in DAYS_IN and unit != step
+    several_weeks = unit not in DAYS_IN and unit != step and grid is None
     if step and (
         days_in(unit) < days_in(step) or (several_weeks and days_in(unit) % days_in(step))
     ):
@@ -74,10 +76,11 @@ def dated_timeline(dates: Dates, wanted: str | None, step: str | None) -> Timeli
         assert short.starts is not None
         end = period_starts(short.starts[0], short.unit, np.array(short.complete.stop))
         first = period_starts(end, unit, period_numbers(end, unit, days.min()))
-    elif unit == step and unit not in MONTHS_IN:  # keep the file's own day of the week
-        first = days.min()
+    elif unit == step and (unit not in MONTHS_IN or unit == dates.unit):
+        first = days.min()  # the file's own day of the week, or its fiscal year
     else:
-        first = period_starts(MONDAY, unit, period_numbers(MONDAY, unit, days.min()))
+        origin = MONDAY if grid is None else grid.start
+        first = period_starts(origin, unit, period_numbers(origin, unit, days.min()))
     index = period_numbers(first, unit, days)
     edges = period_starts(first, unit, np.arange(index.max() + 2))
     if unit == step:
@@ -123,6 +126,22 @@ def regular_step(dates: Dates) -> str | None:
     return "month" if one_a_month else None
 
 
+def step_on(grid: Grid, days: np.ndarray) -> str | None:
+    """The step of too few dates to show their own, if each starts a period or ends its months."""
+    numbers = period_numbers(grid.start, grid.unit, days)
+    starts, ends = (period_starts(grid.start, grid.unit, numbers + later) for later in (0, 1))
+    whole = (days == starts).all() or (grid.unit in MONTHS_IN and (days + DAY == ends).all())
+    return grid.unit if whole else None
+
+
+def calendar_starts(days: np.ndarray) -> np.ndarray:
+    """The first days that a file with these dates for its periods would be given."""
+    dates = Dates(days, None)
+    timeline = dated_timeline(dates, None, regular_step(dates) or "day")
+    assert timeline.starts is not None
+    return timeline.starts[timeline.index]
+
+
 def refuse_uneven(days: np.ndarray) -> None:
     """For dates with no regular step: read as days, a week's sales would pass for one day's."""
     days = np.unique(days)
@@ -154,6 +173,8 @@ def _usual_period(days: np.ndarray) -> str:
 
 def label(first_day: np.datetime64, unit: str) -> str:
     text = str(first_day)
+    if (int(text[5:7]) - 1) % MONTHS_IN.get(unit, 1):  # a fiscal period goes by its first month
+        return text[:7]
     if unit == "quarter":
         return f"{text[:4]}-Q{int(text[5:7]) // 3 + 1}"
     return text[: {"year": 4, "month": 7}.get(unit, 10)]

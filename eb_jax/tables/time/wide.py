@@ -12,6 +12,7 @@ from eb_jax.tables.time.periods import (
     refuse_repeats,
     refuse_uneven,
     regular_step,
+    step_on,
 )
 from eb_jax.tables.time.undated import undated_timeline
 from eb_jax.tables.wording import quoted
@@ -42,4 +43,6 @@ def wide_timeline(table: Table, headings: Family) -> Timeline:
         )
     if (step := regular_step(dates)) is None and options.period is None:
         refuse_uneven(dates.days)
-    return dated_timeline(dates, options.period, step or "day")
+    if (grid := options.grid) and len(names) == 1:
+        step = step or step_on(grid, dates.days)
+    return dated_timeline(dates, grid.unit if grid else options.period, step or "day", grid)

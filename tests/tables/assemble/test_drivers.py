@@ -29,7 +29,7 @@ def test_a_panel_and_its_planned_rows(read):
     assert sales.drivers["event"].tolist() == ["", "", "Easter", ""]
     assert sales.sold_out.tolist() == [[False, True, False], [False] * 3]
     assert sales.attributes["dept"].tolist() == ["30", "4"]
-    assert str(sales._arguments()["dates"][-1]) == "2025-04-01"
+    assert str(sales._covariates()["dates"][-1]) == "2025-04-01"
 
 
 @pytest.mark.parametrize(

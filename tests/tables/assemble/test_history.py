@@ -11,7 +11,7 @@ import pytest
 from eb_jax.core.errors import InputError
 from eb_jax.tables import limits
 from eb_jax.tables.sales import read_sales
-from eb_jax.workflow.inputs import gather
+from eb_jax.workflow.steps.inputs import gather
 
 PRICE = {"revenue": "price"}
 

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from eb_jax.core.audience import arg, audience, item_name, items_called
+from eb_jax.core.audience import PROGRAMMER, arg, audience, item_name, items_called
 from eb_jax.core.checks import as_numbers, require_per_item
-from eb_jax.core.errors import InputError
+from eb_jax.core.covariates import Covariates
+from eb_jax.core.errors import InputError, warn
 from eb_jax.tables.assemble.columns import labels_per_item, per_item
 from eb_jax.tables.assemble.fields import assemble
 from eb_jax.tables.options import Source
@@ -18,7 +19,7 @@ from eb_jax.tables.parse.values import parse_value
 from eb_jax.tables.rows.matching import match
 from eb_jax.tables.sales import Sales
 from eb_jax.tables.wording import counted, listed, quoted
-from eb_jax.workflow.codes import by_code
+from eb_jax.workflow.steps.align import beside, by_code
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Inputs:
     given: Mapping[str, Any]  # each per-item argument as the user gave it
     values: dict[str, np.ndarray]  # and as (items,) numbers, NaN where the files have none
     groups: list[str | None] | None
+    covariates: Covariates  # from the files, and from beside them
     notes: list[str]  # all that the user has been told
 
     def say(self, text: str) -> None:
@@ -92,6 +94,17 @@ class Inputs:
             self.say(f"{fate}: {line}")
         return reasons
 
+    def kept(self, reasons: np.ndarray, since: int) -> np.ndarray | slice:
+        """The items with no reason to be left out of a study.
+
+        A study has no notes, so a programmer is warned of those from `since` on.
+        """
+        if not reasons.astype(bool).any():
+            return slice(None)
+        if audience() is PROGRAMMER:
+            warn(" ".join(self.notes[since:]))
+        return np.flatnonzero(~reasons.astype(bool))
+
     def price_faults(self) -> list[tuple[str, str, np.ndarray]]:
         revenue, cost = self.values["revenue"], self.values["cost"]
         return [
@@ -100,7 +113,12 @@ class Inputs:
         ]
 
 
-def gather(sales: Any, given: Mapping[str, Any], group: str | None = None) -> Inputs:
+def gather(
+    sales: Any,
+    given: Mapping[str, Any],
+    group: str | None = None,
+    covariates: Covariates | None = None,
+) -> Inputs:
     """Read `sales` unless it is a `Sales` already, look up the `given` values, and say how.
 
     A value is a number, text such as "0.6*price", (items,) numbers, or a dict or pandas Series
@@ -118,7 +136,8 @@ def gather(sales: Any, given: Mapping[str, Any], group: str | None = None) -> In
     notes = [sales.reading, *dict.fromkeys(notes)]
     audience().tell("\n  ".join(notes))
     labels = None if groups is None else groups.to_list()
-    return Inputs(sales._detached(), given, values, labels, notes)
+    known = beside(sales._panel(), covariates or {}, own=sales._covariates())
+    return Inputs(sales._detached(), given, values, labels, known, notes)
 
 
 def _priced(sales: Any, given: Mapping[str, Any], group: str | None) -> Sales:

@@ -9,8 +9,7 @@ import polars as pl
 import pytest
 
 import eb_jax as eb
-from eb_jax.workflow.codes import by_code
-from eb_jax.workflow.frames import unlabelled
+from eb_jax.workflow.steps.align import align_history, by_code
 
 UNITS = np.random.default_rng(0).poisson([[1], [4], [9]], (3, 6))
 CODES = [2001, 70, 9000]
@@ -19,6 +18,11 @@ WIDE = pd.DataFrame(UNITS, CODES, MONTHS)
 NAMED = WIDE.set_axis(MONTHS.strftime("%Y-%m"), axis=1)
 LONG = WIDE.rename_axis(index="unique_id", columns="ds").stack().rename("y").reset_index()
 NUMBERED = LONG.assign(ds=np.tile(np.arange(6), 3))
+
+
+def unlabelled(sales, given):
+    panel, covariates = align_history(sales, given)
+    return panel.units, panel.items, covariates
 
 
 def as_polars(frame):

@@ -1,17 +1,16 @@
 """`replenish` as users call it: where the fit knows its items' codes, labels are heeded."""
 
-from collections.abc import Mapping
-from typing import Annotated, TypeAlias
+from typing import Annotated
 
 from eb_jax.core.arrays import ArrayLike
 from eb_jax.decisions.ordering import replenish as deciding
 from eb_jax.decisions.ordering.replenish import Orders
+from eb_jax.decisions.ordering.terms import GivenTerms
 from eb_jax.distributions.rates import Rates
 from eb_jax.history.model import HistoryFit
 from eb_jax.methods.result import Fit
-from eb_jax.workflow.codes import by_code
-
-Amounts: TypeAlias = Mapping[str, float] | Annotated[ArrayLike, "#items"]
+from eb_jax.workflow.steps.align import codes_of, each_by_code
+from eb_jax.workflow.steps.arguments import Amounts
 
 
 def replenish(
@@ -39,7 +38,7 @@ def replenish(
 
     In each period, deliveries reach the shelf, demand is met from it, and costs are charged on
     what is left or short. Arguments are one number or one per item, except where they say so.
-    If the fit has item codes, dicts and pandas objects are matched to them by label.
+    If the fit or `counts` has item codes, dicts and pandas objects are matched to them by label.
 
     Args:
         fit: From `fit_history`; from `fit`, with `counts`; or `fit.posterior(counts)`. With a fit
@@ -69,6 +68,23 @@ def replenish(
     >>> orders.order
     array([0, 5, 0])
     """
-    given = dict(locals())
-    codes = fit.items if isinstance(fit, HistoryFit) else None
-    return deciding.replenish(**{name: by_code(name, v, codes) for name, v in given.items()})
+    terms = GivenTerms[Amounts](
+        on_hand=on_hand,
+        arriving=arriving,
+        periods_left=periods_left,
+        lead_time=lead_time,
+        review=review,
+        holding_cost=holding_cost,
+        shortage_cost=shortage_cost,
+        order_cost=order_cost,
+        pack_size=pack_size,
+        min_order=min_order,
+        min_service=min_service,
+        min_fill_rate=min_fill_rate,
+        backorders=backorders,
+    )
+    codes = fit.items if isinstance(fit, HistoryFit) else codes_of(counts)
+    others = {"cost": cost, "counts": counts, "exposure": exposure}
+    values = each_by_code({**others, **terms}, codes)
+    aligned = {name: values.pop(name) for name in others}
+    return deciding.replenish(fit, values, order_budget=order_budget, **aligned)

@@ -8,7 +8,7 @@ import numpy as np
 
 from eb_jax.core.arrays import Columns
 from eb_jax.tables.io.write import save
-from eb_jax.workflow.inputs import Inputs
+from eb_jax.workflow.steps.inputs import Inputs
 
 
 class Result(ABC):

@@ -8,15 +8,22 @@ import numpy as np
 
 from eb_jax.core.audience import arg, audience
 from eb_jax.decisions.ordering.replenish import replenish
+from eb_jax.decisions.ordering.terms import GivenTerms
 from eb_jax.methods.fitting import fit
 from eb_jax.tables.io.write import SUFFIXES
 from eb_jax.tables.open_orders import read_due
 from eb_jax.tables.options import FileOrFrame
-from eb_jax.workflow.arguments import PerItem, SalesLike, refuse_both, require_given, require_with
-from eb_jax.workflow.fitting import fitted_history
-from eb_jax.workflow.inputs import Inputs, gather
-from eb_jax.workflow.purchase_list import PurchaseList
-from eb_jax.workflow.supply import stock_on_hand, take_units, usable_terms
+from eb_jax.workflow.results.purchase_list import PurchaseList
+from eb_jax.workflow.steps.arguments import (
+    PerItem,
+    SalesLike,
+    refuse_both,
+    require_given,
+    require_with,
+)
+from eb_jax.workflow.steps.fitting import about_totals, fitted_history
+from eb_jax.workflow.steps.inputs import Inputs, gather
+from eb_jax.workflow.steps.supply import stock_on_hand, take_units, usable_terms
 
 
 def order(
@@ -61,22 +68,33 @@ def order(
     >>> purchases.order, purchases.table()["status"]
     (array([25,  0]), ['urgent', 'excess'])
     """
-    given = dict(locals())
-    require_given(given, "on_hand", "lead_time", "holding_cost", "shortage_cost", "order_cost")
+    asked = GivenTerms[PerItem](
+        on_hand=on_hand,
+        lead_time=lead_time,
+        review=review,
+        holding_cost=holding_cost,
+        shortage_cost=shortage_cost,
+        order_cost=order_cost,
+        pack_size=pack_size,
+        min_order=min_order,
+        min_service=min_service,
+        min_fill_rate=min_fill_rate,
+        backorders=backorders,
+    )
+    require_given(asked, "on_hand", "lead_time", "holding_cost", "shortage_cost", "order_cost")
     if isinstance(on_order, str | os.PathLike) and _is_file(on_order) and open_orders is None:
-        open_orders, given["on_order"] = on_order, None
-    refuse_both(given, "on_order", "open_orders")
-    require_with(given, "order_budget", "cost", "the buying price of a unit")
+        open_orders, on_order = on_order, None
+    refuse_both(on_order=on_order, open_orders=open_orders)
+    require_with("the buying price of a unit", order_budget=order_budget, cost=cost)
+    given = {**asked, "on_order": on_order, "cost": cost}
     units = take_units(given, lead_time_unit)
-    for name in ("sales", "open_orders", "lead_time_unit", "order_budget"):
-        del given[name]
     inputs = gather(sales, given)
     terms, reasons = usable_terms(inputs, units, "Listed with no order")
     terms["on_hand"], doubts = stock_on_hand(inputs, terms["backorders"])
     terms["arriving"] = _arriving(inputs, open_orders, terms["lead_time"])
     if inputs.sales.period is None:
         counts, exposure = inputs.sales.counts, inputs.sales.exposure
-        known = inputs.sales._arguments()
+        known = about_totals(inputs)
         with inputs.naming(), audience().step("Fitting"):
             fitted: Any = fit(counts, exposure, **known)
             forecast = fitted.posterior(counts, exposure, **known)
@@ -84,7 +102,8 @@ def order(
     else:
         forecast = fitted = fitted_history(inputs)
     with inputs.naming(), audience().step("Deciding"):
-        orders = replenish(forecast, order_budget=order_budget, **terms)
+        usable: Any = {name: value for name, value in terms.items() if name != "cost"}
+        orders = replenish(forecast, usable, order_budget=order_budget, cost=terms.get("cost"))
     doubts[inputs.sales.exposure == 0] = "new: no sales record"
     others = [Path(open_orders)] if isinstance(open_orders, str | os.PathLike) else []
     terms["order_budget"] = order_budget

@@ -11,7 +11,7 @@ from eb_jax.decisions.ordering.terms import LONGEST_WAIT
 from eb_jax.tables.parse.values import NUMBER
 from eb_jax.tables.time.periods import days_in
 from eb_jax.tables.wording import counted, quoted
-from eb_jax.workflow.inputs import Inputs
+from eb_jax.workflow.steps.inputs import Inputs
 
 _DAYS = {"day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
 _DAYS["working day"] = 7 / 5

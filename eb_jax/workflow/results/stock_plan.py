@@ -13,9 +13,9 @@ from eb_jax.core.errors import InputError
 from eb_jax.decisions.newsvendor import Plan
 from eb_jax.tables.io.write import PAGE_SUFFIXES, check_output
 from eb_jax.tables.wording import counted
-from eb_jax.workflow.fitting import Prediction
-from eb_jax.workflow.inputs import Inputs
-from eb_jax.workflow.result import Result
+from eb_jax.workflow.steps.fitting import Prediction
+from eb_jax.workflow.steps.inputs import Inputs
+from eb_jax.workflow.results.result import Result
 
 if TYPE_CHECKING:
     from eb_jax.studies.backtest import Backtest
@@ -125,12 +125,12 @@ class StockPlan(Result):
             with audience().step("Back-testing") as progress:
                 return backtest(
                     sales.units,
+                    covariates=self._inputs.covariates,
                     holdout=horizon * min(REPORT_ORIGINS, third // horizon),
                     horizon=horizon,
                     methods=tuple(dict.fromkeys([self._predicted.method, "naive", "empirical"])),
                     progress=progress,
                     **{name: self._terms[name] for name in PRICES},
-                    **sales._arguments(),
                 )
         except InputError as error:
             self._inputs.say(f"The report has no back-test: {error}.")

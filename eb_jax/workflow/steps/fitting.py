@@ -8,15 +8,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from eb_jax.core.audience import arg, audience
-from eb_jax.core.errors import InputError
+from eb_jax.core.covariates import of_items
 from eb_jax.distributions.demand import Demand
 from eb_jax.methods.fitting import fit
 from eb_jax.methods.protocol import Method
-from eb_jax.tables.sales import Sales
-from eb_jax.workflow.inputs import Inputs
+from eb_jax.workflow.steps.inputs import Inputs
 
 if TYPE_CHECKING:
-    from eb_jax.history.model import HistoryFit
+    from eb_jax.workflow.steps.labelled_fit import LabelledFit
 
 
 class Prediction(NamedTuple):
@@ -25,37 +24,31 @@ class Prediction(NamedTuple):
     fits: dict[str | None, tuple[Any, np.ndarray]]  # label -> a fit and its items' positions
 
 
-def require_history(sales: Sales, what: str) -> None:
-    if sales.period is None:
-        raise InputError(
-            f"{what} needs sales by period, but the file has totals. "
-            f"Give a file with a column for each period, or a log and its {arg('date')}."
-        )
-
-
-def fitted_history(inputs: Inputs, items: np.ndarray | slice = slice(None)) -> "HistoryFit":
+def fitted_history(inputs: Inputs, items: np.ndarray | slice = slice(None)) -> "LabelledFit":
     """The history model of some items, with all that the files say about them."""
     from eb_jax.history.fitting import fit_history
+    from eb_jax.workflow.steps.labelled_fit import LabelledFit
 
     sales = inputs.sales
     with inputs.naming(items), audience().step("Fitting"):
-        fitted = fit_history(sales.units[items], **sales._arguments(items))
-    return fitted._labelled(sales.items[items].tolist())
+        fitted = fit_history(sales.units[items], **of_items(inputs.covariates, items))
+    return LabelledFit._of(fitted, sales.items[items])
 
 
-def _about_totals(sales: Sales, items: np.ndarray | slice) -> dict[str, Any]:
+def about_totals(inputs: Inputs, items: np.ndarray | slice = slice(None)) -> dict[str, Any]:
     """An item that sold out in any period sold less in all than was demanded."""
-    about = {n: v for n, v in sales._arguments(items).items() if n in ("attributes", "sold_out")}
-    if "sold_out" in about and sales.period is not None:
-        about["sold_out"] = about["sold_out"].any(axis=1)
-    return about
+    known = of_items(inputs.covariates, items)
+    if (flags := known["sold_out"]) is not None and inputs.sales.period is not None:
+        flags = flags.any(axis=1)
+    about = {"attributes": known["attributes"], "sold_out": flags}
+    return {name: value for name, value in about.items() if value is not None}
 
 
 def predict_demand(inputs: Inputs, method: str | Method, horizon: np.ndarray) -> Prediction:
     """Each item's demand over its horizon. For a history, "auto" is the history model."""
     sales, groups = inputs.sales, inputs.groups
     if method == "history":
-        require_history(sales, arg("method", "history"))
+        sales._require_history(arg("method", "history"))
     method = "history" if method == "auto" and sales.period is not None else method
     if sales.drivers and method != "history":
         inputs.say(f"{arg('drivers')} has no effect: only the history model sees periods.")
@@ -70,7 +63,7 @@ def predict_demand(inputs: Inputs, method: str | Method, horizon: np.ndarray) ->
                 demand = fitted.predict(horizon=horizon[items])
             else:
                 counts, exposure = sales.counts[items], sales.exposure[items]
-                about = _about_totals(sales, items)
+                about = about_totals(inputs, items)
                 with audience().step("Fitting"):
                     fitted = fit(counts, exposure, method, **about)
                     demand = fitted.predict(counts, horizon[items], exposure, **about)

@@ -9,10 +9,16 @@ from eb_jax.core.errors import InputError
 from eb_jax.decisions.newsvendor import Plan, newsvendor
 from eb_jax.methods.protocol import Method
 from eb_jax.tables.wording import counted, quoted
-from eb_jax.workflow.arguments import PerItem, SalesLike, refuse_both, require_given, require_with
-from eb_jax.workflow.fitting import Prediction, predict_demand
-from eb_jax.workflow.inputs import Inputs, gather
-from eb_jax.workflow.stock_plan import PRICES, StockPlan
+from eb_jax.workflow.results.stock_plan import PRICES, StockPlan
+from eb_jax.workflow.steps.arguments import (
+    PerItem,
+    SalesLike,
+    refuse_both,
+    require_given,
+    require_with,
+)
+from eb_jax.workflow.steps.fitting import Prediction, predict_demand
+from eb_jax.workflow.steps.inputs import Inputs, gather
 
 
 def plan(
@@ -58,7 +64,11 @@ def plan(
     >>> stock.table()["item"], stock.quantity
     (['A', 'B'], array([7, 0]))
     """
-    _check_limits(locals())
+    refuse_both(budget=budget, order_budget=order_budget)
+    require_with("the units already held", order_budget=order_budget, on_hand=on_hand)
+    if isinstance(min_service, int | float) and not 0 <= min_service < 1:
+        problem = f"must be a chance below 1, such as 0.95 for 95%, not {min_service:g}."
+        raise InputError(f"{arg('min_service')} {problem}", argument="min_service")
     given = {"revenue": revenue, "cost": cost, "fixed_cost": fixed_cost, "horizon": horizon}
     require_given(given, *given)
     given |= {} if order_cost is None else {"order_cost": order_cost}
@@ -83,15 +93,6 @@ def plan(
     for line in _decided(decided, terms, usable):
         inputs.say(line)
     return StockPlan(inputs, predicted, decided, terms, span, remarks.tolist())
-
-
-def _check_limits(given: dict[str, Any]) -> None:
-    refuse_both(given, "budget", "order_budget")
-    require_with(given, "order_budget", "on_hand", "the units already held")
-    min_service = given["min_service"]
-    if isinstance(min_service, int | float) and not 0 <= min_service < 1:
-        problem = f"must be a chance below 1, such as 0.95 for 95%, not {min_service:g}."
-        raise InputError(f"{arg('min_service')} {problem}", argument="min_service")
 
 
 def _fitted(inputs: Inputs, predicted: Prediction, horizon: np.ndarray) -> str:

@@ -1,0 +1,1 @@
+"""What the calls share, in order: `arguments`, `align`, `inputs`, `supply` and `fitting`."""
