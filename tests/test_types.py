@@ -1,5 +1,6 @@
 """A user's editor and type checker see real types in the public interface."""
 
+import dataclasses
 import inspect
 import re
 import types
@@ -12,22 +13,26 @@ import eb_jax as eb
 from eb_jax.core import arrays
 
 
+def functions(name):
+    """An exported function, or the methods of an exported class or the functions of a module."""
+    public = getattr(eb, name)
+    if not (inspect.isclass(public) or inspect.ismodule(public)):
+        return {name: public}
+    home, members = public.__name__ if inspect.ismodule(public) else "eb_jax", {}
+    for key, member in inspect.getmembers(public):
+        member = getattr(member, "fget", None) or getattr(member, "func", member)
+        own = inspect.isfunction(member) and member.__module__.startswith(home)
+        if own and not key.startswith("_") and key not in ("unchecked", "replace"):
+            members[f"{name}.{key}"] = member
+    return members
+
+
 def annotations(name):
     """Each (place, annotation) of an exported name: its arguments, results, fields and members."""
-    public = getattr(eb, name)
-    members = {name: public}
-    if inspect.isclass(public) or inspect.ismodule(public):
-        home = public.__name__ if inspect.ismodule(public) else "eb_jax"
-        members = {}
-        for key, member in inspect.getmembers(public):
-            member = getattr(member, "fget", None) or getattr(member, "func", member)
-            own = inspect.isfunction(member) and member.__module__.startswith(home)
-            if own and not key.startswith("_") and key not in ("unchecked", "replace"):
-                members[f"{name}.{key}"] = member
-        for key, field in getattr(public, "__dataclass_fields__", {}).items():
-            if not key.startswith("_"):
-                yield f"{name}.{key}", field.type
-    for place, function in members.items():
+    for key, field in getattr(getattr(eb, name), "__dataclass_fields__", {}).items():
+        if not key.startswith("_"):
+            yield f"{name}.{key}", field.type
+    for place, function in functions(name).items():
         for key, annotation in inspect.get_annotations(inspect.unwrap(function)).items():
             # Keywords that are passed on have their types where they arrive.
             if key != inspect.getfullargspec(inspect.unwrap(function)).varkw:
@@ -50,19 +55,32 @@ def vague(annotation):
         return bool(re.search(r"\b(Any|Array|ArrayLike)\b", annotation))
     if typing.get_origin(annotation) is typing.Annotated:
         return typing.get_args(annotation)[0] is typing.Any
-    if annotation in (arrays.Columns, *typing.get_args(arrays.Named)):
+    if annotation in (arrays.Columns, arrays.Named, arrays.Frame):
         return False
     shapeless = arrays.ArrayLike, arrays.Floats, arrays.Ints, arrays.Bools, arrays.Dates, np.ndarray
     if any(holds(annotation, alias) for alias in (typing.Any, *shapeless)):
         return True
+    if isinstance(annotation, arrays.Alias):
+        return vague(annotation.__value__)
     return any(map(vague, typing.get_args(annotation)))
 
 
 def test_vague_types_would_be_noticed():
     assert all(map(vague, [arrays.ArrayLike | None, list[arrays.Floats], dict[str, typing.Any]]))
+    assert vague(arrays.Alias("Hidden", str | arrays.ArrayLike))
     assert not vague(typing.Annotated[arrays.ArrayLike, "items"] | None)
 
 
 @pytest.mark.parametrize("name", eb.__all__)
 def test_public_signatures_give_types_and_shapes(name):
     assert [place for place, annotation in annotations(name) if vague(annotation)] == []
+
+
+@pytest.mark.parametrize("name", eb.__all__)
+def test_help_prints_a_signature_that_can_be_read(name):
+    called = functions(name)
+    if dataclasses.is_dataclass(public := getattr(eb, name)):
+        called[name] = public
+    for signature in (str(inspect.signature(function)) for function in called.values()):
+        assert len(signature) < 1500
+        assert "numpy._typing" not in signature

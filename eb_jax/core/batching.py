@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from eb_jax.core.devices import accelerator_shapes, cores
-from eb_jax.core.precision import Array, is_traced, namespace, to_numpy
+from eb_jax.core.precision import Array, is_traced, namespace, own_settings, to_numpy
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -144,7 +144,7 @@ def in_parallel(work: Callable[[U], T], tasks: Sequence[U]) -> list[T]:
     device = jax.config.jax_default_device  # type: ignore[attr-defined]
 
     def with_callers_settings(task: U) -> T:
-        with jax.enable_x64(True), jax.default_device(device):
+        with own_settings(), jax.default_device(device):
             return work(task)
 
     pool = ThreadPoolExecutor(cores())

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from eb_jax.core.errors import InputError
-from eb_jax.core.precision import Array, is_traced
+from eb_jax.core.precision import Array, is_traced, own_settings
 
 T = TypeVar("T")
 
@@ -45,6 +45,7 @@ def _off_zero(value: Array, floor: float) -> Array:
 
 
 @_off_zero.defjvp
+@own_settings()
 def _off_zero_jvp(floor: float, primals: Any, tangents: Any) -> Any:
     return primals[0] + floor * (primals[0] == 0), tangents[0]
 

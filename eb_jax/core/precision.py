@@ -1,7 +1,8 @@
-"""Compute in float64 without touching JAX's global settings."""
+"""Compute in float64 and under JAX's usual rules, without touching its global settings."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import jax
@@ -44,14 +45,31 @@ def to_numpy(tree: T) -> T:
     return jax.tree.map(lambda x: np.asarray(x) if isinstance(x, jax.Array) else x, tree)
 
 
+@contextmanager
+def own_settings() -> Iterator[None]:
+    """What the kernels are written for, whatever the user has set; for this thread alone.
+
+    They broadcast, mix types and take NumPy arrays, and pass over NaN in branches not taken.
+    """
+    with (
+        jax.enable_x64(True),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.transfer_guard("allow"),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+    ):
+        yield
+
+
 def float64(function: Callable[P, T]) -> Callable[P, T]:
-    """Run a public function in float64. Concrete inputs give NumPy outputs."""
+    """Run a public function under `own_settings`. Concrete inputs give NumPy outputs."""
 
     @functools.wraps(function)
     def in_float64(*args: P.args, **kwargs: P.kwargs) -> T:
         guard_positions(function, args, kwargs)
         if not is_traced(*args, *kwargs.values()):
-            with jax.enable_x64(True), jax.core.eval_context():
+            with own_settings(), jax.core.eval_context():
                 return to_numpy(function(*args, **kwargs))
         if not jax.config.read("jax_enable_x64"):
             raise RuntimeError(
@@ -59,6 +77,7 @@ def float64(function: Callable[P, T]) -> Callable[P, T]:
                 'rounded. Call jax.config.update("jax_enable_x64", True) first, or wrap your '
                 "call in `with jax.enable_x64(True):`."
             )
-        return function(*args, **kwargs)
+        with own_settings():
+            return function(*args, **kwargs)
 
     return in_float64

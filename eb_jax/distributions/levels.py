@@ -14,7 +14,7 @@ from jax.scipy.special import ndtri
 
 from eb_jax.core.derivatives import off_zero
 from eb_jax.core.likelihood import log_pmf, log_ratio
-from eb_jax.core.precision import Array
+from eb_jax.core.precision import Array, own_settings
 from eb_jax.distributions.law import Level
 from eb_jax.distributions.tails import tails
 
@@ -126,6 +126,7 @@ def _find(weights: Array, means: Array, dispersions: Array, target: Array, goal:
 
 
 @_find.defjvp
+@own_settings()
 def _find_jvp(primals: Any, tangents: Any) -> tuple[Level, Level]:
     """A whole level stays put under a small change, and what follows from it has closed forms."""
     level = _find(*primals)

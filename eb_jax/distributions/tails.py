@@ -18,7 +18,7 @@ from jax.scipy.special import erfc
 
 from eb_jax.core.derivatives import slope_by_differences
 from eb_jax.core.likelihood import log_pmf
-from eb_jax.core.precision import Array
+from eb_jax.core.precision import Array, own_settings
 
 _POISSON_DISPERSION = 1e-40  # small enough to change no digit at any supported mean
 _MAX_TERMS = 200_000  # enough at the centre of the largest count
@@ -44,6 +44,7 @@ def tails(n: Array, mean: Array, dispersion: Array) -> tuple[Array, Array, Array
 
 
 @functools.partial(tails.defjvp, symbolic_zeros=True)
+@own_settings()
 def _tails_jvp(primals: Any, tangents: Any) -> Any:
     """The slope in the mean has a closed form, and the other two are differences.
 
@@ -87,6 +88,7 @@ def _at_least(n: Array, mean: Array, dispersion: Array | None) -> tuple[Array, A
 
 
 @functools.partial(_at_least.defjvp, symbolic_zeros=True)
+@own_settings()
 def _at_least_jvp(primals: Any, tangents: Any) -> Any:
     """As for `tails`; n is a count, and does not change."""
     (n, mean, dispersion), (_, of_mean, of_dispersion) = primals, tangents

@@ -12,7 +12,7 @@ from eb_jax.core.audience import arg
 from eb_jax.core.derivatives import slope_by_differences
 from eb_jax.core.histogram import Histogram
 from eb_jax.core.loops import while_loop
-from eb_jax.core.precision import Array, namespace
+from eb_jax.core.precision import Array, namespace, own_settings
 from eb_jax.distributions.censoring import log_chance, score
 from eb_jax.distributions.priors import GammaMixture
 from eb_jax.methods.protocol import Method, map_instances
@@ -122,6 +122,7 @@ def _maximise(data: Histogram) -> _Probe:
 
 
 @_maximise.defjvp
+@own_settings()
 def _maximise_jvp(primals: tuple[Histogram], tangents: tuple[Histogram]) -> tuple[_Probe, _Probe]:
     """The implicit function theorem: the maximum moves so that the gradient stays at zero.
 

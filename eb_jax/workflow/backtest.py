@@ -16,12 +16,12 @@ from eb_jax.workflow.steps.arguments import History, PerItem, SalesLike, require
 
 
 def backtest(
-    sales: "History | SalesLike",
+    sales: History | SalesLike,
     holdout: int,
     *,
-    revenue: "PerItem" = 1.0,
-    cost: "PerItem" = 0.4,
-    fixed_cost: "PerItem" = 0.0,
+    revenue: PerItem = 1.0,
+    cost: PerItem = 0.4,
+    fixed_cost: PerItem = 0.0,
     horizon: int = 1,
     methods: Sequence[str | Method] = backtests.USUAL_METHODS,
     progress: Callable[[int, int], None] | None = None,
@@ -43,7 +43,7 @@ def backtest(
         cost: Paid for each unit stocked, sold or not.
         fixed_cost: Paid in each round in which an item is stocked.
         horizon: The periods that one round's stock must last.
-        methods: "history" (or "auto"), "empirical" for each item's own past periods, or any method
+        methods: history (or "auto"), "empirical" for each item's own past periods, or any method
             of `fit`, which is given totals and exposures.
         progress: Called with the fits done and the fits in all.
         dates: As for `fit_history`, like the next three; only "history" uses them.

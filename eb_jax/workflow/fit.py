@@ -12,7 +12,7 @@ from eb_jax.workflow.steps.labelled_fit import LabelledFit
 
 
 def fit_history(
-    sales: "History | SalesLike",
+    sales: History | SalesLike,
     *,
     dates: Annotated[ArrayLike, "dates"] | None = None,
     attributes: Named | None = None,

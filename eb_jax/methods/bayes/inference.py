@@ -74,7 +74,7 @@ def sample(
             with numpyro.handlers.block():  # to SVI this is one factor, not a model
                 return -log_posterior(point) - log_jacobian
 
-        key = jax.random.key(seed)
+        key = jax.random.key(seed, impl="threefry2x32")
         if inference == "nuts":
             chain = functools.partial(_run_chain, potential, draws, target_accept)
             standard, statistics = jax.vmap(chain)(jax.random.split(key, CHAINS))

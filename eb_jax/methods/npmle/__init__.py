@@ -17,7 +17,7 @@ from eb_jax.core.checks import require_positive
 from eb_jax.core.derivatives import not_differentiable
 from eb_jax.core.errors import InputError
 from eb_jax.core.histogram import Histogram
-from eb_jax.core.precision import Array, is_traced
+from eb_jax.core.precision import Array, is_traced, own_settings
 from eb_jax.methods.npmle.conditional_gradient import Limits
 from eb_jax.methods.npmle.driver import maximise, room_needed
 from eb_jax.methods.protocol import Method, log_likelihood
@@ -88,6 +88,7 @@ def _at_optimum(fit: Fit, data: Histogram) -> Fit:
 
 
 @_at_optimum.defjvp
+@own_settings()
 def _envelope(primals: tuple[Fit, Histogram], tangents: Any) -> tuple[Fit, Fit]:
     """Danskin's theorem: a maximum changes with the data as if the prior stood still.
 

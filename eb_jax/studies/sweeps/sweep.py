@@ -14,7 +14,7 @@ import numpy as np
 from eb_jax.core.arrays import ArrayLike, Columns
 from eb_jax.core.checks import require_positive
 from eb_jax.core.devices import accelerator_shapes, device_in_use
-from eb_jax.core.precision import Array
+from eb_jax.core.precision import Array, own_settings
 from eb_jax.methods.protocol import Method
 from eb_jax.studies.sweeps.checkpoints import Checkpoint
 from eb_jax.studies.sweeps.design import Design, checked_design
@@ -28,6 +28,7 @@ from eb_jax.studies.sweeps.truth import Truth, tabulate_truth
 from eb_jax.studies.sweeps.workers import on_devices, seats
 
 
+@own_settings()
 def sweep(
     priors: PriorLike | Sequence[PriorLike] | Mapping[str, PriorLike],
     sizes: Annotated[ArrayLike, "#sizes"],

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import jax
 
 from eb_jax.core.devices import accelerator_shapes, cores, device_in_use
+from eb_jax.core.precision import own_settings
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -35,7 +36,7 @@ def on_devices(work: Callable[[U], T], tasks: Sequence[U]) -> Generator[T, None,
     def on_a_device(task: U) -> T:
         device = free.get()
         try:
-            with jax.enable_x64(True), jax.default_device(device):
+            with own_settings(), jax.default_device(device):
                 return work(task)
         finally:
             free.put(device)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, TypeAlias
 
-from eb_jax.core.arrays import ArrayLike
+from eb_jax.core.arrays import Alias, ArrayLike
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables.options import FileOrFrame, Source
@@ -17,6 +17,9 @@ SalesLike: TypeAlias = "Sales | Source | FileOrFrame"
 Amounts: TypeAlias = Mapping[str, float] | Annotated[ArrayLike, "#items"]
 # Text is a column, or like "0.6*price".
 PerItem: TypeAlias = str | Amounts
+if not TYPE_CHECKING:
+    Amounts, PerItem = Alias("Amounts", Amounts), Alias("PerItem", PerItem)
+    SalesLike = Alias("SalesLike", SalesLike)
 
 
 def require_given(given: Mapping[str, object], *names: str) -> None:

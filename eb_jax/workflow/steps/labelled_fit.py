@@ -32,7 +32,7 @@ class LabelledFit(HistoryFit, kw_only=True):
 
     def update(
         self,
-        new_units: "History | SalesLike | Amounts",
+        new_units: History | SalesLike | Amounts,
         *,
         drivers: Named | None = None,
         sold_out: Annotated[ArrayLike, "items *periods"] | Frame | None = None,
