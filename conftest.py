@@ -44,7 +44,11 @@ def data_dir():
 @pytest.fixture
 def compilations():
     """A list that gains an entry whenever JAX lowers a program for compilation."""
+    import jax
+    import numpy as np
     from jax import monitoring
+
+    from eb_jax.core.batching import in_parallel
 
     seen = []
 
@@ -54,4 +58,8 @@ def compilations():
 
     monitoring.register_event_duration_secs_listener(record)
     yield seen
+    # The control: an empty list proves nothing unless a new shape, on any thread, adds to it.
+    seen.clear()
+    in_parallel(jax.jit(lambda x: x + 1), [np.zeros(1), np.zeros(2)])
     monitoring.unregister_event_duration_listener(record)
+    assert len(seen) == 2, "compilations are no longer heard"

@@ -23,8 +23,8 @@ def forecast(
     CSV. Rows dated after the last sales, with no quantity, give the planned drivers.
     """
     try:
-        chances = [float(text) for text in quantiles.split(",")]
+        probabilities = [float(text) for text in quantiles.split(",")]
     except ValueError:
         problem = f"must be numbers between commas, such as 0.1,0.5,0.9, not {quantiles!r:.60}"
         raise InputError(f"--quantiles {problem}.") from None
-    deliver(eb.forecast(run.source, horizon, chances).table(), output)
+    deliver(eb.forecast(run.source, horizon, probabilities).table(), output)

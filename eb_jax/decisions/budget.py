@@ -123,16 +123,16 @@ def within_budget(
         return quantity, gains, baseline + bound
 
     # A plan that spends the whole budget can come out a rounding error either side of it.
-    doubt = _ROUNDING * budget.amount * (np.count_nonzero(unlimited) + 8)
-    quantity, gains, bound = solve(max(budget.amount - needed + doubt, 0.0))
+    margin = _ROUNDING * budget.amount * (np.count_nonzero(unlimited) + 8)
+    quantity, gains, bound = solve(max(budget.amount - needed + margin, 0.0))
     if budget.covers_in_floats(cost, quantity):
         return quantity, bound
     total = abs(baseline + gains.sum())
-    spared = np.where((quantity > base) & (cost > 2 * doubt), gains, np.inf)
+    spared = np.where((quantity > base) & (cost > 2 * margin), gains, np.inf)
     if spared.min() < _UNNOTICED * total:  # on a long list, quicker than solving again
         quantity[spared.argmin()] = base[spared.argmin()]
         return quantity, bound
-    cautious, cautious_gains, _ = solve(max(budget.amount - needed - doubt, 0.0))
+    cautious, cautious_gains, _ = solve(max(budget.amount - needed - margin, 0.0))
     matters = gains.sum() - cautious_gains.sum() > _NEGLIGIBLE * total
     return quantity if matters and budget.covers_as_written(cost, quantity) else cautious, bound
 

@@ -90,9 +90,9 @@ def _guess_prices(purchases: Purchases, money: float) -> list[float]:
         return []
     sample = purchases.take(np.random.default_rng(0).choice(purchases.cost.size, _SAMPLE))
     share = money / (purchases.cost @ purchases.most)
-    doubt = 0.05 * np.sqrt(share * (1 - share)) + 4 / _SAMPLE
+    margin = 0.05 * np.sqrt(share * (1 - share)) + 4 / _SAMPLE
     full = sample.cost @ sample.most
-    return [_find_price(sample, s * full)[0] for s in (share + doubt, share - doubt) if 0 < s < 1]
+    return [_find_price(sample, s * full)[0] for s in (share + margin, share - margin) if 0 < s < 1]
 
 
 def _blend(purchases: Purchases, lean: Basket, rich: Basket, money: float) -> Basket:

@@ -105,13 +105,13 @@ def _update(
     filled = mass > 1e-12
     first, second = (x / jnp.where(filled, mass, 1.0) for x in (first, second))
     demand = jnp.where(filled, jnp.maximum(expected + first, edges), edges)
-    doubt = jnp.where(filled, jnp.maximum(second - first**2, 0.0), 0.0)
+    variance = jnp.where(filled, jnp.maximum(second - first**2, 0.0), 0.0)
     # Given the demand, the rate is a gamma whose shape has grown by this factor.
     gain = 1 + dispersions * demand
     shares, _ = normalise(jnp.log(off_zero(weights, 1e-250)) + log_whole)
     parts = (
         shares[..., None] * jnp.where(filled, mass, 0.0),
         means * gain / growth,
-        dispersions / gain + doubt * (dispersions / gain) ** 2,
+        dispersions / gain + variance * (dispersions / gain) ** 2,
     )
     return [part.reshape(len(counts), -1) for part in parts]

@@ -26,7 +26,7 @@ MAX_EXPECTED_DEMAND = 1e13
 _BEYOND_ANY_DEMAND = 2.0**53
 
 
-class PerItem(Record):
+class ItemDistributions(Record):
     """Distributions shared between items: `index` gives each item's row of `law`."""
 
     law: Any
@@ -85,7 +85,7 @@ class PerItem(Record):
         return jax.tree.map(lambda answer: answer[index], question(rows, arguments))
 
 
-class Demand(PerItem):
+class Demand(ItemDistributions):
     """One distribution on 0, 1, 2, ... for each item, as returned by `predict`.
 
     Every argument is one number or one per item, and every result has one value per item.

@@ -37,8 +37,8 @@ def invert_many(law: Law, size: int, rows: Array, q: Array, upper: bool) -> Leve
     table = law.at(
         np.repeat(every, lengths), np.arange(lengths.sum()) + np.repeat(low - starts, lengths)
     )
-    room = bucket(max(size, lengths.sum()), 4096, 4)
-    padded = jax.device_put(jax.tree.map(lambda x: pad(x, room), (table, starts, lengths)))
+    capacity = bucket(max(size, lengths.sum()), 4096, 4)
+    padded = jax.device_put(jax.tree.map(lambda x: pad(x, capacity), (table, starts, lengths)))
     level = map_chunks(functools.partial(_look_up, *padded, upper), rows, q, width=widen(_CHUNK))
     if items[~tabulated].any():
         rest = np.flatnonzero(~tabulated[rows])

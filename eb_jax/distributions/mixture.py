@@ -58,9 +58,9 @@ class Mixture(Law):
             return self
         return self.replace(means=self.means * horizon[:, None])
 
-    def widened(self, doubt: Array) -> Self:
-        """Rates times an unknown factor of mean 1 and variance `doubt`, matched in two moments."""
-        return self.replace(dispersions=self.dispersions + doubt * (1 + self.dispersions))
+    def widened(self, variance: Array) -> Self:
+        """Rates times an unknown factor with mean 1 and this variance, matched in two moments."""
+        return self.replace(dispersions=self.dispersions + variance * (1 + self.dispersions))
 
     def given(self, rows: Array, counts: Array, exposure: Array) -> tuple["Mixture", Array]:
         """Bayes' rule on the priors in `rows`: posteriors, and each count's log-probability."""

@@ -11,7 +11,7 @@ from eb_jax.core.checks import as_amounts, as_numbers, require
 from eb_jax.core.derivatives import not_differentiable
 from eb_jax.core.likelihood import log_pmf
 from eb_jax.core.precision import Array, float64
-from eb_jax.distributions.demand import PerItem
+from eb_jax.distributions.demand import ItemDistributions
 from eb_jax.distributions.mixture import ITERATIVE_CELLS, Mixture
 from eb_jax.distributions.tails import tails
 
@@ -19,7 +19,7 @@ _INFINITY_BITS = 0x7FF0000000000000
 _SMALLEST_NORMAL_BITS = 0x0010000000000000  # XLA flushes anything smaller to zero
 
 
-class Rates(PerItem):
+class Rates(ItemDistributions):
     """The posterior distribution of each item's rate, as returned by `fit.posterior`.
 
     >>> import eb_jax as eb

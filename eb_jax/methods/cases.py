@@ -25,7 +25,7 @@ class Cases(NamedTuple):
     exposure: Array
     horizon: Array
     sold_out: Array | None = None
-    doubt: Array | None = None  # the relative variance of the factor
+    factor_variance: Array | None = None  # the relative variance of the factor
 
 
 def needs_a_prior(method: str, argument: str) -> InputError:
@@ -42,13 +42,15 @@ def own_rates(cases: Cases) -> Mixture:
 
 
 def refined(plain: Mixture, priors: Mixture, cases: Cases) -> Mixture:
-    """`plain` posteriors, redone for the cases that sold out or whose factor is in doubt."""
+    """`plain` posteriors, redone for the cases that sold out or whose factor is uncertain."""
     xp = namespace(plain, priors, cases)
     possible = xp.asarray(priors.mean())[cases.instance] > 0
-    if (doubt := cases.doubt) is not None:
-        priors = take(priors, cases.instance).widened(doubt[:, None])
+    if (factor_variance := cases.factor_variance) is not None:
+        priors = take(priors, cases.instance).widened(factor_variance[:, None])
         cases = cases._replace(instance=np.arange(len(cases.counts)))
-        plain = _where(possible & (doubt > 0), lambda *at: priors.given(*at)[0], plain, cases)
+        plain = _where(
+            possible & (factor_variance > 0), lambda *at: priors.given(*at)[0], plain, cases
+        )
     if cases.sold_out is None:
         return plain
     chosen = possible & (cases.sold_out > 0)

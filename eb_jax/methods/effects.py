@@ -26,7 +26,7 @@ class Column(NamedTuple):
     loading: Array
 
 
-class Term(Record, kw_only=True):
+class AttributeTerm(Record, kw_only=True):
     """One attribute's effects of one form: "labels", "codes", "bands", "trend" or "log trend".
 
     Attributes:
@@ -72,7 +72,7 @@ class Term(Record, kw_only=True):
         return Column(np.where(placed, level, -1), ones)
 
 
-def terms_for(attribute: Attribute, weights: Array) -> list[Term]:
+def terms_for(attribute: Attribute, weights: Array) -> list[AttributeTerm]:
     """The terms that an attribute supports. `weights` is 0 for items that teach nothing.
 
     A level with one item gets no effect: it would only count that item's sales twice.
@@ -81,9 +81,11 @@ def terms_for(attribute: Attribute, weights: Array) -> list[Term]:
     seen = (weights > 0) & (groups >= 0)
     shared = np.bincount(groups[seen], weights[seen], len(labels)) > 1
     if values is None:
-        return [Term(attribute=name, form="labels", labels=labels[shared])] * bool(shared.any())
+        return [AttributeTerm(attribute=name, form="labels", labels=labels[shared])] * bool(
+            shared.any()
+        )
     known = values[seen]
-    terms: list[Term] = []
+    terms: list[AttributeTerm] = []
     if not known.size or known.min() == known.max():
         return terms
     starts = np.full(len(labels), np.inf)
@@ -95,28 +97,32 @@ def terms_for(attribute: Attribute, weights: Array) -> list[Term]:
         label = f"each {scale:.3g} more" if form == "trend" else f"each {np.expm1(scale):.0%} more"
         places = np.array([centre, scale, known.min(), known.max()])
         terms.append(
-            Term(attribute=name, form=form, labels=np.array([label], object), places=places)
+            AttributeTerm(
+                attribute=name, form=form, labels=np.array([label], object), places=places
+            )
         )
     if not np.isin(known, starts).all():
-        terms.append(Term(attribute=name, form="bands", labels=labels, places=starts))
+        terms.append(AttributeTerm(attribute=name, form="bands", labels=labels, places=starts))
     elif len(labels) > 2 and shared.any():
         terms.append(
-            Term(attribute=name, form="codes", labels=labels[shared], places=starts[shared])
+            AttributeTerm(
+                attribute=name, form="codes", labels=labels[shared], places=starts[shared]
+            )
         )
     return terms
 
 
-class Effects(Record, kw_only=True):
+class AttributeEffects(Record, kw_only=True):
     """Every attribute's terms. `log_centre` makes the factors of the fitted items average 1, and
     `typical` is evenly spaced quantiles of those factors."""
 
     names: tuple[str, ...] = static()
-    terms: tuple[Term, ...]
+    terms: tuple[AttributeTerm, ...]
     log_centre: Array
     typical: Array
 
     def of(self, attributes: Any, items: int) -> tuple[Array, Array]:
-        """Each item's factor, and its doubt: the relative variance of effects that are unknown."""
+        """Each item's factor, and the relative variance of the effects that are unknown."""
         given = {attribute.name: attribute for attribute in as_attributes(attributes, items)}
         if missing := [name for name in self.names if name not in given]:
             problem = f"{arg('attributes')} must give {missing[0]!r}, as it did to the fit"
@@ -149,7 +155,7 @@ def log_average(variances: Array, log_centre: Array) -> Array:
     return np.minimum(variances / 2, max(log_centre, 0.0))
 
 
-def _of_the_same_kind(given: Attribute, term: Term) -> Attribute:
+def _of_the_same_kind(given: Attribute, term: AttributeTerm) -> Attribute:
     """Labels that all happen to be numbers, or are all unknown, are read as in the fit."""
     if term.form == "labels" and given.values is not None:
         values, groups = np.unique(given.values, return_inverse=True)

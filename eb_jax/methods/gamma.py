@@ -38,8 +38,8 @@ class Gamma(Method):
     def _fit_batch(self, data: Histogram) -> Fit:
         return map_instances(_fit_gammas, data)
 
-    def _fit_fixed(self, data: Histogram, room: int | None) -> tuple[Fit, Array]:
-        if room is not None:  # one exposure, given as one number, which spares a search
+    def _fit_fixed(self, data: Histogram, doublings: int | None) -> tuple[Fit, Array]:
+        if doublings is not None:  # one exposure, given as one number, which spares a search
             data = data._replace(exposure=data.exposure[:, 0])
         return self._fit_batch(data), np.zeros(len(data.counts), bool)
 

@@ -21,8 +21,8 @@ from eb_jax.distributions.mixture import Mixture
 from eb_jax.distributions.priors import Prior
 from eb_jax.distributions.rates import Rates
 from eb_jax.methods.cases import Cases, needs_a_prior, own_rates, refined
-from eb_jax.methods.effects import Effects
-from eb_jax.methods.strays import warn_of_strays
+from eb_jax.methods.effects import AttributeEffects
+from eb_jax.methods.outliers import warn_of_outliers
 
 _NPMLE_PRIOR = (
     "the NPMLE's prior and predictions are not differentiable in its data, only its "
@@ -69,7 +69,7 @@ class Fit(Saved, kw_only=True):
     converged: Annotated[Bools, "*batch"]
     gap: Annotated[Floats, "*batch"] | None = None
     exposure: Annotated[Floats, "*batch"] = cast(Floats, None)  # set by `fit`, not by the method
-    _effects: Effects | None = added()
+    _effects: AttributeEffects | None = added()
 
     @float64
     def predict(
@@ -95,7 +95,7 @@ class Fit(Saved, kw_only=True):
         cases, index = self._cases(counts, exposure, horizon, sold_out, attributes)
         batch = self._as_batch()
         demand = batch._demand(cases, index)
-        warn_of_strays(batch.method, vars(batch)["prior"], cases, demand)
+        warn_of_outliers(batch.method, vars(batch)["prior"], cases, demand)
         return demand
 
     @float64
@@ -111,7 +111,7 @@ class Fit(Saved, kw_only=True):
         cases, index = self._cases(counts, exposure, 1.0, sold_out, attributes)
         batch = self._as_batch()
         rates = Rates(batch._over_horizon(cases), index)
-        warn_of_strays(batch.method, vars(batch)["prior"], cases, rates)
+        warn_of_outliers(batch.method, vars(batch)["prior"], cases, rates)
         return rates
 
     def effects(self) -> Columns:
@@ -129,7 +129,7 @@ class Fit(Saved, kw_only=True):
 
     def _over_horizon(self, cases: Cases) -> Mixture:
         rates = self._rates(cases)
-        if cases.sold_out is not None or cases.doubt is not None:
+        if cases.sold_out is not None or cases.factor_variance is not None:
             assert self.prior is not None
             rates = refined(rates, self.prior.components(), cases)
         return rates.over(cases.horizon)
@@ -173,11 +173,11 @@ class Fit(Saved, kw_only=True):
         exposure = as_exposure(exposure, counts)
         horizon = as_amounts("horizon", horizon, counts.shape)
         if self._effects is not None:
-            factors, doubt = (
+            factors, factor_variance = (
                 x.reshape(counts.shape) for x in self._effects.of(attributes, counts.size)
             )
             exposure, horizon = exposure * factors, horizon * factors
-            extras["doubt"] = doubt if doubt.any() else None
+            extras["factor_variance"] = factor_variance if factor_variance.any() else None
         elif named_columns("attributes", attributes):
             raise InputError("this fit was given no attributes", argument="attributes")
         extras = {name: 1 * column for name, column in extras.items() if column is not None}

@@ -18,7 +18,7 @@ from eb_jax.core.attributes import Attribute
 from eb_jax.core.batching import map_chunks, widen
 from eb_jax.core.precision import Array
 from eb_jax.distributions.censoring import score
-from eb_jax.methods.effects import Column, Effects, Term, log_average, terms_for
+from eb_jax.methods.effects import AttributeEffects, AttributeTerm, Column, log_average, terms_for
 
 _MAX_ITERATIONS = 300
 _FREE_ITERATIONS, _SETTLING = 60, 0.9
@@ -35,7 +35,7 @@ _TYPICAL = 127
 
 
 class Learned(NamedTuple):
-    effects: Effects
+    effects: AttributeEffects
     factors: Array  # (items,) under which the counts keep the spread that fitting took from them
     converged: bool
 
@@ -64,7 +64,7 @@ def learn_effects(
     design = _design(columns, sizes[1:], len(counts))
     unknown = np.zeros(len(counts))  # the log mean of the effects that each item lacks
 
-    def fitted_terms() -> list[Term]:
+    def fitted_terms() -> list[AttributeTerm]:
         return [
             term.replace(log_factors=logs[at], spread=np.sqrt(variances[at][0]))
             for (term, _), at in zip(pairs, blocks[1:], strict=True)
@@ -76,8 +76,8 @@ def learn_effects(
     for done in range(_MAX_ITERATIONS):
         expected = np.maximum(exposure * np.exp(design @ logs + unknown), 1e-200)
         found = _residuals(counts, sold_out, expected, dispersion)
-        doubt = squares @ errors
-        kept = 1 - np.minimum(doubt * found.information, 0.9)  # 1 less each item's leverage
+        variance = squares @ errors
+        kept = 1 - np.minimum(variance * found.information, 0.9)  # 1 less each item's leverage
         curvature = (design.T @ sparse.diags(weights * found.information) @ design).tocsr()
         pull = design.T @ (weights * found.score) + curvature @ logs
         for block in blocks[1:]:
@@ -109,11 +109,11 @@ def learn_effects(
     )
     names = tuple(attribute.name for attribute in attributes)
     # An item has drawn its own factor toward its count. Undoing part of that studentises it.
-    own = np.maximum(doubt - errors[0], 0.0) * found.score / (np.sqrt(kept) + kept)
+    own = np.maximum(variance - errors[0], 0.0) * found.score / (np.sqrt(kept) + kept)
     factors = np.exp(log_factors - log_centre - own.clip(-_LONGEST_STEP, _LONGEST_STEP))
     middles = (np.arange(_TYPICAL) + 0.5) / _TYPICAL
     typical = np.exp(np.quantile(log_factors[weights > 0] - log_centre, middles))
-    effects = Effects(names=names, terms=terms, log_centre=log_centre, typical=typical)
+    effects = AttributeEffects(names=names, terms=terms, log_centre=log_centre, typical=typical)
     return Learned(effects, factors, converged)
 
 

@@ -1,9 +1,9 @@
 """A nonparametric mixture of gammas whose smoothness is chosen by the data.
 
 The NPMLE's atoms overfit a small catalogue, and one gamma underfits a lumpy one. Between the two
-lies a ladder: for each gamma shape, the most likely mixture of gammas of that shape, with as many
-components as it needs. Each such fit is a rung. The prior is the average of them all, by the
-weights of Buckland, Burnham and Augustin (1997), "Model selection: an integral part of inference".
+lie candidates: for each gamma shape, the most likely mixture of gammas of that shape, with as many
+components as it needs. The prior is the average of them all, by the weights of Buckland, Burnham
+and Augustin (1997), "Model selection: an integral part of inference".
 """
 
 import dataclasses
@@ -19,17 +19,17 @@ from eb_jax.core.precision import Array, is_traced, namespace
 from eb_jax.distributions.priors import DiscretePrior, GammaMixture
 from eb_jax.methods.gamma import SMALLEST_EXPECTED_COUNT, Gamma
 from eb_jax.methods.npmle.conditional_gradient import Limits
-from eb_jax.methods.npmle.driver import COARSE_ROWS, Mixing, maximise, room_needed
+from eb_jax.methods.npmle.driver import COARSE_ROWS, Mixing, doublings_needed, maximise
 from eb_jax.methods.npmle.start import merge_closest
+from eb_jax.methods.outliers import deviance
 from eb_jax.methods.protocol import Method, log_likelihood
 from eb_jax.methods.result import Fit
-from eb_jax.methods.strays import deviance
 
 T = TypeVar("T")
 
 _BROAD_SHAPES = np.array([1.0, 2.0, 4.0, 8.0, 16.0])
 # The candidates' weights before any data: the single gamma, which stands for every shape at once,
-# then the rungs, of which the last stands for every sharper one.
+# then the mixtures, of which the last stands for every sharper one.
 _LOG_ODDS = np.log([6, 1, 1, 1, 1, 1, 1, 2])
 _PRUNING_ROUNDS = 1
 _NEGLIGIBLE_WEIGHT = 1e-5
@@ -65,33 +65,33 @@ class Smooth(Method):
     def _fit_batch(self, data: Histogram) -> Fit:
         return self._fit_fixed(data, None)[0]
 
-    def _room(self, data: Histogram) -> Array:
-        return room_needed(data, np.inf, 1 / ladder_shapes(data))
+    def _doublings(self, data: Histogram) -> Array:
+        return doublings_needed(data, np.inf, 1 / candidate_shapes(data))
 
-    def _fit_fixed(self, data: Histogram, room: int | None) -> tuple[Fit, Array]:
+    def _fit_fixed(self, data: Histogram, doublings: int | None) -> tuple[Fit, Array]:
         xp, sample = namespace(data), within_bounds(data)
-        single, _ = Gamma()._fit_fixed(sample, room)
+        single, _ = Gamma()._fit_fixed(sample, doublings)
         assert isinstance(single.prior, GammaMixture)
         expected = single.prior.mean()[:, None] * sample.exposure
         erased = (deviance(sample.counts, expected) > _ERASED).any(axis=1, keepdims=True)
-        shapes = ladder_shapes(sample, single.prior.shapes * erased)
-        ladder, converged, cramped = self._climb(sample, shapes, room)
+        shapes = candidate_shapes(sample, single.prior.shapes * erased)
+        candidates, converged, overflowed = self._fit_candidates(sample, shapes, doublings)
         single_score = single.log_likelihood - 2 * self.penalty
-        shares = as_shares(xp.column_stack([single_score, self._score(ladder)]) + _LOG_ODDS)
-        prior = _average(single.prior, _as_gammas(ladder.means, shapes, data), shares)
+        shares = as_shares(xp.column_stack([single_score, self._score(candidates)]) + _LOG_ODDS)
+        prior = _average(single.prior, _as_gammas(candidates.means, shapes, data), shares)
         total, converged = log_likelihood(prior, data), converged & single.converged
-        return Fit(prior=prior, log_likelihood=total, converged=converged), cramped
+        return Fit(prior=prior, log_likelihood=total, converged=converged), overflowed
 
-    def _climb(
-        self, data: Histogram, shapes: Array, room: int | None
+    def _fit_candidates(
+        self, data: Histogram, shapes: Array, doublings: int | None
     ) -> tuple[Mixing, Array, Array]:
-        """The mixture of each shape; and for each instance, whether it converged or is cramped."""
+        """The mixture of each shape; and for each instance, whether it converged or overflowed."""
         # Candidates are compared by total log-likelihood, so more items need a tighter gap.
         tolerance = namespace(data).clip(2 / data.weights.sum(axis=1, keepdims=True), 1e-6, 4e-4)
         limits = Limits(tolerance, self.max_iterations, np.inf)
-        ladder = maximise(data, limits, 1 / shapes, room=room)
-        pruned = self._prune_sharpest(data, ladder, limits, 1 / shapes[:, -1:], room)
-        return pruned, (ladder.gap <= tolerance).all(axis=1), ladder.cramped.any(axis=1)
+        candidates = maximise(data, limits, 1 / shapes, doublings=doublings)
+        pruned = self._prune_sharpest(data, candidates, limits, 1 / shapes[:, -1:], doublings)
+        return pruned, (candidates.gap <= tolerance).all(axis=1), candidates.overflowed.any(axis=1)
 
     def _score(self, fits: Mixing) -> Array:
         live = fits.means.weights > 0
@@ -99,21 +99,26 @@ class Smooth(Method):
         return fits.log_likelihood - self.penalty * parameters
 
     def _prune_sharpest(
-        self, data: Histogram, ladder: Mixing, limits: Limits, dispersion: Array, room: int | None
+        self,
+        data: Histogram,
+        candidates: Mixing,
+        limits: Limits,
+        dispersion: Array,
+        doublings: int | None,
     ) -> Mixing:
-        """Let the last rung drop one or two components, if they do not pay their penalty.
+        """Let the last mixture drop one or two components, if they do not pay their penalty.
 
-        Like the NPMLE it overfits, and would lose to broad rungs even where rates are clustered.
+        Like the NPMLE it overfits, and would lose to broad ones even where rates are clustered.
         """
-        xp, sharpest = namespace(ladder), take(ladder, np.s_[:, -1:])
+        xp, sharpest = namespace(candidates), take(candidates, np.s_[:, -1:])
         once = merge_closest(sharpest.means)
         starts = _side_by_side(once, merge_closest(once))
         limits = limits._replace(rounds=_PRUNING_ROUNDS, atoms=(starts.weights > 0).sum(axis=2))
-        smaller = maximise(data, limits, xp.tile(dispersion, 2), start=starts, room=room)
+        smaller = maximise(data, limits, xp.tile(dispersion, 2), start=starts, doublings=doublings)
         choices = _side_by_side(sharpest, smaller)
         instances, winners = np.arange(len(dispersion)), self._score(choices).argmax(axis=1)
         best = take(choices, (instances[:, None], winners[:, None]))
-        return _side_by_side(take(ladder, np.s_[:, :-1]), best)
+        return _side_by_side(take(candidates, np.s_[:, :-1]), best)
 
     def _advice(self, failed: Fit) -> str:
         return (
@@ -122,11 +127,11 @@ class Smooth(Method):
         )
 
 
-def ladder_shapes(data: Histogram, rival: Array = 0.0) -> Array:
+def candidate_shapes(data: Histogram, rival: Array = 0.0) -> Array:
     """(instances, 7) shapes, up to one whose spread is small beside a typical item's noise.
 
     Over thousands of items a sharper gamma can gain more than it loses by ignoring a best-seller.
-    The last rung is made as sharp as such a `rival`, so that it fits the bulk and the outlier too.
+    The last is made as sharp as such a `rival`, so that it fits the bulk and the outlier too.
     """
     xp = namespace(data)
     typical = (data.weights * data.counts).sum(axis=1) / data.weights.sum(axis=1)
@@ -171,9 +176,9 @@ def _as_gammas(means: DiscretePrior, shapes: Array, data: Histogram) -> GammaMix
     return GammaMixture.unchecked(shapes=shapes, rates=rates, weights=means.weights)
 
 
-def _average(single: GammaMixture, rungs: GammaMixture, shares: Array) -> GammaMixture:
+def _average(single: GammaMixture, mixtures: GammaMixture, shares: Array) -> GammaMixture:
     """All candidates as one mixture."""
-    every = _side_by_side(take(single, np.s_[:, None]), rungs)
+    every = _side_by_side(take(single, np.s_[:, None]), mixtures)
     every = every.replace(weights=every.weights * shares[..., None])
     return compact(jax.tree.map(lambda part: part.reshape(len(shares), -1), every))
 

@@ -65,7 +65,7 @@ class Totals(NamedTuple):
         )
 
 
-class Naive(NamedTuple):
+class NaivePlan(NamedTuple):
     """The plan that takes each item's past sales for its true rate."""
 
     plan: Plan  # scored on the model's demand

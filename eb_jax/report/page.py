@@ -16,7 +16,7 @@ from eb_jax.history.model import HistoryFit
 from eb_jax.methods.result import Fit
 from eb_jax.report import charts, frequencies, plots
 from eb_jax.report.fans import fans
-from eb_jax.report.findings import Naive, PastSales, Totals, checked_prices, concentration
+from eb_jax.report.findings import NaivePlan, PastSales, Totals, checked_prices, concentration
 from eb_jax.report.learned import learned, scope
 from eb_jax.report.render import label_columns, rounded, rows_of, write_page
 from eb_jax.studies.backtest import Backtest
@@ -79,7 +79,7 @@ def write_report(
     """
     prices = checked_prices(terms, plan, demand)
     past, mean = PastSales.checked(sales, exposure, horizon, len(demand)), demand.mean()
-    naive = Naive.under(terms, prices, past, demand)
+    naive = NaivePlan.under(terms, prices, past, demand)
     given = fit if isinstance(fit, Mapping) else {None: (fit, np.arange(len(demand)))}
     groups = {label: (part, np.asarray(positions)) for label, (part, positions) in given.items()}
     largest = sorted(groups, key=lambda label: -len(groups[label][1]))[:_MAX_GROUPS_DRAWN]
@@ -168,7 +168,7 @@ def _table(
     plan: Plan,
     demand: Demand,
     sales: PastSales,
-    naive: Naive,
+    naive: NaivePlan,
     on_hand: ArrayLike | None,
 ) -> dict[str, list[Any]]:
     """Columns of numbers for the page's script."""

@@ -17,7 +17,7 @@ class ByPeriod(NamedTuple):
 def by_period(
     fit: HistoryFit,
     periods: int,
-    chances: Array,
+    probabilities: Array,
     items: Array | slice = slice(None),
     progress: Progress | None = None,
 ) -> ByPeriod:
@@ -26,7 +26,7 @@ def by_period(
     for start in range(periods):
         demand = fit.predict(start=start)[items]
         means.append(demand.mean())
-        quantiles.append([demand.quantile(chance) for chance in chances])
+        quantiles.append([demand.quantile(chance) for chance in probabilities])
         if progress is not None:
             progress(start + 1, periods)
     return ByPeriod(np.stack(means, axis=-1), np.stack(quantiles, axis=-1))

@@ -58,5 +58,5 @@ def interval(table: Array) -> tuple[float, float]:
 def verdict(difference: float, low: float, high: float) -> str:
     """A difference and its interval, in words."""
     side = "less" if high < 0 else "more" if low > 0 else "no clear difference"
-    doubt = "" if np.isnan(low) else f", 95% interval {low:+,.2f} to {high:+,.2f}"
-    return f"{side} ({difference:+,.2f}{doubt})"
+    interval = "" if np.isnan(low) else f", 95% interval {low:+,.2f} to {high:+,.2f}"
+    return f"{side} ({difference:+,.2f}{interval})"

@@ -8,7 +8,7 @@ import numpy as np
 
 from eb_jax.core.errors import InputError
 from eb_jax.tables import names
-from eb_jax.tables.detect.headings import Family, families, kind_of
+from eb_jax.tables.detect.headings import PeriodColumns, families, kind_of
 from eb_jax.tables.limits import check_limit
 from eb_jax.tables.options import Source
 from eb_jax.tables.parse import evidence
@@ -75,7 +75,7 @@ def _units(table: Table, columns: list[int]) -> np.ndarray:
     return units
 
 
-def _by_column(rows: Rows, family: Family, sales: Sales) -> tuple[np.ndarray, np.ndarray]:
+def _by_column(rows: Rows, family: PeriodColumns, sales: Sales) -> tuple[np.ndarray, np.ndarray]:
     table, kind = rows.table, kind_of(family)
     if kind == "number" and min(numbers := [abs(int(h.period)) for h in family.values()]) <= 1:
         return _units(table, list(family)), np.array([numbers]) - min(numbers)

@@ -9,7 +9,7 @@ import polars as pl
 from eb_jax.core.labels import Panel, is_a
 from eb_jax.tables import names
 from eb_jax.tables.detect.headings import (
-    Family,
+    PeriodColumns,
     are_dates,
     families,
     period_columns,
@@ -115,7 +115,7 @@ def _is_label(table: Table, column: int) -> bool:
     return bool(text) and not holds_numbers(sample, column)
 
 
-def _only_counts_columns(family: Family, numbers: list[int]) -> bool:
+def _only_counts_columns(family: PeriodColumns, numbers: list[int]) -> bool:
     """pandas numbers unnamed columns, and keeps the numbers when a user reverses them."""
     plain = all(h.kind == "number" and h.stem in ("", "column") for h in family.values())
     return (
@@ -139,7 +139,9 @@ def _block(table: Table, columns: list[int]) -> np.ndarray:
     return table.frame.select(pl.col(map(str, columns)).cast(pl.Float64, strict=False)).to_numpy()
 
 
-def _in_order(table: Table, family: Family, cells: np.ndarray, codes: np.ndarray | None) -> Panel:
+def _in_order(
+    table: Table, family: PeriodColumns, cells: np.ndarray, codes: np.ndarray | None
+) -> Panel:
     """Oldest first, with NaN for a period that has no column."""
     timeline = wide_timeline(table, family)
     text = cells.dtype.kind == "U"
@@ -159,7 +161,7 @@ def _transposed(table: Table, date: int, items: list[int]) -> Panel:
     return _in_order(across, family, cells, codes)
 
 
-def _as_header(labels: list[str]) -> tuple[Table, Family]:
+def _as_header(labels: list[str]) -> tuple[Table, PeriodColumns]:
     """A table with these column names, and the most of them that name periods alike."""
     table = Table("the frame", "pandas", labels, pl.DataFrame(), ReadOptions())
     return table, max(families(table, list(table.columns)), key=len, default={})

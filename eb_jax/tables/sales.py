@@ -15,7 +15,7 @@ from eb_jax.core.labels import Panel
 from eb_jax.tables.assemble.columns import column_per_item
 from eb_jax.tables.assemble.fields import assemble
 from eb_jax.tables.options import DateOrder, Decimal, FileOrFrame, ReadOptions, Source
-from eb_jax.tables.rows.items import Catalogue, Rows
+from eb_jax.tables.rows.items import ItemKeys, Rows
 from eb_jax.tables.rows.matching import Matched, match
 from eb_jax.tables.time.periods import label, period_numbers, period_starts
 from eb_jax.tables.wording import counted
@@ -59,7 +59,7 @@ class Sales:
     _planned_dates: np.ndarray | None = None  # `dates`, and on to the end of the drivers
     _absent: float | None = None  # in a history, what an item with no row sold: 0 or NaN
     _kept: dict[str, list[Any]]
-    _catalogue: Catalogue
+    _catalogue: ItemKeys
     _options: ReadOptions
     _paths: list[Path]
     _sources: list[Rows]

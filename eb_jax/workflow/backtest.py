@@ -11,7 +11,7 @@ from eb_jax.core.labels import eager
 from eb_jax.methods.protocol import Method
 from eb_jax.studies import backtest as backtests
 from eb_jax.tables.options import Source
-from eb_jax.workflow.steps.align import as_panel, as_sales, beside, each_by_code
+from eb_jax.workflow.steps.align import align_covariates, as_panel, as_sales, each_by_code
 from eb_jax.workflow.steps.arguments import History, PerItem, SalesLike, require_given
 
 
@@ -61,7 +61,10 @@ def backtest(
     given = Covariates(dates=dates, attributes=attributes, drivers=drivers, sold_out=sold_out)
     study = partial(backtests.backtest, holdout=holdout, horizon=horizon, methods=methods)
     if (panel := as_panel(sales := eager(sales), prices)) is not None:
-        known, values = beside(panel, given, sales), each_by_code(prices, panel.items, sales)
+        known, values = (
+            align_covariates(panel, given, sales),
+            each_by_code(prices, panel.items, sales),
+        )
         with items_called(panel.items):
             return study(panel.units, covariates=known, progress=progress, **values)
     from eb_jax.workflow.steps.inputs import gather

@@ -38,7 +38,7 @@ def forecast(
     >>> list(table), table["period"]
     (['item', 'period', 'mean', 'q0.5', 'q0.95'], ['2025-03', '2025-04', '2025-03', '2025-04'])
     """
-    chances = _chances(quantiles)
+    probabilities = _probabilities(quantiles)
     if not isinstance(horizon, numbers.Integral) or not 1 <= horizon <= LONGEST_HORIZON:
         problem = f"must be a whole number of periods from 1 to {LONGEST_HORIZON:,}"
         raise InputError(f"{arg('horizon')} {problem}, not {horizon!r:.60}.", argument="horizon")
@@ -46,25 +46,29 @@ def forecast(
     advice = f"Give a shorter {arg('horizon')}."
     check_limit("The forecast", "rows", len(inputs.sales) * periods, advice)
     predict = _from_totals if inputs.sales.period is None else _from_history
-    fit, found = predict(inputs, periods, chances)
-    result = DemandForecast(inputs, fit, chances, found)
+    fit, found = predict(inputs, periods, probabilities)
+    result = DemandForecast(inputs, fit, probabilities, found)
     inputs.say(f"Forecast {result._in_brief()}{'' if fit.converged else ' (NOT converged)'}.")
     return result
 
 
-def _chances(quantiles: Any) -> np.ndarray:
+def _probabilities(quantiles: Any) -> np.ndarray:
     """In the order given, once each."""
     try:
-        chances = np.atleast_1d(np.asarray(quantiles, float))
+        probabilities = np.atleast_1d(np.asarray(quantiles, float))
     except (TypeError, ValueError):
-        chances = np.zeros(0)
-    if chances.ndim > 1 or not chances.size or not ((chances > 0) & (chances < 1)).all():
+        probabilities = np.zeros(0)
+    if (
+        probabilities.ndim > 1
+        or not probabilities.size
+        or not ((probabilities > 0) & (probabilities < 1)).all()
+    ):
         problem = f"must be chances above 0 and below 1, such as 0.9 for 90%, not {quantiles!r:.60}"
         raise InputError(f"{arg('quantiles')} {problem}.", argument="quantiles")
-    return np.array(list(dict.fromkeys(chances.tolist())))
+    return np.array(list(dict.fromkeys(probabilities.tolist())))
 
 
-def _from_history(inputs: Inputs, periods: int, chances: np.ndarray) -> tuple[Any, ByPeriod]:
+def _from_history(inputs: Inputs, periods: int, probabilities: np.ndarray) -> tuple[Any, ByPeriod]:
     sales, fit = inputs.sales, fitted_history(inputs)
     for line in fit._findings():
         inputs.say(line)
@@ -73,14 +77,14 @@ def _from_history(inputs: Inputs, periods: int, chances: np.ndarray) -> tuple[An
         first = sales._future(planned + 1)[-1]
         inputs.say(f"No driver is given from {first} on, so each stays at its recent level there.")
     with inputs.naming(), audience().step("Forecasting") as progress:
-        return fit, by_period(fit, periods, chances, progress=progress)
+        return fit, by_period(fit, periods, probabilities, progress=progress)
 
 
-def _from_totals(inputs: Inputs, periods: int, chances: np.ndarray) -> tuple[Any, ByPeriod]:
+def _from_totals(inputs: Inputs, periods: int, probabilities: np.ndarray) -> tuple[Any, ByPeriod]:
     demand, _, fits = predict_demand(inputs, "auto", np.ones(len(inputs.sales)))
     inputs.say(
         "Totals show no change over time, so every period has the same forecast. "
         f"A period is one unit of {arg('exposure')}; without one, the time that the totals cover."
     )
-    one_period = demand.mean(), demand.quantile(chances[:, None])
+    one_period = demand.mean(), demand.quantile(probabilities[:, None])
     return fits[None][0], ByPeriod(*(np.repeat(x[..., None], periods, -1) for x in one_period))

@@ -90,7 +90,7 @@ def order(
     units = take_units(given, lead_time_unit)
     inputs = gather(sales, given)
     terms, reasons = usable_terms(inputs, units, "Listed with no order")
-    terms["on_hand"], doubts = stock_on_hand(inputs, terms["backorders"])
+    terms["on_hand"], caveats = stock_on_hand(inputs, terms["backorders"])
     terms["arriving"] = _arriving(inputs, open_orders, terms["lead_time"])
     if inputs.sales.period is None:
         counts, exposure = inputs.sales.counts, inputs.sales.exposure
@@ -104,10 +104,10 @@ def order(
     with inputs.naming(), audience().step("Deciding"):
         usable: Any = {name: value for name, value in terms.items() if name != "cost"}
         orders = replenish(forecast, usable, order_budget=order_budget, cost=terms.get("cost"))
-    doubts[inputs.sales.exposure == 0] = "new: no sales record"
+    caveats[inputs.sales.exposure == 0] = "new: no sales record"
     others = [Path(open_orders)] if isinstance(open_orders, str | os.PathLike) else []
     terms["order_budget"] = order_budget
-    return PurchaseList(inputs, orders, terms, reasons, doubts, bool(fitted.converged), others)
+    return PurchaseList(inputs, orders, terms, reasons, caveats, bool(fitted.converged), others)
 
 
 def _is_file(value: Any) -> bool:

@@ -10,7 +10,7 @@ from eb_jax.core.labels import eager
 from eb_jax.decisions.ordering.terms import GivenTerms, as_arrivals
 from eb_jax.studies.replay import replay as study
 from eb_jax.studies.replay.result import Replay
-from eb_jax.workflow.steps.align import as_panel, as_sales, beside, by_code, each_by_code
+from eb_jax.workflow.steps.align import align_covariates, as_panel, as_sales, by_code, each_by_code
 from eb_jax.workflow.steps.arguments import History, PerItem, SalesLike, require_given
 
 
@@ -89,7 +89,7 @@ def replay(
     options = ReplayOptions(holdout=holdout, cover=cover, curve=curve, refit=refit)
     if (panel := as_panel(sales := eager(sales), terms)) is None:
         return replay_sales(as_sales(sales, drivers), terms, given, options, progress=progress)[0]
-    known, values = beside(panel, given, sales), each_by_code(terms, panel.items, sales)
+    known, values = align_covariates(panel, given, sales), each_by_code(terms, panel.items, sales)
     with items_called(panel.items):
         result = study.replay(panel.units, values, known, **options, progress=progress)
     return result.replace(items=panel.items)

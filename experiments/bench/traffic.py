@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from eb_jax.methods.npmle import driver
-from eb_jax.methods.npmle.conditional_gradient import State
+from eb_jax.methods.npmle.conditional_gradient import SolverState
 
 
 @dataclasses.dataclass
@@ -108,7 +108,7 @@ def count_loops() -> Loops:
     def counted_while(going: Callable[..., Any], step: Callable[..., Any], start: Any) -> Any:
         def counted_step(state: Any) -> Any:
             wait()
-            if isinstance(state, State):
+            if isinstance(state, SolverState):
                 busy = (~state.done).sum().clip(max=lanes[-1])
                 jax.debug.callback(add, lanes=lanes[-1], busy_lanes=busy)
             return step(state)

@@ -9,7 +9,7 @@ import polars as pl
 
 import eb_jax as eb
 from eb_jax.studies.grouping.likelihood_ratio import chi_square_test
-from eb_jax.studies.grouping.samples import Tally
+from eb_jax.studies.grouping.samples import GroupCounts
 from eb_jax.studies.sweeps.true_priors import as_prior
 from eb_jax.studies.sweeps.workers import on_devices
 from experiments.paper import published
@@ -84,7 +84,9 @@ def _simulate(setting: tuple[int, tuple[tuple[int, int], int, float]]) -> pl.Dat
         ],
         axis=1,
     )
-    *_, p_value = chi_square_test([Tally(_COUNTS, np.ones(len(_COUNTS)), each) for each in weights])
+    *_, p_value = chi_square_test(
+        [GroupCounts(_COUNTS, np.ones(len(_COUNTS)), each) for each in weights]
+    )
     counts = np.array([_COUNTS.repeat(each) for each in weights[:, 0]])
     truth, prices = (
         own.predict(counts),

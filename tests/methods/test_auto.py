@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import eb_jax as eb
+from eb_jax.methods.auto import families
 from eb_jax.methods.auto.templates import templates
 from experiments import choice, coverage, reference
 from tests.catalogues import ORDINARY
@@ -71,6 +72,9 @@ def test_the_tail_has_no_gaps_and_leaves_the_spread_of_fast_movers_alone():
 def test_one_catalogue_compiles_nothing_for_the_families(compilations):
     eb.fit(ORDINARY)
     assert not [name for name in compilations if "families" in name]
+    families._compiled.clear_cache()
+    eb.fit_many([ORDINARY] * 2)
+    assert [name for name in compilations if "families" in name]
 
 
 @pytest.mark.parametrize("method", ["npmle", "gamma", "smooth", "spline_plugin"])

@@ -7,6 +7,7 @@ import pytest
 from scipy import special, stats
 
 import eb_jax as eb
+from eb_jax.methods.bayes.inference import sample
 
 COUNTS = np.random.default_rng(0).negative_binomial(2, 0.4, 60)
 slow = pytest.mark.slow  # every family and kind of inference is a compilation of its own
@@ -115,6 +116,9 @@ def test_draws_depend_on_the_seed_but_not_on_neighbours_or_size(fit, compilation
     values, items = np.unique(COUNTS, return_counts=True)
     np.testing.assert_array_equal(eb.fit(values, weights=items, method="bayes").draws, fit.draws)
     assert not np.allclose(eb.fit(COUNTS, method=eb.Bayes(seed=1)).draws, fit.draws)
+    sample.clear_cache()
+    eb.fit(COUNTS, method="bayes")
+    assert "jit(sample)" in compilations
 
 
 def test_the_time_unit_is_immaterial(fit):

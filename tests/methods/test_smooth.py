@@ -13,7 +13,7 @@ from tests.catalogues import ORDINARY
 
 
 @pytest.mark.parametrize("unequal", [False, pytest.param(True, marks=pytest.mark.slow)])
-def test_each_rung_is_the_best_mixture_of_its_shape(unequal):
+def test_each_candidate_is_the_best_mixture_of_its_shape(unequal):
     rng = np.random.default_rng(3)
     exposure = rng.uniform(0.3, 4, 32) if unequal else np.ones(32)
     counts = rng.poisson(rng.choice([0.3, 9], 32) * exposure)
@@ -22,15 +22,15 @@ def test_each_rung_is_the_best_mixture_of_its_shape(unequal):
     with jax.enable_x64(True):
         found = maximise(data, Limits(1e-6, 200, np.inf), 1 / shapes[None])
 
-    for rung, shape in enumerate(shapes):
+    for candidate, shape in enumerate(shapes):
 
         def chances(means, shape=shape):
             return stats.nbinom.pmf(counts, shape, shape / (shape + means[:, None] * exposure))
 
-        marginal = found.means.weights[0, rung] @ chances(found.means.atoms[0, rung])
+        marginal = found.means.weights[0, candidate] @ chances(found.means.atoms[0, candidate])
         gradient = (chances(np.linspace(0, 6, 2000) ** 2) / marginal).mean(axis=1)
         assert gradient.max() <= 1 + 1e-6
-        assert found.log_likelihood[0, rung] == pytest.approx(np.log(marginal).sum())
+        assert found.log_likelihood[0, candidate] == pytest.approx(np.log(marginal).sum())
 
 
 def test_the_prior_is_sharp_or_smooth_as_the_data_are():

@@ -2,7 +2,7 @@
 
 A maximum often sits at no spread at all, where every interval has no width. Here the shrinkage
 1 / (1 + spread^2) has a uniform prior, after Christiansen and Morris (1997), "Hierarchical Poisson
-regression modeling". The mean is profiled out, and doubt about it widens every component.
+regression modeling". The mean is profiled out, and its variance widens every component.
 """
 
 from typing import NamedTuple
@@ -27,12 +27,12 @@ _LOG_SPREADS = -22.0, 3.5
 _QUANTILE_EDGES = np.array([0.0, 0.05, 0.25, 0.55, 0.8, 0.95, 1.0])
 _HIGHEST_MEAN = 4.0  # times the highest rate seen, where sell-outs set no limit
 _BLOCK_ROWS, _MOST_ROWS_IN_NUMPY = 128, 2048
-# An item's count shapes its prior too, which narrows its interval. This much more doubt, in units
+# An item's count shapes its prior too, which narrows its interval. This extra variance, in units
 # of the mean's, made up for that in simulations of small catalogues.
-_EXTRA_DOUBT, _MOST_EXTRA_DOUBT = 2.0, 0.1
+_EXTRA_VARIANCE, _MOST_EXTRA_VARIANCE = 2.0, 0.1
 
 
-class Family(NamedTuple):
+class FamilyFit(NamedTuple):
     """The rate of a new item under a family, and the family's log marginal likelihood."""
 
     prior: Mixture
@@ -40,8 +40,8 @@ class Family(NamedTuple):
 
 
 class Families(NamedTuple):
-    gamma: Family
-    humps: Family
+    gamma: FamilyFit
+    humps: FamilyFit
     likeliest_shape: Array  # of the gamma
     settled: Array
 
@@ -64,20 +64,21 @@ def _fit_families(data: Histogram, shapes: Templates) -> Families:
     def log_posterior(log_spreads: Array) -> tuple[Array, tuple[Array, Array, Array]]:
         dispersions = xp.exp(2 * log_spreads)
         means, settled = best_mean(data, dispersions, pooled, _HIGHEST_MEAN)
-        doubts = 1 / xp.maximum(total_score(data, means, dispersions)[1], UNSEEN_SALES)
+        variances = 1 / xp.maximum(total_score(data, means, dispersions)[1], UNSEEN_SALES)
         log_prior = np.log(2) + 2 * (log_spreads - xp.log1p(dispersions))
-        return total_log_likelihood(data, means, dispersions) + log_prior, (means, doubts, settled)
+        height = total_log_likelihood(data, means, dispersions) + log_prior
+        return height, (means, variances, settled)
 
     evaluate = log_posterior if xp is np else jax.jit(log_posterior)  # so that it is traced once
-    grid, heights, (means, doubts, settled) = zoom(xp, evaluate, *_LOG_SPREADS, _POINTS)
+    grid, heights, (means, variances, settled) = zoom(xp, evaluate, *_LOG_SPREADS, _POINTS)
     (shares, log_total), best = normalise(heights), heights.argmax()
-    doubts += xp.minimum(_EXTRA_DOUBT * doubts, _MOST_EXTRA_DOUBT)
+    variances += xp.minimum(_EXTRA_VARIANCE * variances, _MOST_EXTRA_VARIANCE)
     lift = xp.where(sold > 0, 1 + UNSEEN_SALES / xp.maximum(sold, 1.0), 1.0)
-    gammas = Mixture(shares, lift * means, xp.exp(2 * grid)).widened(doubts)
+    gammas = Mixture(shares, lift * means, xp.exp(2 * grid)).widened(variances)
     humps, log_evidence = _average_templates(data, shapes, means[best], time)
     return Families(
-        Family(_in_quantile_groups(gammas), log_total + xp.log(grid[1] - grid[0])),
-        Family(humps.replace(means=lift * humps.means).widened(doubts[best]), log_evidence),
+        FamilyFit(_in_quantile_groups(gammas), log_total + xp.log(grid[1] - grid[0])),
+        FamilyFit(humps.replace(means=lift * humps.means).widened(variances[best]), log_evidence),
         xp.exp(-2 * grid[best]),
         settled[best],
     )
@@ -96,7 +97,7 @@ def _in_quantile_groups(gammas: Mixture) -> Mixture:
     return Mixture(xp.asarray(high - low), means, groups.rate_variance() / means**2)
 
 
-def _average_templates(data: Histogram, shapes: Templates, mean: Array, time: Array) -> Family:
+def _average_templates(data: Histogram, shapes: Templates, mean: Array, time: Array) -> FamilyFit:
     xp, dead = namespace(data), np.arange(shapes.means.size) == 0
     means = xp.minimum(mean * shapes.means, xp.where(dead, UNSEEN_SALES / time, np.inf))
 
@@ -114,4 +115,4 @@ def _average_templates(data: Histogram, shapes: Templates, mean: Array, time: Ar
         blocks = jax.tree.map(lambda x: pad(x, size + -size % block).reshape(-1, block), data)
         heights = jax.lax.scan(add, shapes.log_chances, blocks)[0]
     shares, log_evidence = normalise(heights)
-    return Family(Mixture(shares @ shapes.weights, means, shapes.dispersions), log_evidence)
+    return FamilyFit(Mixture(shares @ shapes.weights, means, shapes.dispersions), log_evidence)

@@ -55,7 +55,7 @@ class Family(ABC):
         """The family's textbook parameters."""
 
 
-class Gamma(Family):
+class GammaFamily(Family):
     """The spread is 1 / sqrt(shape), and everything has a closed form."""
 
     def log_marginal(self, point: Array, count: Array, exposure: Array) -> Array:
@@ -251,4 +251,8 @@ class Weibull(_Integrated):
         return _exponential_reach(depth * jnp.exp(-mode))
 
 
-FAMILIES: dict[str, Family] = {"gamma": Gamma(), "lognormal": Lognormal(), "weibull": Weibull()}
+FAMILIES: dict[str, Family] = {
+    "gamma": GammaFamily(),
+    "lognormal": Lognormal(),
+    "weibull": Weibull(),
+}

@@ -47,7 +47,7 @@ class _Survey(NamedTuple):
     log_mass: Array
 
 
-class Frame(NamedTuple):
+class Reparameterisation(NamedTuple):
     spread: _Survey
     mean: _Survey  # one for each point of the spread's grid
 
@@ -67,7 +67,7 @@ class Frame(NamedTuple):
         return jnp.stack([log_mean, log_spread]), outer + inner
 
 
-def find_frame(log_posterior: Callable[[Array], Array], log_mean: Array) -> Frame:
+def find_frame(log_posterior: Callable[[Array], Array], log_mean: Array) -> Reparameterisation:
     """Survey a log-density of points (2,), starting around a guess of the log mean."""
 
     def marginal(log_spread: Array) -> tuple[Array, _Survey]:
@@ -76,7 +76,7 @@ def find_frame(log_posterior: Callable[[Array], Array], log_mean: Array) -> Fram
         )
         return given.log_mass, given
 
-    return Frame(*_survey(marginal, jnp.zeros(()), _SPREAD_RADIUS))
+    return Reparameterisation(*_survey(marginal, jnp.zeros(()), _SPREAD_RADIUS))
 
 
 def _survey(

@@ -19,7 +19,7 @@ from eb_jax.core.errors import InputError
 from eb_jax.core.histogram import Histogram
 from eb_jax.core.precision import Array, is_traced, own_settings
 from eb_jax.methods.npmle.conditional_gradient import Limits
-from eb_jax.methods.npmle.driver import maximise, room_needed
+from eb_jax.methods.npmle.driver import doublings_needed, maximise
 from eb_jax.methods.protocol import Method, log_likelihood
 from eb_jax.methods.result import Fit
 
@@ -62,16 +62,18 @@ class NPMLE(Method):
             return self._fit_fixed(data, None)[0]
         return _at_optimum(self._fit_fixed(jax.lax.stop_gradient(data), None)[0], data)
 
-    def _room(self, data: Histogram) -> Array:
-        return room_needed(data, self.max_atoms or math.inf)
+    def _doublings(self, data: Histogram) -> Array:
+        return doublings_needed(data, self.max_atoms or math.inf)
 
-    def _fit_fixed(self, data: Histogram, room: int | None) -> tuple[Fit, Array]:
+    def _fit_fixed(self, data: Histogram, doublings: int | None) -> tuple[Fit, Array]:
         limits = Limits(self.tol, self.max_iterations, self.max_atoms or math.inf)
-        means, gap, total, cramped = maximise(data, limits, inner=self.inner, room=room)
+        means, gap, total, overflowed = maximise(
+            data, limits, inner=self.inner, doublings=doublings
+        )
         prior = means.replace(atoms=means.atoms[:, 0], weights=means.weights[:, 0])
         gap = gap[:, 0]
         fit = Fit(prior=prior, log_likelihood=total[:, 0], converged=gap <= self.tol, gap=gap)
-        return fit, cramped[:, 0]
+        return fit, overflowed[:, 0]
 
     def _advice(self, failed: Fit) -> str:
         assert failed.gap is not None

@@ -34,7 +34,7 @@ class Limits(NamedTuple):
     atoms: Array
 
 
-class State(NamedTuple):
+class SolverState(NamedTuple):
     """One instance's progress; once `done`, its result."""
 
     support: Support
@@ -66,7 +66,7 @@ def solve(
     """
     one_round = functools.partial(_round, inner=inner, in_lanes=lanes > 1)
 
-    def advance(states: State) -> State:
+    def advance(states: SolverState) -> SolverState:
         chosen = jnp.argmin(states.done)
         if lanes > 1:
             (chosen,) = jnp.nonzero(~states.done, size=lanes, fill_value=chosen)
@@ -76,7 +76,7 @@ def solve(
 
     zero, blank = jnp.zeros(ids.size), ~(problems.shares.sum(axis=1) > 0) | (limits.rounds == 0)
     skipped, gap = blank | (jnp.diff(ids, prepend=-1) == 0), zero + jnp.nan
-    states = State(starts, zero + FIRST_DAMPING, gap, zero - jnp.inf, zero, zero > 0, skipped)
+    states = SolverState(starts, zero + FIRST_DAMPING, gap, zero - jnp.inf, zero, zero > 0, skipped)
     final = jax.lax.while_loop(lambda states: ~states.done.all(), advance, states)
     constant = jnp.sum(problems.shares * jax.vmap(type(problems).log_constants)(problems), axis=1)
     crowded = final.crowded & (final.gap > limits.tolerance)
@@ -92,7 +92,9 @@ def measure(problem: Problem, support: Support) -> Solution:
     return Solution(support, find_peaks(problem, log_marginal, 1)[0], mean, False)
 
 
-def _round(problem: Problem, limits: Limits, state: State, inner: str, in_lanes: bool) -> State:
+def _round(
+    problem: Problem, limits: Limits, state: SolverState, inner: str, in_lanes: bool
+) -> SolverState:
     # Stop well inside the tolerance, so that a check with rounding error of its own agrees.
     target = limits.tolerance / 4
     # Atoms this close, in widths, count as one. It shrinks so that no true pair is merged for ever.
@@ -112,7 +114,7 @@ def _round(problem: Problem, limits: Limits, state: State, inner: str, in_lanes:
     done = ~(gap > target) | (rounds >= limits.rounds) | crowded
     support = jax.tree.map(lambda kept, new: jnp.where(done, kept, new), support, grown)
     damping = jnp.clip(solved.damping, 1e-10, 1.0)
-    return State(support, damping, gap, height, rounds, crowded, done)
+    return SolverState(support, damping, gap, height, rounds, crowded, done)
 
 
 def _em_step(problem: Problem, support: Support) -> Support:

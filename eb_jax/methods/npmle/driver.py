@@ -1,4 +1,4 @@
-"""Choose array sizes for the solver, and give it more room when it asks."""
+"""Choose array sizes for the solver, and enlarge them when it asks."""
 
 import functools
 from collections.abc import Callable
@@ -15,8 +15,8 @@ from eb_jax.core.precision import Array, is_traced, namespace
 from eb_jax.distributions.priors import DiscretePrior
 from eb_jax.methods.npmle.conditional_gradient import Limits, Solution, measure, solve
 from eb_jax.methods.npmle.objective import ZERO_ROOT, Problem, SmallCounts, SoldOut, Support
-from eb_jax.methods.npmle.start import Cells
-from eb_jax.methods.npmle.widths import FEWEST_SLOTS, lanes_and_width, resized, room_for
+from eb_jax.methods.npmle.start import StartingGrid
+from eb_jax.methods.npmle.widths import FEWEST_SLOTS, doublings_for, lanes_and_chunk_size, resized
 
 COARSE_ROWS = 2**12
 _TRACED_SLOTS = 64  # under a caller's jit, the data cannot be looked at to choose
@@ -28,7 +28,7 @@ class Mixing(NamedTuple):
     means: DiscretePrior  # the atoms, or the means of the gammas
     gap: Array
     log_likelihood: Array
-    cramped: Array  # whether a fit with a fixed `room` stopped for want of more
+    overflowed: Array  # whether a fit with a fixed `doublings` stopped for want of more
 
 
 def maximise(
@@ -37,27 +37,29 @@ def maximise(
     dispersion: Array | None = None,
     inner: str = "newton",
     start: DiscretePrior | None = None,
-    room: int | None = None,
+    doublings: int | None = None,
 ) -> Mixing:
     """Each instance's most likely mixture of atoms, or of gammas with the given dispersion.
 
     `dispersion` is (instances, variants), to fit each instance in several ways at once, and
     `limits` broadcast against it. `start`, priors of that shape, replaces the even start.
-    `room` is that of `Method._fit_fixed`, with all that it promises about the data.
+    `doublings` is that of `Method._fit_fixed`, with all that it promises about the data.
     """
     xp, problems = namespace(data), _problems(data, dispersion)
     shape = (len(data.counts), 1) if dispersion is None else dispersion.shape
     unit, items = data.exposure.max(axis=1, keepdims=True), data.weights.sum(axis=1, keepdims=True)
     limits = Limits(*((limit + np.zeros(shape)).ravel() for limit in limits))
-    solver = _Solver(inner, alone=lanes_for(shape[0], 2) == 1, variants=shape[1], room=room)
+    solver = _Solver(
+        inner, alone=lanes_for(shape[0], 2) == 1, variants=shape[1], doublings=doublings
+    )
     if start is not None:
         roots = xp.maximum(xp.sqrt(start.atoms * unit[:, None]), ZERO_ROOT)
         starts = Support(
             *(part.reshape(len(problems.counts), -1) for part in (roots, start.weights))
         )
         solution = solver.restart(problems, limits, starts)
-    elif room is not None:
-        solution = solver.within_room(problems, limits, room)
+    elif doublings is not None:
+        solution = solver.preallocated(problems, limits, doublings)
     elif is_traced(data):
         solution = solver.traced(problems, limits)
     elif data.counts.shape[1] > 4 * COARSE_ROWS:
@@ -69,13 +71,13 @@ def maximise(
     gap, mean = solution.gap.reshape(shape), solution.mean_log_likelihood.reshape(shape)
     rates = roots**2 * (roots > 2 * ZERO_ROOT) / unit[:, None]
     means = DiscretePrior.unchecked(atoms=rates, weights=weights)
-    return Mixing(means, gap, items * mean, _cramped(solution, problems, limits).reshape(shape))
+    return Mixing(means, gap, items * mean, _overflowed(solution, problems, limits).reshape(shape))
 
 
-def room_needed(data: Histogram, atoms: float, dispersion: Array | None = None) -> Array:
-    """The room that holds each instance's starting atoms, for data as in `Method._fit_fixed`."""
-    cells = Cells.of(_problems(data, dispersion), ordered=True).how_many()
-    return room_for(cells.reshape(len(data.counts), -1).max(axis=1).clip(max=atoms))
+def doublings_needed(data: Histogram, atoms: float, dispersion: Array | None = None) -> Array:
+    """Enough for each instance's starting atoms, for data as in `Method._fit_fixed`."""
+    cells = StartingGrid.of(_problems(data, dispersion), ordered=True).how_many()
+    return doublings_for(cells.reshape(len(data.counts), -1).max(axis=1).clip(max=atoms))
 
 
 def _problems(data: Histogram, dispersion: Array | None) -> Problem:
@@ -93,25 +95,27 @@ class _Solver(NamedTuple):
     inner: str
     alone: bool  # one catalogue, which is not worth the longer compilation of several lanes
     variants: int
-    room: int | None
+    doublings: int | None
 
     def traced(self, problems: Problem, limits: Limits) -> Solution:
         stated = int(np.where(np.isfinite(limits.atoms), limits.atoms, _TRACED_SLOTS).max())
         slots = min(stated, problems.counts.shape[1] + 4)
-        starts = Cells.of(problems).support(slots, np.minimum(limits.atoms, slots - slots // 8))
+        starts = StartingGrid.of(problems).support(
+            slots, np.minimum(limits.atoms, slots - slots // 8)
+        )
         return self._run(problems, limits, starts)
 
-    def within_room(self, problems: Problem, limits: Limits, room: int) -> Solution:
-        """The very steps of `by_size` and `with_room`, traced, in slots enough for the last.
+    def preallocated(self, problems: Problem, limits: Limits, doublings: int) -> Solution:
+        """The very steps of `by_size` and `growing`, traced, in slots enough for the last.
 
-        Each instance starts in the room that its cells need, and goes on while it is crowded.
+        Each instance starts with the slots that its cells need, and goes on while it is crowded.
         """
-        cells = Cells.of(problems, ordered=True)
-        starts = cells.support(FEWEST_SLOTS << room, limits.atoms)
+        cells = StartingGrid.of(problems, ordered=True)
+        starts = cells.support(FEWEST_SLOTS << doublings, limits.atoms)
         first = self._slots(jnp.minimum(cells.how_many(), limits.atoms))
 
-        def go_on(doublings: Array, last: Solution) -> Solution:
-            slots = FEWEST_SLOTS << doublings
+        def go_on(turn: Array, last: Solution) -> Solution:
+            slots = FEWEST_SLOTS << turn
             due = (first == slots) | (last.crowded & (slots // 2 < limits.atoms))
             within = Limits(limits.tolerance, limits.rounds * due, jnp.minimum(limits.atoms, slots))
             solved = self._run(problems, within, last.support)
@@ -119,14 +123,14 @@ class _Solver(NamedTuple):
 
         unknown = jnp.full(first.shape, jnp.nan, float)
         unsolved = Solution(starts, unknown, unknown, jnp.zeros(first.shape, bool))
-        solution = jax.lax.fori_loop(0, room + 1, go_on, unsolved)
-        return solution._replace(crowded=solution.crowded | (first > FEWEST_SLOTS << room))
+        solution = jax.lax.fori_loop(0, doublings + 1, go_on, unsolved)
+        return solution._replace(crowded=solution.crowded | (first > FEWEST_SLOTS << doublings))
 
     def by_size(self, problems: Problem, limits: Limits) -> Solution:
-        cells = Cells.of(problems)
+        cells = StartingGrid.of(problems)
         slots = self._slots(np.minimum(cells.how_many(), limits.atoms))
         if slots.min() == slots.max():
-            return self.with_room(problems, limits, cells.support(slots[0], limits.atoms))
+            return self.growing(problems, limits, cells.support(slots[0], limits.atoms))
         return _in_groups(self.by_size, slots, problems, limits)
 
     def restart(self, problems: Problem, limits: Limits, starts: Support) -> Solution:
@@ -140,7 +144,7 @@ class _Solver(NamedTuple):
     def _slots(self, atoms: Array) -> Array:
         """An instance's variants share a size, so that one fit compiles one kernel."""
         needed = atoms.reshape(-1, self.variants).max(axis=1)
-        return (FEWEST_SLOTS << room_for(needed)).repeat(self.variants)
+        return (FEWEST_SLOTS << doublings_for(needed)).repeat(self.variants)
 
     def in_stages(self, problem: Problem, limits: Limits) -> Solution:
         """Solve coarser copies of one large instance first. Often that is already certified."""
@@ -155,22 +159,22 @@ class _Solver(NamedTuple):
 
         solution = alone.by_size(coarser(COARSE_ROWS), tighter)
         if rows > 64 * COARSE_ROWS:
-            solution = alone.with_room(coarser(16 * COARSE_ROWS), tighter, solution.support)
+            solution = alone.growing(coarser(16 * COARSE_ROWS), tighter, solution.support)
         support = resized(solution.support, int(np.count_nonzero(solution.support.weights)))
         checked = map_chunks(measure, _quickest(problem), support, width=1)
         if checked.gap <= limits.tolerance / 2:
             return checked
-        return alone.with_room(problem, limits, solution.support)
+        return alone.growing(problem, limits, solution.support)
 
-    def with_room(self, problems: Problem, limits: Limits, starts: Support) -> Solution:
+    def growing(self, problems: Problem, limits: Limits, starts: Support) -> Solution:
         solution, slots = self._run(problems, limits, starts), starts.roots.shape[1]
-        if not (cramped := _cramped(solution, problems, limits)).any():
+        if not (overflowed := _overflowed(solution, problems, limits)).any():
             return solution
-        roomier = resized(solution.support, slots + 1)
+        larger = resized(solution.support, slots + 1)
         # Stragglers are few, so on a CPU they go one at a time.
-        again = self._replace(alone=True).with_room(*take((problems, limits, roomier), cramped))
-        positions = [np.flatnonzero(~cramped), np.flatnonzero(cramped)]
-        return merge([take(solution, ~cramped), again], positions)
+        again = self._replace(alone=True).growing(*take((problems, limits, larger), overflowed))
+        positions = [np.flatnonzero(~overflowed), np.flatnonzero(overflowed)]
+        return merge([take(solution, ~overflowed), again], positions)
 
     def _run(self, problems: Problem, limits: Limits, starts: Support) -> Solution:
         (instances, rows), slots = problems.counts.shape, starts.roots.shape[1]
@@ -178,14 +182,14 @@ class _Solver(NamedTuple):
         # Newton's steps take equal time, but jaxopt's nested loops wait for the slowest lane.
         if self.alone or self.inner != "newton":
             in_turn = 8 if rows <= COARSE_ROWS and self.variants > 1 else 1
-        lanes, width = lanes_and_width(instances, rows * slots, traced, in_turn)
-        if not traced or self.room is not None:
+        lanes, width = lanes_and_chunk_size(instances, rows * slots, traced, in_turn)
+        if not traced or self.doublings is not None:
             problems = _quickest(problems)
         kernel = functools.partial(solve, inner=self.inner, lanes=lanes)
         return map_chunks(kernel, problems, limits, starts, np.arange(instances), width=width)
 
 
-def _cramped(solution: Solution, problems: Problem, limits: Limits) -> Array:
+def _overflowed(solution: Solution, problems: Problem, limits: Limits) -> Array:
     slots = solution.support.roots.shape[1]
     # No optimum has more atoms than rows.
     return solution.crowded & (slots < limits.atoms) & (slots < 2 * problems.counts.shape[1])
@@ -197,7 +201,7 @@ def _in_groups(solve_group: Callable[..., Solution], keys: Array, *arguments: An
 
 
 def _quickest(problems: Problem) -> Problem:
-    """The cheapest form of the likelihood that is accurate for these data, or for a fixed room."""
+    """The cheapest form of the likelihood that is accurate for these data, or for fixed shapes."""
     promised = is_traced(problems)
     if problems.sold_out or (not promised and problems.counts.max() > MAX_KERNEL_COUNT):
         return problems

@@ -13,7 +13,7 @@ _SPACING = 1.6  # in widths
 _LOWEST_ROOT = 0.3  # an atom that starts at 0 cannot leave it
 
 
-class Cells(NamedTuple):
+class StartingGrid(NamedTuple):
     """Rows in order of their own rates, with how many starting atoms' worth lie before each."""
 
     position: Array

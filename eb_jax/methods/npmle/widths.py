@@ -13,7 +13,7 @@ _QUEUE = 16  # instances for each lane, so that few lanes idle while the last on
 _MOST_CELLS = 2**25  # instances x rows x slots in one call on an accelerator
 
 
-def room_for(atoms: Array) -> Array:
+def doublings_for(atoms: Array) -> Array:
     """How often FEWEST_SLOTS must be doubled to hold each number of atoms."""
     return (atoms[:, None] > FEWEST_SLOTS << np.arange(32)).sum(axis=1)
 
@@ -26,7 +26,7 @@ def resized(support: Support, atoms: int) -> Support:
     )
 
 
-def lanes_and_width(instances: int, cells: int, traced: bool, in_turn: int) -> tuple[int, int]:
+def lanes_and_chunk_size(instances: int, cells: int, traced: bool, in_turn: int) -> tuple[int, int]:
     """For instances of `cells` rows x slots. Traced ones all go in one call.
 
     Unless `in_turn` is 0, a CPU solves one instance after another, that many in a call.

@@ -71,11 +71,11 @@ class Spline(Method):
         default = isinstance(self.knots, int)
         return self._fit(data, LAST_DEFAULT_KNOT if default else math.ceil(np.max(self.knots)))
 
-    def _room(self, data: Histogram) -> Array:
+    def _doublings(self, data: Histogram) -> Array:
         return (tail_start(self._knots(data))[:, None] > _FEWEST_CELLS * 8 ** np.arange(5)).sum(1)
 
-    def _fit_fixed(self, data: Histogram, room: int) -> tuple[Fit, Array]:
-        return self._fit(data, _FEWEST_CELLS * 8**room), np.zeros(len(data.counts), bool)
+    def _fit_fixed(self, data: Histogram, doublings: int) -> tuple[Fit, Array]:
+        return self._fit(data, _FEWEST_CELLS * 8**doublings), np.zeros(len(data.counts), bool)
 
     def _knots(self, data: Histogram) -> Array:
         if isinstance(self.knots, int):

@@ -28,7 +28,7 @@ _RIDGE = 1e-9
 _FIRST_TRIAL = 0.98
 
 
-class Solution(NamedTuple):
+class SplineSolution(NamedTuple):
     coefficients: Array
     log_normaliser: Array
     converged: Array
@@ -52,7 +52,7 @@ def _loss(move: Array, local: _Local) -> Array:
     return jnp.where((slope < 0) & jnp.isfinite(loss), loss, jnp.inf)
 
 
-def _solve(knots: Array, observed: Array, mean_count: Array, cells: int) -> Solution:
+def _solve(knots: Array, observed: Array, mean_count: Array, cells: int) -> SplineSolution:
     """Fit one instance from the mean of its features, `observed`; the tail starts below `cells`."""
     counts, start = jnp.arange(float(cells)), tail_start(knots)
     basis = features(counts, knots).T
@@ -94,10 +94,10 @@ def _solve(knots: Array, observed: Array, mean_count: Array, cells: int) -> Solu
     )
     feasible = jnp.all(coefficients @ curvature >= floor - _VIOLATION_TOLERANCE)
     converged = feasible & (remaining <= _STEP_TOLERANCE)
-    return Solution(coefficients, logsumexp(logits(coefficients)), converged)
+    return SplineSolution(coefficients, logsumexp(logits(coefficients)), converged)
 
 
 @functools.partial(jax.jit, static_argnames="cells")
-def solve(knots: Array, observed: Array, mean_count: Array, cells: int) -> Solution:
+def solve(knots: Array, observed: Array, mean_count: Array, cells: int) -> SplineSolution:
     """`_solve` for a batch: every argument and result has a leading axis of instances."""
     return jax.vmap(functools.partial(_solve, cells=cells))(knots, observed, mean_count)

@@ -12,7 +12,7 @@ from eb_jax.core.precision import Array
 from eb_jax.methods.fitting import fit
 from eb_jax.methods.npmle import NPMLE
 from eb_jax.studies.grouping.few_atoms import limited_log_likelihood
-from eb_jax.studies.grouping.samples import Cells, Rounding, Sample, Tally
+from eb_jax.studies.grouping.samples import Cells, GroupCounts, Rounding, Sample
 
 _PAPER_ATOMS = 5
 _RESAMPLES_PER_BATCH = 32
@@ -31,14 +31,16 @@ class Calibrated(NamedTuple):
     converged: bool
 
 
-def chi_square_test(tallies: Sequence[Tally]) -> tuple[Array, int, Array]:
+def chi_square_test(tallies: Sequence[GroupCounts]) -> tuple[Array, int, Array]:
     """The paper's test on tallies with equally many groups: statistics, freedom, p-values."""
     statistics, _ = likelihood_ratios(tallies, _PAPER_ATOMS)
     freedom = (2 * _PAPER_ATOMS - 1) * (len(tallies[0].weights) - 1)
     return statistics, freedom, special.chdtrc(freedom, statistics)
 
 
-def likelihood_ratios(tallies: Sequence[Tally], atoms: int | None = None) -> tuple[Array, Array]:
+def likelihood_ratios(
+    tallies: Sequence[GroupCounts], atoms: int | None = None
+) -> tuple[Array, Array]:
     """Twice the log-likelihood gained by fitting groups apart, and whether the fits converged."""
     summaries = [part for tally in tallies for part in (tally.pooled(), *tally.apart())]
     totals, converged = (x.reshape(len(tallies), -1) for x in _log_likelihoods(summaries, atoms))
@@ -97,7 +99,7 @@ def calibrate(
 
 def _null_model(
     sample: Sample, rounding: Rounding, cells: Cells, rng: np.random.Generator
-) -> tuple[str, Callable[[], Tally], bool]:
+) -> tuple[str, Callable[[], GroupCounts], bool]:
     """A name, a way to draw tallies from one shared prior, and whether that prior converged.
 
     Items of equal exposure are exchangeable, so permuting their labels is exact. Where exposure
@@ -110,7 +112,7 @@ def _null_model(
     assert pooled.prior is not None
     prior = pooled.prior.components()
 
-    def simulated() -> Tally:
+    def simulated() -> GroupCounts:
         part = rng.choice(len(prior.weights), len(stratum), p=prior.weights)
         shapes = 1 / np.maximum(prior.dispersions[part], 1e-30)
         rates = prior.means[part] * rng.standard_gamma(shapes) / shapes
@@ -119,7 +121,7 @@ def _null_model(
     return "bootstrap", simulated, bool(pooled.converged)
 
 
-def _permuted(cells: Cells, group: Array, starts: Array, rng: np.random.Generator) -> Tally:
+def _permuted(cells: Cells, group: Array, starts: Array, rng: np.random.Generator) -> GroupCounts:
     shuffled = group.copy()
     for stratum in np.split(shuffled, starts[1:]):
         rng.shuffle(stratum)

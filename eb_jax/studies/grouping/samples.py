@@ -56,7 +56,7 @@ def _as_text(label: Any) -> str:
     return UNLABELLED if missing or not str(label).strip() else str(label)
 
 
-class Tally(NamedTuple):
+class GroupCounts(NamedTuple):
     """Distinct pairs, (rows,), and how many of each group's items have each, (groups, rows)."""
 
     counts: Array
@@ -89,11 +89,11 @@ class Cells(NamedTuple):
         (counts, exposure), row = distinct(counts, exposure)
         return cls(counts, exposure, row)
 
-    def tally(self, group: Array) -> Tally:
+    def tally(self, group: Array) -> GroupCounts:
         """Count the items of groups numbered from 0."""
         rows = len(self.counts)
         weights = np.bincount(group * rows + self.row, minlength=(group.max() + 1) * rows)
-        return Tally(self.counts, self.exposure, weights.reshape(-1, rows))
+        return GroupCounts(self.counts, self.exposure, weights.reshape(-1, rows))
 
 
 class Rounding:

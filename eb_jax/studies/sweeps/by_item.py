@@ -17,7 +17,7 @@ from eb_jax.methods.oracle import Oracle
 from eb_jax.methods.protocol import Method
 from eb_jax.methods.result import Fit
 from eb_jax.studies.sweeps.catalogues import HIGHEST_QUANTILE, blocks_in, uniforms
-from eb_jax.studies.sweeps.design import Design
+from eb_jax.studies.sweeps.design import SweepDesign
 from eb_jax.studies.sweeps.scoring import TOTALS
 
 ITEMS_AT_ONCE = 2**20
@@ -25,7 +25,7 @@ _BLOCKS_PER_CALL = 16
 
 
 def totals_by_item(
-    design: Design, prior: int, runs: Array, size: int, methods: Sequence[Method | None]
+    design: SweepDesign, prior: int, runs: Array, size: int, methods: Sequence[Method | None]
 ) -> tuple[Array, Array]:
     """(runs, methods, fixed costs, TOTALS), and (runs, methods) whether the fits converged."""
     counts, cost = draw_by_item(design, prior, runs, size)
@@ -52,7 +52,7 @@ def totals_by_item(
     return totals, converged
 
 
-def draw_by_item(design: Design, prior: int, runs: Array, size: int) -> tuple[Array, Array]:
+def draw_by_item(design: SweepDesign, prior: int, runs: Array, size: int) -> tuple[Array, Array]:
     """Counts and unit costs, (runs, size): those that the device draws, however large."""
     blocks = np.arange(blocks_in(size))
     drawn = map_chunks(
@@ -67,5 +67,5 @@ def draw_by_item(design: Design, prior: int, runs: Array, size: int) -> tuple[Ar
     return marginal.quantile(for_count.clip(0, HIGHEST_QUANTILE)), low + (high - low) * for_cost
 
 
-def _oracle(design: Design, prior: int) -> Fit:
+def _oracle(design: SweepDesign, prior: int) -> Fit:
     return fit([0], design.exposure, Oracle(list(design.priors.values())[prior]))

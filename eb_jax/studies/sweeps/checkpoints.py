@@ -10,7 +10,7 @@ import numpy as np
 
 from eb_jax.core.errors import InputError, warn
 from eb_jax.core.files import atomic_write
-from eb_jax.studies.sweeps.design import Design
+from eb_jax.studies.sweeps.design import SweepDesign
 from eb_jax.studies.sweeps.identity import FORMAT, compare, describe, fingerprint, suspect_methods
 from eb_jax.studies.sweeps.table import SCORES, Results
 
@@ -31,7 +31,7 @@ def decode(content: bytes) -> Results:
 class Checkpoint:
     """A folder that belongs to one sweep, of any number of runs. Other settings are refused."""
 
-    def __init__(self, folder: str | os.PathLike[str], design: Design) -> None:
+    def __init__(self, folder: str | os.PathLike[str], design: SweepDesign) -> None:
         self.folder, self.design, self.fingerprint = Path(folder), design, fingerprint(design)
         if self.folder.exists() and not self.folder.is_dir():
             raise self._refusal("is a file, not a folder")

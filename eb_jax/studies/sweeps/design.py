@@ -17,7 +17,7 @@ from eb_jax.studies.sweeps.true_priors import as_prior
 _MAX_SIZE = 10**7
 
 
-class Design(NamedTuple):
+class SweepDesign(NamedTuple):
     """Everything that a sweep's results depend on, checked. A method of None is the oracle."""
 
     priors: dict[str, Prior]
@@ -43,7 +43,7 @@ def checked_design(
     exposure: float,
     horizon: float,
     seed: int,
-) -> Design:
+) -> SweepDesign:
     """The arguments of `sweep`, or an error naming the one at fault."""
     require_positive("runs", runs, whole=True)
     require_seed(seed)
@@ -57,7 +57,7 @@ def checked_design(
             f"cost must be a positive number or a range (low, high), but found {cost!r:.60}",
             argument="cost",
         )
-    return Design(
+    return SweepDesign(
         priors={
             label: as_prior(prior, exposure + horizon)
             for label, prior in _labelled("priors", priors).items()

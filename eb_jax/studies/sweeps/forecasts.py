@@ -15,21 +15,23 @@ from eb_jax.studies.sweeps.scoring import level_bound
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def first_rooms(
+def first_doublings(
     method: Snapshot[Method], tallies: Array, places: Array, size: Array, exposure: Array
 ) -> Array:
-    """The room in which to try each catalogue; the arguments are those of `histograms`."""
-    return method.value._room(histograms(tallies, places, size, exposure, rows=tallies.shape[2])[0])
+    """The doublings at which to try each catalogue; the arguments are those of `histograms`."""
+    return method.value._doublings(
+        histograms(tallies, places, size, exposure, rows=tallies.shape[2])[0]
+    )
 
 
 @functools.partial(jax.jit, static_argnums=(0, 4))
 def forecast(
-    method: Snapshot[Method], data: Histogram, horizon: Array, break_even: Array, room: int
+    method: Snapshot[Method], data: Histogram, horizon: Array, break_even: Array, doublings: int
 ) -> tuple[Mixture, Array, Array, Array]:
-    """The demand of each row; and of each fit, whether it converged or was cramped, and a bound."""
-    fit, cramped = method.value._fit_fixed(data, room)
+    """The demand of each row; and of each fit, whether it converged or overflowed, and a bound."""
+    fit, overflowed = method.value._fit_fixed(data, doublings)
     # Padding asks about the first count again. The count 0 might be one that the fit rules out.
     counts = jnp.where(data.weights > 0, data.counts, data.counts[:, :1])
     demand = fit.replace(exposure=data.exposure[:, 0]).predict(counts, horizon)
     rows = jax.tree.map(lambda part: jnp.asarray(part)[demand.index], demand.law)
-    return rows, fit.converged, cramped, level_bound(rows, break_even).max(axis=1)
+    return rows, fit.converged, overflowed, level_bound(rows, break_even).max(axis=1)

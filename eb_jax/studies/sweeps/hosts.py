@@ -10,7 +10,7 @@ import jax
 
 from eb_jax.core.errors import InputError
 from eb_jax.studies.sweeps.checkpoints import decode, encode
-from eb_jax.studies.sweeps.design import Design
+from eb_jax.studies.sweeps.design import SweepDesign
 from eb_jax.studies.sweeps.identity import describe
 from eb_jax.studies.sweeps.table import Results
 
@@ -20,7 +20,7 @@ _exchanges = itertools.count()
 
 
 @contextlib.contextmanager
-def pooled_across_hosts(design: Design, results: Results) -> Iterator[None]:
+def pooled_across_hosts(design: SweepDesign, results: Results) -> Iterator[None]:
     """After the block, add the other hosts' results. If it fails on one host, all of them stop."""
     if jax.process_count() == 1:
         yield

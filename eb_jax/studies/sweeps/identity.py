@@ -14,13 +14,13 @@ import numpy as np
 from eb_jax.methods.protocol import Method
 from eb_jax.methods.registry import resolve
 from eb_jax.methods.smooth import Smooth
-from eb_jax.studies.sweeps.design import Design
+from eb_jax.studies.sweeps.design import SweepDesign
 
 FORMAT = 2
 _AUTO_IN_FORMAT_1 = ["Smooth", [["penalty", "1.25"], ["max_iterations", 200]]]
 
 
-def describe(design: Design) -> dict[str, Any]:
+def describe(design: SweepDesign) -> dict[str, Any]:
     """All that a run's scores depend on, as JSON values."""
     methods = design.methods.items()
     return {
@@ -31,13 +31,13 @@ def describe(design: Design) -> dict[str, Any]:
     }
 
 
-def fingerprint(design: Design) -> bytes:
+def fingerprint(design: SweepDesign) -> bytes:
     """Marks a sweep's files as its own. Methods count by label, since their settings may grow."""
     settings = design._asdict() | {"runs": None, "methods": list(design.methods)}
     return hashlib.sha256(json.dumps(_as_json(settings)).encode()).hexdigest()[:16].encode()
 
 
-def compare(design: Design, stored: dict[str, Any]) -> tuple[list[str], list[str]]:
+def compare(design: SweepDesign, stored: dict[str, Any]) -> tuple[list[str], list[str]]:
     """The settings that differ from a stored record's, and the methods that have changed since."""
     methods = dict(stored["methods"])
     if stored["format"] == 1:
@@ -58,7 +58,7 @@ def compare(design: Design, stored: dict[str, Any]) -> tuple[list[str], list[str
     return [name for name in same if not same[name]], outdated
 
 
-def suspect_methods(design: Design, stored: dict[str, Any]) -> list[str]:
+def suspect_methods(design: SweepDesign, stored: dict[str, Any]) -> list[str]:
     """Those that have changed on too few catalogues to raise their revision or fail a spot check.
 
     Since format 1, `Smooth` follows a lone best-seller among many items of nearly one rate.

@@ -22,7 +22,7 @@ MAX_LEVELS = 512
 TOTALS = "profit_where_oracle_stocks", "profit_elsewhere", "items_stocked", "units_stocked"
 
 
-class Terms(NamedTuple):
+class SweepPrices(NamedTuple):
     """The prices that all items share."""
 
     revenue: Array
@@ -30,7 +30,7 @@ class Terms(NamedTuple):
     fixed_cost: Array  # (fixed costs,)
 
 
-class Table(NamedTuple):
+class DemandTable(NamedTuple):
     """Demands at the stock levels 0, 1, 2, ..."""
 
     sf: Array  # (..., levels): P[demand > level]
@@ -40,7 +40,7 @@ class Table(NamedTuple):
 
 
 @functools.partial(jax.jit, static_argnames="levels")
-def tabulate(demand: Mixture, terms: Terms, *, levels: int) -> Table:
+def tabulate(demand: Mixture, terms: SweepPrices, *, levels: int) -> DemandTable:
     """By the recurrence of negative binomial chances, in a loop whose length is known.
 
     Panjer (1981), "Recursive evaluation of a family of compound distributions".
@@ -60,7 +60,7 @@ def tabulate(demand: Mixture, terms: Terms, *, levels: int) -> Table:
     per_unit = (terms.revenue * sales[..., None, 1:] - terms.fixed_cost[:, None]) / level[1:]
     most = jnp.sum(~(sf <= terms.lowest_cost / terms.revenue), axis=-1)
     # Where sales are certain, rounding must not make a cost equal to the revenue pay.
-    return Table(sf, sales, jnp.minimum(per_unit.max(axis=-1), terms.revenue), most)
+    return DemandTable(sf, sales, jnp.minimum(per_unit.max(axis=-1), terms.revenue), most)
 
 
 def level_bound(demand: Mixture, break_even: Array) -> Array:
@@ -77,10 +77,10 @@ def score(
     items: Items,
     places: Array,
     size: Array,
-    believed: Table,
+    believed: DemandTable,
     row_of: Array | None,
-    truth: Table,
-    terms: Terms,
+    truth: DemandTable,
+    terms: SweepPrices,
     *,
     blocks: int,
     drawn: int,

@@ -3,18 +3,18 @@
 from eb_jax.core.batching import bucket, snug
 from eb_jax.core.devices import accelerator_shapes, device_memory
 from eb_jax.studies.sweeps.catalogues import BLOCK, BYTES_PER_ITEM, blocks_in
-from eb_jax.studies.sweeps.design import Design
+from eb_jax.studies.sweeps.design import SweepDesign
 from eb_jax.studies.sweeps.scoring import MAX_LEVELS
 
 _CPU_RUNS, _CPU_ITEMS, _CPU_TILE = 64, 2**22, 8
 # A chunk's items, a batch of its fits and a tile's temporaries each get this share of the memory.
 _SHARE = 1 / 4
 _BYTES_PER_TALLY = 16 * MAX_LEVELS
-_BYTES_PER_ROW = 2**13  # of a histogram, at room 0: its posteriors and its row of a table
+_BYTES_PER_ROW = 2**13  # of a histogram, before doubling: its posteriors and its row of a table
 _BYTES_PER_SUM = 64  # for each item and fixed cost
 
 
-def runs_per_chunk(design: Design) -> int:
+def runs_per_chunk(design: SweepDesign) -> int:
     """The most runs that a device should hold."""
     items = blocks_in(max(design.sizes)) * BLOCK
     if not accelerator_shapes():
@@ -26,11 +26,11 @@ def runs_per_chunk(design: Design) -> int:
     return most if traceable else min(most, _CPU_RUNS)
 
 
-def fits_per_call(waiting: int, capacity: int, rows: int, room: int) -> int:
+def fits_per_call(waiting: int, capacity: int, rows: int, doublings: int) -> int:
     """The width of a batch of fits. A CPU's is fixed, so that it compiles once."""
     if not accelerator_shapes():
-        return max(2, _CPU_RUNS * 32 // (rows << room))
-    most = max(1, int(_SHARE * device_memory()) // ((rows << room) * _BYTES_PER_ROW))
+        return max(2, _CPU_RUNS * 32 // (rows << doublings))
+    most = max(1, int(_SHARE * device_memory()) // ((rows << doublings) * _BYTES_PER_ROW))
     most = min(most, (2**31 - 1) // (rows * MAX_LEVELS))  # `score` indexes their tables in int32
     share = -(-waiting // -(-waiting // most))
     return min(capacity, most, bucket(share, 16, 4) if share <= 256 else snug(share))

@@ -19,26 +19,26 @@ from eb_jax.methods.protocol import Method
 from eb_jax.studies.sweeps import shapes
 from eb_jax.studies.sweeps.by_item import ITEMS_AT_ONCE, totals_by_item
 from eb_jax.studies.sweeps.catalogues import blocks_in, draw, histograms
-from eb_jax.studies.sweeps.design import Design
-from eb_jax.studies.sweeps.forecasts import first_rooms, forecast
-from eb_jax.studies.sweeps.scoring import MAX_LEVELS, TOTALS, Table, score, tabulate
+from eb_jax.studies.sweeps.design import SweepDesign
+from eb_jax.studies.sweeps.forecasts import first_doublings, forecast
+from eb_jax.studies.sweeps.scoring import MAX_LEVELS, TOTALS, DemandTable, score, tabulate
 from eb_jax.studies.sweeps.table import as_scores
 from eb_jax.studies.sweeps.truth import Truth
 
 _FEWEST_LEVELS = 32
-_MOST_ROOM = 4
+_MOST_DOUBLINGS = 4
 
 
 class Chunk:
     """Some runs of one prior, drawn into arrays with room for `capacity` runs.
 
     A run's `place` is its position in the chunk. A `size` is a position in the design's sizes, and
-    a `column` one in `methods`. Totals are NaN until they are known. A fit's `room` is how often
-    its arrays have been doubled from their smallest, and it is `cramped` if it needs more.
+    a `column` one in `methods`. Totals are NaN until they are known. A fit that overflows its
+    arrays is done again in arrays of twice the size.
     """
 
     def __init__(
-        self, design: Design, prior: int, truth: Truth, runs: Array, capacity: int
+        self, design: SweepDesign, prior: int, truth: Truth, runs: Array, capacity: int
     ) -> None:
         self.design, self.prior, self.truth = design, prior, truth
         self.runs, self.capacity, self.blocks = runs, capacity, blocks_in(max(design.sizes))
@@ -79,42 +79,48 @@ class Chunk:
         for column, method in enumerate(self.methods):
             if method is not None and method._traceable:
                 catalogues = self.tallies, every, size, self.design.exposure
-                rooms = first_rooms(Snapshot(method), *catalogues)
+                starts = first_doublings(Snapshot(method), *catalogues)
                 waiting: dict[Any, list[Any]] = defaultdict(list)
-                for place, room, width in zip(places, np.asarray(rooms), widths, strict=False):
-                    waiting[int(room), width].append(place)
+                for place, doublings, width in zip(
+                    places, np.asarray(starts), widths, strict=False
+                ):
+                    waiting[int(doublings), width].append(place)
                 self._plan_in_batches(waiting, size, column)
 
     def _plan_in_batches(self, waiting: dict[Any, list[int]], size: int, column: int) -> None:
-        """`waiting` has the places for each (room, rows). A cramped fit joins the next room's."""
-        while waiting and min(waiting)[0] <= _MOST_ROOM:
-            room, rows = min(waiting)
-            group = np.array(waiting.pop((room, rows)))
-            width = shapes.fits_per_call(group.size, self.capacity, rows, room)
+        """`waiting` has the places for each (doublings, rows)."""
+        while waiting and min(waiting)[0] <= _MOST_DOUBLINGS:
+            doublings, rows = min(waiting)
+            group = np.array(waiting.pop((doublings, rows)))
+            width = shapes.fits_per_call(group.size, self.capacity, rows, doublings)
             for batch in np.split(group, range(width, group.size, width)):
-                if cramped := self._plan(_padded(batch, width), size, column, rows, room):
-                    waiting.setdefault((room + 1, rows), []).extend(cramped)
+                if overflowed := self._plan(_padded(batch, width), size, column, rows, doublings):
+                    waiting.setdefault((doublings + 1, rows), []).extend(overflowed)
 
-    def _plan(self, places: Array, size: int, column: int, rows: int, room: int) -> list[int]:
-        """Fit, decide and score one batch. Returns the places whose fits were cramped."""
+    def _plan(self, places: Array, size: int, column: int, rows: int, doublings: int) -> list[int]:
+        """Fit, decide and score one batch. Returns the places whose fits overflowed."""
         method, batch, terms = self.methods[column], places[places >= 0], self.truth.terms
         assert method is not None
         data, row_of = histograms(self.tallies, places, size, self.design.exposure, rows=rows)
         break_even = self.design.cost[0] / self.design.revenue
-        demand, *flags = forecast(Snapshot(method), data, self.design.horizon, break_even, room)
-        converged, cramped, bound = (np.asarray(flag)[: batch.size] for flag in flags)
+        demand, *flags = forecast(
+            Snapshot(method), data, self.design.horizon, break_even, doublings
+        )
+        converged, overflowed, bound = (np.asarray(flag)[: batch.size] for flag in flags)
         levels = _levels(bound)
         believed = tabulate(demand, terms, levels=levels)
         totals = self._score(places, size, believed, row_of, levels)
-        totals[cramped] = np.nan
+        totals[overflowed] = np.nan
         if not (bound < MAX_LEVELS - 1).all():  # only the table can tell whether it was long enough
             totals[np.asarray(believed.most)[: batch.size].max(axis=1) == levels] = np.nan
         self.totals[batch, size, column], self.converged[batch, size, column] = totals, converged
-        if (failed := np.flatnonzero(~converged & ~cramped)).size:
+        if (failed := np.flatnonzero(~converged & ~overflowed)).size:
             _warn(method, take(to_numpy(data), failed[0]))
-        return batch[cramped].tolist()
+        return batch[overflowed].tolist()
 
-    def _score(self, places: Array, size: int, table: Table, row_of: Array, levels: int) -> Array:
+    def _score(
+        self, places: Array, size: int, table: DemandTable, row_of: Array, levels: int
+    ) -> Array:
         items, truth = self.design.sizes[size], self.truth
         tile = shapes.blocks_per_step(places.size * blocks_in(items), len(self.design.fixed_cost))
         arrays = self.items, places, items, table, row_of, truth.demand, truth.terms

@@ -8,7 +8,7 @@ import warnings
 import numpy as np
 
 from eb_jax.core.precision import Array
-from eb_jax.studies.sweeps.design import Design
+from eb_jax.studies.sweeps.design import SweepDesign
 from eb_jax.studies.sweeps.simulation import Chunk
 from eb_jax.studies.sweeps.table import SCORES, Results
 from eb_jax.studies.sweeps.truth import tabulate_truth
@@ -20,7 +20,7 @@ _TOLERANCE = 1e-4
 
 
 def changed_methods(
-    design: Design, saved: Results, capacity: int, suspects: list[str]
+    design: SweepDesign, saved: Results, capacity: int, suspects: list[str]
 ) -> list[str]:
     """The labels of the methods that no longer earn what was saved.
 
@@ -33,7 +33,7 @@ def changed_methods(
 
 
 def _changed(
-    design: Design, saved: Results, capacity: int, labels: list[str], most_runs: int
+    design: SweepDesign, saved: Results, capacity: int, labels: list[str], most_runs: int
 ) -> list[str]:
     if not labels:
         return []

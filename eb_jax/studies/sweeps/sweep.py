@@ -17,7 +17,7 @@ from eb_jax.core.devices import accelerator_shapes, device_in_use
 from eb_jax.core.precision import Array, own_settings
 from eb_jax.methods.protocol import Method
 from eb_jax.studies.sweeps.checkpoints import Checkpoint
-from eb_jax.studies.sweeps.design import Design, checked_design
+from eb_jax.studies.sweeps.design import SweepDesign, checked_design
 from eb_jax.studies.sweeps.hosts import pooled_across_hosts
 from eb_jax.studies.sweeps.shapes import runs_per_chunk
 from eb_jax.studies.sweeps.simulation import Chunk
@@ -128,7 +128,7 @@ def sweep(
 
 
 def _share_of_remaining(
-    design: Design, done: Results, chunk_size: int | None
+    design: SweepDesign, done: Results, chunk_size: int | None
 ) -> tuple[list[tuple[int, Array]], int]:
     """This host's chunks, each a prior and some of its runs, and the runs to make room for."""
     remaining = np.ones((len(design.priors), design.runs), bool)

@@ -9,7 +9,7 @@ import numpy as np
 from eb_jax.core.arrays import Columns
 from eb_jax.core.errors import ConvergenceWarning, RangeWarning, warn
 from eb_jax.core.precision import Array
-from eb_jax.studies.sweeps.design import Design
+from eb_jax.studies.sweeps.design import SweepDesign
 
 SCORES = (
     "profit",
@@ -46,7 +46,7 @@ def _ratio(total: Array, among: Array) -> Array:
     return total / np.where(among > 0, among, np.nan)
 
 
-def as_table(design: Design, results: Results) -> Columns:
+def as_table(design: SweepDesign, results: Results) -> Columns:
     """A row for each prior, run, size, method and fixed cost."""
     axes: dict[str, Any] = {
         "prior": list(design.priors),

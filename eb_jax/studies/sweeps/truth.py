@@ -11,8 +11,8 @@ from eb_jax.core.batching import bucket, pad
 from eb_jax.core.precision import Array
 from eb_jax.distributions.mixture import Mixture
 from eb_jax.studies.sweeps.catalogues import HIGHEST_QUANTILE
-from eb_jax.studies.sweeps.design import Design
-from eb_jax.studies.sweeps.scoring import MAX_LEVELS, Table, Terms, tabulate
+from eb_jax.studies.sweeps.design import SweepDesign
+from eb_jax.studies.sweeps.scoring import MAX_LEVELS, DemandTable, SweepPrices, tabulate
 
 _SMALLEST_TAIL = 1e-9  # the tables hold 1 - cdf, which has few digits left below this
 
@@ -21,17 +21,17 @@ class Truth(NamedTuple):
     """What every chunk of one prior needs."""
 
     cdf: Array  # of the count, as far as draws reach or the tables allow
-    demand: Table  # given each count
-    terms: Terms
+    demand: DemandTable  # given each count
+    terms: SweepPrices
     most: Array  # on the host: the largest best quantity up to each count; MAX_LEVELS if unknown
 
 
-def tabulate_truth(design: Design, prior: int) -> Truth:
+def tabulate_truth(design: SweepDesign, prior: int) -> Truth:
     """On the device in use."""
     rates = list(design.priors.values())[prior].components()
     rates = jax.tree.map(lambda part: pad(part, bucket(part.size, 16))[None], rates)
     terms = jax.device_put(
-        Terms(*map(np.array, (design.revenue, design.cost[0], design.fixed_cost)))
+        SweepPrices(*map(np.array, (design.revenue, design.cost[0], design.fixed_cost)))
     )
     marginal = tabulate(rates.over(np.array([design.exposure])), terms, levels=MAX_LEVELS)
     cdf = 1 - np.asarray(marginal.sf)[0]
@@ -44,8 +44,8 @@ def tabulate_truth(design: Design, prior: int) -> Truth:
 
 @functools.partial(jax.jit, static_argnames="counts")
 def _given_counts(
-    rates: Mixture, exposure: Array, horizon: Array, terms: Terms, *, counts: int
-) -> Table:
+    rates: Mixture, exposure: Array, horizon: Array, terms: SweepPrices, *, counts: int
+) -> DemandTable:
     each = jnp.ones(counts)
     posterior, _ = rates.given(jnp.zeros(counts, int), jnp.arange(counts), exposure * each)
     return tabulate(posterior.over(horizon * each), terms, levels=MAX_LEVELS)

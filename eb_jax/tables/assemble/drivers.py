@@ -10,14 +10,14 @@ import polars as pl
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables import names
-from eb_jax.tables.assemble.over_time import Cells
+from eb_jax.tables.assemble.over_time import PeriodCells
 from eb_jax.tables.limits import check_limit
 from eb_jax.tables.table import distinct
 from eb_jax.tables.wording import quoted
 
 
 def driver(
-    name: str, cells: Cells, units: np.ndarray, sparse: bool, notes: list[str]
+    name: str, cells: PeriodCells, units: np.ndarray, sparse: bool, notes: list[str]
 ) -> np.ndarray:
     """(items, periods and any planned ones), or one row for all; NaN or "" where unknown."""
     items, past = units.shape
@@ -61,7 +61,7 @@ def driver(
 
 
 def _numbers(
-    name: str, cells: Cells, size: int, notes: list[str]
+    name: str, cells: PeriodCells, size: int, notes: list[str]
 ) -> tuple[np.ndarray, bool, bool, bool]:
     """The values; whether they are a price, which holds until it is changed and is never just 0;
     whether they are flags; and whether they list only the periods that had an offer."""
@@ -152,7 +152,7 @@ def sold_out_flags(name: str, values: pl.Series, notes: list[str]) -> np.ndarray
     return empty.fill_null(False).to_numpy()
 
 
-def sold_out(name: str, cells: Cells, shape: tuple[int, ...], notes: list[str]) -> np.ndarray:
+def sold_out(name: str, cells: PeriodCells, shape: tuple[int, ...], notes: list[str]) -> np.ndarray:
     """(items, periods): whether the shelf was empty at any time in the period."""
     marked = (
         sold_out_flags(name, cells.values, notes) & (cells.period >= 0) & (cells.period < shape[1])

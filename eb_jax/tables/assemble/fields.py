@@ -8,7 +8,7 @@ import numpy as np
 from eb_jax.tables import names
 from eb_jax.tables.assemble.columns import attribute_per_item, holders, kept_per_item, per_item
 from eb_jax.tables.assemble.drivers import driver, sold_out, sold_out_flags
-from eb_jax.tables.assemble.history import History, from_dated_rows, from_wide
+from eb_jax.tables.assemble.history import SalesHistory, from_dated_rows, from_wide
 from eb_jax.tables.assemble.over_time import cells_of, values_of
 from eb_jax.tables.assemble.totals import from_totals
 from eb_jax.tables.detect.layout import Layout
@@ -71,7 +71,7 @@ def _totals(sources: list[Rows], layout: Layout, own: int, items: int) -> dict[s
     return {"units": counts, "counts": counts, "exposure": exposure}
 
 
-def _history(history: History, items: int) -> dict[str, Any]:
+def _history(history: SalesHistory, items: int) -> dict[str, Any]:
     units = history.units
     if items > len(units):
         units = np.vstack([units, np.full((items - len(units), units.shape[1]), history.absent)])
@@ -87,7 +87,7 @@ def _history(history: History, items: int) -> dict[str, Any]:
 
 
 def _over_time(
-    matched: Matched, sources: list[Rows], history: History | None, units: np.ndarray
+    matched: Matched, sources: list[Rows], history: SalesHistory | None, units: np.ndarray
 ) -> dict[str, Any]:
     """The drivers and the sold-out flags."""
     options, notes = sources[0].table.options, sources[0].table.notes
@@ -123,7 +123,7 @@ def _note_total_columns(table: Table) -> None:
         table.notes.append(f"Left out the totals in {listed([table.header[c] for c in totals])}.")
 
 
-def _describe(table: Table, layout: Layout, history: History | None, items: int) -> str:
+def _describe(table: Table, layout: Layout, history: SalesHistory | None, items: int) -> str:
     def name(columns: Any) -> str:
         return " and ".join(quoted(table.header[column]) for column in columns)
 

@@ -20,7 +20,7 @@ from eb_jax.tables.time.wide import wide_timeline
 from eb_jax.tables.wording import counted
 
 
-class History(NamedTuple):
+class SalesHistory(NamedTuple):
     units: np.ndarray  # (items, periods), NaN where not observed
     unit: str
     labels: list[str]
@@ -31,7 +31,7 @@ class History(NamedTuple):
     sparse: bool = False  # whether only the periods with sales have rows
 
 
-def from_wide(rows: Rows, layout: Layout, items: int) -> History:
+def from_wide(rows: Rows, layout: Layout, items: int) -> SalesHistory:
     table = rows.table
     timeline = wide_timeline(table, layout.headings)
     _check_size(table, items, timeline)
@@ -72,7 +72,7 @@ def from_wide(rows: Rows, layout: Layout, items: int) -> History:
 
 def from_dated_rows(
     rows: Rows, layout: Layout, items: int, price: Value | None
-) -> tuple[History, np.ndarray]:
+) -> tuple[SalesHistory, np.ndarray]:
     """The history, and each row's place in time. `price` is the column behind the revenue."""
     table = rows.table
     quantity, sales = units_sold(rows, layout)
@@ -88,21 +88,50 @@ def from_dated_rows(
     _check_size(table, items, timeline)
     if not panel and (copies := len(table) - table.frame.drop(LINE).hash_rows().n_unique()):
         table.notes.append(f"Kept {counted(copies, 'row')} repeating another exactly.")
-    if price and price.column and (column := table.find(price.column)) is not None:
-        per = price.per if price.per and table.find(price.per) is not None else None
-        free = (row_numbers(table, column, per) <= 0) & (np.abs(quantity) > 0)
-        if free.any():
-            table.notes.append(
-                f"Left out {counted(free.sum(), 'row')} with a zero or negative price "
-                f"({counted(np.abs(quantity[free]).sum(), 'unit')}): gifts and stock "
-                "corrections are not sales."
-            )
-            quantity[free] = 0
+    if price is not None:
+        quantity[_gifts(table, quantity, price)] = 0
     known = ~np.isnan(quantity)
     absent = np.nan if panel and not table.options.empty_as_zero else 0.0
     if empty := (past & ~known).sum():
         meaning = "no sales" if absent == 0 else "not observed"
         table.notes.append(f"{counted(empty, 'row')} with no quantity taken as {meaning}.")
+    units = _added_up(rows, period, quantity, items, timeline, absent)
+    if panel and (repeats := len(table) - len(np.unique(rows.owner * len(table) + time))):
+        table.notes.append(f"Added up {counted(repeats, 'row')} repeating an item and date.")
+    if (returns := quantity < 0).any():
+        table.notes.append(
+            f"{counted(returns.sum(), 'row')} of returns or cancellations "
+            f"({counted(-quantity[returns].sum(), 'unit')}) taken off the item's latest sales."
+        )
+    history = _finish(table, units, timeline, absent, period, is_log=absent == 0)
+    if not panel:  # the sales of an incomplete last period are no plan for that period
+        history.period[past & (history.period >= len(history.labels))] = -1
+    sold = np.where(known, quantity != 0, np.int8(-1))
+    return history._replace(sold=sold, sparse=not panel), time
+
+
+def _gifts(table: Table, quantity: np.ndarray, price: Value) -> np.ndarray:
+    if not price.column or (column := table.find(price.column)) is None:
+        return np.zeros(len(table), bool)
+    per = price.per if price.per and table.find(price.per) is not None else None
+    if (free := (row_numbers(table, column, per) <= 0) & (np.abs(quantity) > 0)).any():
+        table.notes.append(
+            f"Left out {counted(free.sum(), 'row')} with a zero or negative price "
+            f"({counted(np.abs(quantity[free]).sum(), 'unit')}): gifts and stock "
+            "corrections are not sales."
+        )
+    return free
+
+
+def _added_up(
+    rows: Rows,
+    period: np.ndarray,
+    quantity: np.ndarray,
+    items: int,
+    timeline: Timeline,
+    absent: float,
+) -> np.ndarray:
+    table, known = rows.table, ~np.isnan(quantity)
     shape = (items, len(timeline.labels))
     cell = (rows.owner * shape[1] + period)[known]
     units = np.bincount(cell, quantity[known], shape[0] * shape[1]).reshape(shape)
@@ -120,18 +149,7 @@ def from_dated_rows(
             f"{counted(quiet.sum(), timeline.unit)} with no row for any item, such as "
             f"{timeline.labels[quiet.argmax()]}, taken as no sales."
         )
-    if panel and (repeats := len(table) - len(np.unique(rows.owner * len(table) + time))):
-        table.notes.append(f"Added up {counted(repeats, 'row')} repeating an item and date.")
-    if (returns := quantity < 0).any():
-        table.notes.append(
-            f"{counted(returns.sum(), 'row')} of returns or cancellations "
-            f"({counted(-quantity[returns].sum(), 'unit')}) taken off the item's latest sales."
-        )
-    history = _finish(table, units, timeline, absent, period, is_log=absent == 0)
-    if not panel:  # the sales of an incomplete last period are no plan for that period
-        history.period[past & (history.period >= len(history.labels))] = -1
-    sold = np.where(known, quantity != 0, np.int8(-1))
-    return history._replace(sold=sold, sparse=not panel), time
+    return units
 
 
 def _check_size(table: Table, items: int, timeline: Timeline) -> None:
@@ -147,7 +165,7 @@ def _finish(
     absent: float,
     index: np.ndarray,
     is_log: bool = False,
-) -> History:
+) -> SalesHistory:
     if (units < 0).any():
         _carry_returns_back(units, table.notes, is_log)
     for period in sorted({0, len(timeline.labels) - 1}):
@@ -177,7 +195,7 @@ def _finish(
     absent = np.nan if table.options.from_first_sale else absent
     start = timeline.complete.start
     dates = None if timeline.starts is None else timeline.starts[start : start + len(labels)]
-    return History(units, timeline.unit, labels, absent, dates, index - start)
+    return SalesHistory(units, timeline.unit, labels, absent, dates, index - start)
 
 
 def _carry_returns_back(units: np.ndarray, notes: list[str], is_log: bool) -> None:

@@ -8,8 +8,8 @@ import polars as pl
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables import names
-from eb_jax.tables.assemble.history import History
-from eb_jax.tables.detect.headings import Family, families, stem_of
+from eb_jax.tables.assemble.history import SalesHistory
+from eb_jax.tables.detect.headings import PeriodColumns, families, stem_of
 from eb_jax.tables.detect.layout import Layout, with_year
 from eb_jax.tables.limits import check_limit
 from eb_jax.tables.parse import evidence
@@ -22,13 +22,13 @@ from eb_jax.tables.time.wide import dates_of
 from eb_jax.tables.wording import counted, quoted
 
 
-class Cells(NamedTuple):
+class PeriodCells(NamedTuple):
     """One entry for each row of a long table, or each cell of a wide one, oldest first."""
 
     item: np.ndarray | None  # None where a value holds for every item
     period: np.ndarray  # 0 is the history's first; it may lie outside the history
     values: pl.Series  # numbers or labels, null where empty
-    sold: np.ndarray | None = None  # as in a `History`, if they stand in the rows of the sales
+    sold: np.ndarray | None = None  # as in a `SalesHistory`, if they stand in the rows of the sales
     ends: bool = False  # whether the rows gave a last day, after which their values do not hold
 
 
@@ -38,8 +38,8 @@ def cells_of(
     sources: list[Rows],
     calendars: list[Table],
     layout: Layout,
-    history: History,
-) -> Cells:
+    history: SalesHistory,
+) -> PeriodCells:
     """A joined file is preferred, since it may know of periods in which an item had no sale."""
     for table in calendars:
         if (column := table.find(name)) is not None:
@@ -53,7 +53,7 @@ def cells_of(
         if own and rows.time is not None:
             row = np.argsort(rows.time, kind="stable")
             values, sold = values_of(table, column)[row], np.asarray(history.sold)[row]
-            return Cells(rows.owner[row], history.period[row], values, sold)
+            return PeriodCells(rows.owner[row], history.period[row], values, sold)
         return _dated_cells(table, column, rows.owner, history, argument)
     return unknown_column(name, argument, [*(rows.table for rows in sources), *calendars])
 
@@ -77,11 +77,11 @@ def values_of(table: Table, column: int) -> pl.Series:
 
 
 def _dated_cells(
-    table: Table, column: int, owner: np.ndarray | None, history: History, argument: str
-) -> Cells:
+    table: Table, column: int, owner: np.ndarray | None, history: SalesHistory, argument: str
+) -> PeriodCells:
     row, period = _dated_rows(table, history, argument)
     item = None if owner is None else owner[row]
-    return Cells(item, period, values_of(table, column).gather(row), ends=all(_span(table)))
+    return PeriodCells(item, period, values_of(table, column).gather(row), ends=all(_span(table)))
 
 
 def _span(table: Table) -> list[list[int]]:
@@ -89,7 +89,9 @@ def _span(table: Table) -> list[list[int]]:
     return [table.named(pattern)[:1] for pattern in (names.FIRST_DAY, names.LAST_DAY)]
 
 
-def _dated_rows(table: Table, history: History, argument: str) -> tuple[np.ndarray, np.ndarray]:
+def _dated_rows(
+    table: Table, history: SalesHistory, argument: str
+) -> tuple[np.ndarray, np.ndarray]:
     """Rows and their periods. A row with a first and a last day is listed for each period."""
     sample = table.sample()
     dated = evidence.date_columns(sample, set(table.key))
@@ -118,7 +120,7 @@ def _dated_rows(table: Table, history: History, argument: str) -> tuple[np.ndarr
     return rows[row], first[row] + np.arange(len(row)) - starts
 
 
-def _numbered(text: pl.Series, history: History, table: Table) -> np.ndarray:
+def _numbered(text: pl.Series, history: SalesHistory, table: Table) -> np.ndarray:
     """Periods with no calendar are matched by their numbers, which may count down or restart."""
     numbers = pl.concat([pl.Series(history.labels), text]).str.extract(r"^\D*(\d{1,4})$")
     if numbers.has_nulls():
@@ -130,7 +132,7 @@ def _numbered(text: pl.Series, history: History, table: Table) -> np.ndarray:
     return period[theirs]
 
 
-def _columns_by_period(table: Table, name: str, own: bool) -> Family:
+def _columns_by_period(table: Table, name: str, own: bool) -> PeriodColumns:
     """Such as promo_2025-01 and on; or just the periods, in a file that is itself called promo."""
     key = names.name_key(name)
     called = not own and key == names.name_key(table.name.partition(".")[0])
@@ -139,7 +141,9 @@ def _columns_by_period(table: Table, name: str, own: bool) -> Family:
     return max(found, key=len, default={})
 
 
-def _wide_cells(rows: Rows, family: Family, layout: Layout, history: History) -> Cells:
+def _wide_cells(
+    rows: Rows, family: PeriodColumns, layout: Layout, history: SalesHistory
+) -> PeriodCells:
     table, texts = rows.table, [heading.period for heading in family.values()]
     of_sales = {h.period: p for h, p in zip(layout.headings.values(), history.period, strict=False)}
     if set(texts) <= set(of_sales):
@@ -159,4 +163,6 @@ def _wide_cells(rows: Rows, family: Family, layout: Layout, history: History) ->
         table.frame.select(LINE, pl.col(str(c)).cast(pl.String).alias("0")) for c in columns
     )
     values = values_of(Table(table.name, table.form, [stem_of(family)], long, table.options), 0)
-    return Cells(np.tile(rows.owner, len(order)), np.repeat(period[order], len(table)), values)
+    return PeriodCells(
+        np.tile(rows.owner, len(order)), np.repeat(period[order], len(table)), values
+    )

@@ -31,18 +31,18 @@ class Heading(NamedTuple):
     period: str
 
 
-Family = dict[int, Heading]  # columns whose names differ only in the period
+PeriodColumns = dict[int, Heading]  # columns whose names differ only in the period
 
 
-def kind_of(family: Family) -> str:
+def kind_of(family: PeriodColumns) -> str:
     return next(iter(family.values())).kind
 
 
-def stem_of(family: Family) -> str:
+def stem_of(family: PeriodColumns) -> str:
     return next(iter(family.values())).stem
 
 
-def are_dates(family: Family) -> bool:
+def are_dates(family: PeriodColumns) -> bool:
     """Item 2001 is no year."""
     return all(h.kind == "date" and not h.period.isdigit() for h in family.values())
 
@@ -52,7 +52,7 @@ def is_pattern(table: Table, text: str) -> bool:
     return text not in table.header and bool(re.search(r"[*?]|\[.+\]", text) or _range(table, text))
 
 
-def period_columns(table: Table, pattern: str | None, taken: set[int]) -> Family:
+def period_columns(table: Table, pattern: str | None, taken: set[int]) -> PeriodColumns:
     """The columns that hold one period's sales each; empty if the table is not wide."""
     free = [c for c in _matching(table, pattern) if c not in taken]
     sample = table.sample()
@@ -75,7 +75,7 @@ def period_columns(table: Table, pattern: str | None, taken: set[int]) -> Family
     return family
 
 
-def _of_units(table: Table, found: list[Family]) -> Family:
+def _of_units(table: Table, found: list[PeriodColumns]) -> PeriodColumns:
     """Which of some sets of period columns holds the units."""
     if len(found) == 1:
         return found[0]
@@ -91,19 +91,19 @@ def _of_units(table: Table, found: list[Family]) -> Family:
     )
 
 
-def _is_driver(table: Table, family: Family) -> bool:
+def _is_driver(table: Table, family: PeriodColumns) -> bool:
     """Whether the user named it as a driver, or as the sold-out flags."""
     named = (*table.options.drivers, table.options.sold_out)
     return stem_of(family) in {name_key(name) for name in named if name}
 
 
-def families(table: Table, columns: list[int]) -> list[Family]:
+def families(table: Table, columns: list[int]) -> list[PeriodColumns]:
     """The sets of period columns among some columns, whatever they measure."""
     headings = {c: heading for c in columns if (heading := _heading(table.header[c]))}
     # d_1900 is no year: not among days, and not after d_1899.
     counted = {h.stem for h in headings.values() if h.kind == "number" and len(h.period) > 2}
     counted |= {"d", "day", "w", "wk", "week", "t"}
-    found: dict[tuple[str, str], Family] = {}
+    found: dict[tuple[str, str], PeriodColumns] = {}
     for column, heading in headings.items():
         if heading.stem in counted and re.fullmatch(r"\d{4}", heading.period):
             heading = heading._replace(kind="number")
@@ -114,7 +114,7 @@ def families(table: Table, columns: list[int]) -> list[Family]:
     ]
 
 
-def _counted_back(table: Table, family: Family, free: set[int]) -> Family:
+def _counted_back(table: Table, family: PeriodColumns, free: set[int]) -> PeriodColumns:
     """M-1 and M-2 are months ago, and so are any numbers that follow a column called latest."""
     ago = {column: int(heading.period) for column, heading in family.items()}
     stem = stem_of(family)
@@ -132,7 +132,7 @@ def _counted_back(table: Table, family: Family, free: set[int]) -> Family:
     return {column: Heading("number", stem, str(-ago[column])) for column in sorted(ago)}
 
 
-def pattern_for(table: Table, family: Family) -> str:
+def pattern_for(table: Table, family: PeriodColumns) -> str:
     """A pattern that picks these period columns and no others."""
     names = [table.header[column] for column in family]
     start, end = _shared_start(names), _shared_start([name[::-1] for name in names])[::-1]
@@ -207,7 +207,7 @@ def _names_demand(stem: str, *others: str) -> bool:
     return has_role(stem, *(f"({role})({PERIOD_WORD})" for role in DEMAND), *others)
 
 
-def _may_be_sales(family: Family) -> bool:
+def _may_be_sales(family: PeriodColumns) -> bool:
     stem = stem_of(family)
     if any(heading.period.startswith("-") for heading in family.values()):
         stem = re.sub(f"{_AGO}|^n$", "", stem)
@@ -218,7 +218,7 @@ def _may_be_sales(family: Family) -> bool:
     return kind_of(family) != "number" or len(family) > 5
 
 
-def _refuse_running_totals(table: Table, family: Family) -> None:
+def _refuse_running_totals(table: Table, family: PeriodColumns) -> None:
     """Jan YTD, Feb YTD count each sale again and again. YTD 2024, YTD 2025 do not."""
     yearly = all(re.fullmatch(r"\D*\d{4}", h.period) for h in family.values())
     yearly &= len({h.period[-4:] for h in family.values()}) == len(family)
@@ -231,7 +231,7 @@ def _refuse_running_totals(table: Table, family: Family) -> None:
         )
 
 
-def _refuse_odd_one_out(sample: Table, family: Family, free: list[int]) -> None:
+def _refuse_odd_one_out(sample: Table, family: PeriodColumns, free: list[int]) -> None:
     """A period spelled unlike its neighbours would otherwise vanish from the history."""
     for column in free:
         name = sample.header[column]

@@ -6,7 +6,7 @@ from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables import names
 from eb_jax.tables.detect.headings import (
-    Family,
+    PeriodColumns,
     is_pattern,
     pattern_for,
     period_columns,
@@ -24,7 +24,7 @@ class Layout:
     key: tuple[int, ...]  # the item's columns; empty: the rows are numbered
     demand: list[int]  # empty: each row is one unit
     date: list[int] = field(default_factory=list)  # one column, or a year and its month or week
-    headings: Family = field(default_factory=dict)  # of a wide table's demand columns
+    headings: PeriodColumns = field(default_factory=dict)  # of a wide table's demand columns
     sign: int = 0  # of the sales in the demand column, if the user has said
 
 
@@ -42,12 +42,7 @@ def _layout(table: Table, taken: set[int]) -> Layout:
     options, sample = table.options, table.sample()
     key = list(dict.fromkeys(table.require(name, "item") for name in options.item))
     date = [] if options.date is None else [table.require(options.date, "date")]
-    wanted, sign = options.demand, 0
-    pattern = wanted if wanted and is_pattern(table, wanted) else None
-    if wanted and not pattern and wanted[0] in "+-" and wanted not in table.header:
-        wanted, sign = wanted[1:], int(wanted[0] + "1")
-    per_row = wanted == "1" and table.find("1") is None
-    demand = [] if wanted is None or pattern or per_row else [table.require(wanted, "demand")]
+    wanted, (pattern, demand, sign) = options.demand, _given_demand(table)
     taken = taken | {*date, *demand, *key}
 
     headings = {}
@@ -68,18 +63,35 @@ def _layout(table: Table, taken: set[int]) -> Layout:
     date = with_year(sample, date)
     if wanted is None:
         demand = [demand_column(table, taken | {*key, *date}, key, date)]
-    if date and not key:
+    if not key:
+        _refuse_keyless(table, date)
+    return Layout(tuple(key), demand, date, sign=sign)
+
+
+def _given_demand(table: Table) -> tuple[str | None, list[int], int]:
+    """What the user named: a pattern of columns, or else a column and the sign of its sales."""
+    wanted, sign = table.options.demand, 0
+    if wanted is None or is_pattern(table, wanted):
+        return wanted, [], 0
+    if wanted.startswith(("+", "-")) and wanted not in table.header:
+        wanted, sign = wanted[1:], int(wanted[0] + "1")
+    per_row = wanted == "1" and table.find("1") is None
+    return None, [] if per_row else [table.require(wanted, "demand")], sign
+
+
+def _refuse_keyless(table: Table, date: list[int]) -> None:
+    """Only plain totals can do with the rows' numbers for their items."""
+    if date:
         raise InputError(
             f"{table.name} has dates, but no column names the item. Give {arg('item')}; "
             f"the columns are {listed(table.header)}.",
             argument="item",
         )
-    if not key and table.named("freq|frequency"):
+    if table.named("freq|frequency"):
         raise InputError(
             f"{table.name} is a table of frequencies, with no items to plan. "
             "Fit it in Python with eb.fit(counts, weights=frequencies)."
         )
-    return Layout(tuple(key), demand, date, sign=sign)
 
 
 def _likeliest(sample: Table, dated: list[int]) -> list[int]:
@@ -115,7 +127,7 @@ def with_year(sample: Table, date: list[int]) -> list[int]:
     return [years[0], *months[:1], *date]
 
 
-def _check_no_rival(table: Table, headings: Family, taken: set[int]) -> None:
+def _check_no_rival(table: Table, headings: PeriodColumns, taken: set[int]) -> None:
     """A few oddly named period columns, or purchases, do not outrank a column called sales."""
     stem = stem_of(headings)
     rivals = [c for c in table.named(*names.DEMAND) if c not in taken | set(headings)]

@@ -120,9 +120,29 @@ def _ask_item(table: Table, columns: list[int], once: int | None = None) -> NoRe
 
 
 def demand_column(table: Table, taken: set[int], key: list[int], date: list[int]) -> int:
-    header, sample = table.header, table.sample()
-    free = [c for c in table.columns if c not in taken]
+    """By its name, or else as the only column that plainly holds units."""
+    free, sample = [c for c in table.columns if c not in taken], table.sample()
     whole = [c for c in free if holds_numbers(sample, c, whole=True)]
+    if named := _named_like_demand(table, free, whole, key, date):
+        return named[0] if _are_copies(table, named) else _ask_demand(table, named)
+    if offered := [c for c in whole if _may_be_units(table, c, key, date)]:
+        if len(offered) == 1 and _is_plainly_units(table, offered[0], key, date):
+            return offered[0]
+        _ask_demand(table, offered, bool(date))
+    for column in free:  # an empty column of sales is refused as such, later
+        if has_role(table.header[column], *names.DEMAND) and column not in whole:
+            return column
+    numeric = [c for c in free if holds_numbers(sample, c)]
+    if not date:
+        _ask_demand(table, numeric or list(table.columns))
+    fractional = [c for c in numeric if c not in whole and _may_be_units(table, c, key, date)]
+    _ask_demand(table, fractional + [c for c in whole if has_role(table.header[c], "amount")], True)
+
+
+def _named_like_demand(
+    table: Table, free: list[int], whole: list[int], key: list[int], date: list[int]
+) -> list[int]:
+    header = table.header
     for role in names.DEMAND:
         named = [c for c in free if has_role(header[c], role) and not evidence.is_empty(table, c)]
         named = [c for c in named if not (date and has_role(header[c], ".*ytd.*"))]
@@ -130,33 +150,26 @@ def demand_column(table: Table, taken: set[int], key: list[int], date: list[int]
             break
     if not date and named and has_role(header[named[0]], "qty|quantity|units"):  # may be stock
         named += [c for c in whole if has_role(header[c], names.RECENT_SALES)]
-    if len(named) > 1:
-        named = _quantities(sample, named, bool(date))
-        named = [c for c in named if c in whole] or named  # "sales" with decimals is money
-    if named and all(sample.cells(c).equals(sample.cells(named[0])) for c in named[1:]):
-        twins = all(table.cells(c).equals(table.cells(named[0])) for c in named[1:])
-        if twins and len({header[c] for c in named}) == len(named):
-            return named[0]
-    offered = named or [c for c in whole if _may_be_units(table, c, key, date)]
-    if not named and not offered:  # an empty column of sales is refused as such, later
-        offered = [c for c in free if has_role(header[c], *names.DEMAND) and c not in whole][:1]
-        named = offered
-    if len(offered) == 1 and (named or _is_plainly_units(table, offered[0], key, date)):
-        return offered[0]
-    advice = []
-    if not offered:
-        numeric = [c for c in free if holds_numbers(sample, c)]
-        fractional = [c for c in numeric if c not in whole and _may_be_units(table, c, key, date)]
-        amounts = [c for c in whole if has_role(header[c], "amount")]
-        offered = fractional + amounts if date else numeric or list(table.columns)
-    if offered:
-        advice.append(
-            f"Give {arg('demand')} with one of {listed([header[c] for c in offered], 12)}."
-        )
-    if date and not named:
-        advice.append(f"If each row is one unit, give {arg('demand', '1')}.")
+    if len(named) < 2:
+        return named
+    named = _quantities(table.sample(), named, bool(date))
+    return [c for c in named if c in whole] or named  # "sales" with decimals is money
+
+
+def _are_copies(table: Table, columns: list[int]) -> bool:
+    """Whether they hold the same under different names."""
+    apart = len({table.header[c] for c in columns}) == len(columns)
+    return apart and all(table.cells(c).equals(table.cells(columns[0])) for c in columns[1:])
+
+
+def _ask_demand(table: Table, columns: list[int], may_be_one_a_row: bool = False) -> NoReturn:
     problem = f"Which column of {table.name} holds the units sold?"
-    raise InputError(" ".join([problem, *advice]), argument="demand")
+    if columns:
+        choices = listed([table.header[c] for c in columns], 12)
+        problem += f" Give {arg('demand')} with one of {choices}."
+    if may_be_one_a_row:
+        problem += f" If each row is one unit, give {arg('demand', '1')}."
+    raise InputError(problem, argument="demand")
 
 
 def _numbers_orders(table: Table, column: int, key: list[int], date: list[int]) -> bool:

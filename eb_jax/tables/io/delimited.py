@@ -22,15 +22,7 @@ _Sniffed = tuple[str, int, int, str | None]
 
 def split_cells(data: bytes, name: str) -> tuple[pl.DataFrame, str, str | None]:
     """The cells from the header down, with their lines; the separator; and any title above."""
-    if b"\0" in data:
-        if re.search(rb"[\x01-\x08]", data[:4096]):
-            raise InputError(f"{name} is not a table: use CSV, TSV, gzip, xlsx or Parquet.")
-        data = data.replace(b"\0", b"")  # fixed-width exports pad with NUL
-    if re.match(rb"\s*(<(\?xml|!doctype|html|table)|\[?\s*\{\s*\")", data[:200], re.I):
-        raise InputError(f"{name} holds HTML, XML or JSON. Save it as CSV or xlsx.")
-    if re.search(rb"\r[^\r\n]", data[:1_000_000]):
-        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    data = data if data.endswith(b"\n") else data + b"\n"
+    data = _as_lines(data, name)
     lines = data.count(b"\n")
     check_limit(name, "rows", lines)
     check_limit(name, "bytes in one line", _longest_line(data), "It does not look like a table.")
@@ -57,6 +49,18 @@ def split_cells(data: bytes, name: str) -> tuple[pl.DataFrame, str, str | None]:
     while batch := list(islice(rows, 1 + 500_000 // width)):
         batches.append(pl.DataFrame(batch, schema=batches[0].schema, orient="row"))
     return pl.concat(batches), separator, title
+
+
+def _as_lines(data: bytes, name: str) -> bytes:
+    if b"\0" in data:
+        if re.search(rb"[\x01-\x08]", data[:4096]):
+            raise InputError(f"{name} is not a table: use CSV, TSV, gzip, xlsx or Parquet.")
+        data = data.replace(b"\0", b"")  # fixed-width exports pad with NUL
+    if re.match(rb"\s*(<(\?xml|!doctype|html|table)|\[?\s*\{\s*\")", data[:200], re.I):
+        raise InputError(f"{name} holds HTML, XML or JSON. Save it as CSV or xlsx.")
+    if re.search(rb"\r[^\r\n]", data[:1_000_000]):
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data if data.endswith(b"\n") else data + b"\n"
 
 
 def _longest_line(data: bytes) -> int:

@@ -31,7 +31,7 @@ class Rows:
 
 
 @dataclass(frozen=True)
-class Catalogue:
+class ItemKeys:
     """The items, in order of first appearance."""
 
     keys: dict[str, pl.Series]  # for each column of the key, each item's text
@@ -81,11 +81,11 @@ def without_non_items(table: Table, demand: list[int]) -> Table:
     return table
 
 
-def match_items(table: Table, known: Catalogue | None = None) -> tuple[Catalogue, np.ndarray]:
+def match_items(table: Table, known: ItemKeys | None = None) -> tuple[ItemKeys, np.ndarray]:
     """The items in order of first appearance after the `known` ones, and each row's item."""
     if not table.key:
         numbers = pl.int_range(1, len(table) + 1, eager=True).cast(pl.String)
-        return Catalogue({"item": numbers}), np.arange(len(table))
+        return ItemKeys({"item": numbers}), np.arange(len(table))
     cells = pl.DataFrame({str(c): table.text(c).fill_null("") for c in table.key})
     typed, spelling = distinct(cells.to_struct() if cells.width > 1 else cells.to_series())
     parts = typed.struct.unnest().get_columns() if cells.width > 1 else [typed]
@@ -101,7 +101,7 @@ def match_items(table: Table, known: Catalogue | None = None) -> tuple[Catalogue
     owner = distinct(keys)[1][len(keys) - len(typed) :][spelling]
     if table.options.merge_case and (merged := spelled.n_unique() - first.sum()) and known is None:
         table.notes.append(f"Merged {counted(merged, 'code')} into others differing only in case.")
-    return Catalogue(spelled.filter(first).to_dict()), owner
+    return ItemKeys(spelled.filter(first).to_dict()), owner
 
 
 def comparable(codes: pl.Series, table: Table) -> pl.Series:

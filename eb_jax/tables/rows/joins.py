@@ -11,7 +11,7 @@ from eb_jax.tables import names
 from eb_jax.tables.parse import evidence
 from eb_jax.tables.parse.numbers import holds_numbers
 from eb_jax.tables.rows.filters import where_possible
-from eb_jax.tables.rows.items import Catalogue, Rows, comparable, match_items, without_non_items
+from eb_jax.tables.rows.items import ItemKeys, Rows, comparable, match_items, without_non_items
 from eb_jax.tables.table import LINE, Table
 from eb_jax.tables.wording import counted, listed, quoted
 
@@ -101,7 +101,7 @@ def _period_names(sales: Table, calendar: Table) -> dict[str, str]:
     return {}
 
 
-def joined_rows(table: Table, sales: str, known: Catalogue) -> tuple[Catalogue, Rows]:
+def joined_rows(table: Table, sales: str, known: ItemKeys) -> tuple[ItemKeys, Rows]:
     """Match a second file's rows to items. The catalogue gains those that only this file has."""
     table = where_possible(table)
     key = {
@@ -138,7 +138,7 @@ def _key_column(table: Table, name: str, codes: pl.Series, alone: bool) -> int |
     return column if shared[column] else None
 
 
-def _shared_rows(table: Table, key: dict[str, int], known: Catalogue) -> Rows:
+def _shared_rows(table: Table, key: dict[str, int], known: ItemKeys) -> Rows:
     """A price list has no column of stores, so each of its rows serves the item in every store."""
     theirs = pl.DataFrame({name: comparable(table.text(c), table) for name, c in key.items()})
     own = pl.DataFrame({name: comparable(known.keys[name], table) for name in key})

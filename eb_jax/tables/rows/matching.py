@@ -17,7 +17,7 @@ from eb_jax.tables.parse.numbers import MISSING
 from eb_jax.tables.parse.values import parse_value
 from eb_jax.tables.rows.filters import meets, where_possible, without_cancelled
 from eb_jax.tables.rows.items import (
-    Catalogue,
+    ItemKeys,
     Rows,
     match_items,
     note_lookalikes,
@@ -38,7 +38,7 @@ class Matched:
     sources: list[Rows]  # the sales, then each joined file of items
     calendars: list[Table]  # the joined files of dates
     layout: Layout
-    catalogue: Catalogue
+    catalogue: ItemKeys
     own: int  # how many of the items are in the sales; the rest are only in joined files
     source: Source
 
@@ -46,21 +46,8 @@ class Matched:
 def match(source: Source, values: Mapping[str, object], labels: list[str]) -> Matched:
     """`values` and `labels` name columns that are known not to hold the item or the demand."""
     options = source.options
-    notes: list[str] = []
-    _refuse_repeated_file(source)
-    tables = [read_table(file, options, notes) for file in source.files]
-    table = stacked([items_across(table) for table in tables])
-    del tables
-    joined, calendars = [], []
-    for file in options.join:
-        other = read_table(file, replace(options, sheet=None), notes)
-        if (lines := with_orders(table, other)) is not None:
-            table = lines
-        elif is_calendar(other, table):
-            table = dated_by(table, other)
-            calendars.append(other)
-        else:
-            joined.append(other)
+    table, joined, calendars = _opened(source)
+    notes = table.notes
     table = where_possible(table)
     for other in joined:
         table = _where_of_items(table, other)
@@ -92,6 +79,25 @@ def match(source: Source, values: Mapping[str, object], labels: list[str]) -> Ma
         sources.append(rows)
     note_lookalikes(catalogue.codes, own, notes)
     return Matched(sources, calendars, layout, catalogue, own, source)
+
+
+def _opened(source: Source) -> tuple[Table, list[Table], list[Table]]:
+    """The sales, with any file of their orders joined; the files of items; and those of dates."""
+    options = source.options
+    notes: list[str] = []
+    _refuse_repeated_file(source)
+    table = stacked([items_across(read_table(file, options, notes)) for file in source.files])
+    joined, calendars = [], []
+    for file in options.join:
+        other = read_table(file, replace(options, sheet=None), notes)
+        if (lines := with_orders(table, other)) is not None:
+            table = lines
+        elif is_calendar(other, table):
+            table = dated_by(table, other)
+            calendars.append(other)
+        else:
+            joined.append(other)
+    return table, joined, calendars
 
 
 def _recognised(table: Table, taken: set[int]) -> Layout:

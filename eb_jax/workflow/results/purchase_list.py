@@ -38,7 +38,7 @@ class PurchaseList(Result):
         orders: Orders,
         terms: dict[str, Any],
         reasons: np.ndarray,
-        doubts: np.ndarray,
+        caveats: np.ndarray,
         converged: bool,
         other_files: list[Path],
     ) -> None:
@@ -47,7 +47,7 @@ class PurchaseList(Result):
         self._terms, self._converged = terms, converged
         self._paths += other_files
         self._planned = ~reasons.astype(bool)
-        self._remarks = np.where(self._planned, doubts, reasons).tolist()
+        self._remarks = np.where(self._planned, caveats, reasons).tolist()
         self._wanted = np.asarray(orders._before_budget)
         for at in np.flatnonzero(self._wanted > self.order):
             cut = f"cut from {self._wanted[at]:,} by the budget"

@@ -82,13 +82,13 @@ def as_sales(sales: Any, drivers: Any, grid: Grid | None = None) -> "Sales":
 def align_history(sales: Any, given: Covariates) -> tuple[Panel, Covariates]:
     """Sales in any form, and their own covariates under those that are `given` beside them."""
     if (panel := as_panel(sales := eager(sales))) is not None:
-        return panel, beside(panel, given, sales)
+        return panel, align_covariates(panel, given, sales)
     read = as_sales(sales, given.get("drivers"))
     read._require_history("A model of the history")
-    return read._panel(), beside(read._panel(), given, own=read._covariates())
+    return read._panel(), align_covariates(read._panel(), given, own=read._covariates())
 
 
-def beside(
+def align_covariates(
     sales: Panel, given: Covariates, frame: Any = None, own: Covariates | None = None
 ) -> Covariates:
     """`frame` is the sales as they were passed, and `own` what was read with them."""
@@ -128,7 +128,7 @@ def align_update(
         _warn_of_bare_rows(given, len(items))
     if calendar is not None:
         sales = sales._replace(dates=calendar.dates(done + np.arange(_width(sales) + 2)))
-    found = beside(sales._replace(items=items), given, new, own)
+    found = align_covariates(sales._replace(items=items), given, new, own)
     if _width(sales) > 1 or (sales.units is new and np.ndim(new) != 1):
         return sales.units, found
     if np.shape(found["sold_out"])[1:] == (1,):
@@ -441,9 +441,7 @@ def _read_update(
         _rows("new_units", read._panel(), items)
     if read._absent == 0 and -1 in order and len(read._sources[0].table) == np.sum(read.units > 0):
         # With a row for each item and period, it could as well be a panel that has no zeros.
-        warn(
-            f"The items that `new_units` lacks ({order.count(-1):,}) are taken to have sold nothing."
-        )
+        warn(f"The items that `new_units` lacks ({order.count(-1):,}) are taken as unsold.")
 
     def in_order(cells: np.ndarray, blank: Any) -> np.ndarray:
         cells = cells.reshape(len(read), -1)

@@ -19,7 +19,7 @@ from eb_jax.tables.parse.values import parse_value
 from eb_jax.tables.rows.matching import match
 from eb_jax.tables.sales import Sales
 from eb_jax.tables.wording import counted, listed, quoted
-from eb_jax.workflow.steps.align import beside, by_code
+from eb_jax.workflow.steps.align import align_covariates, by_code
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ def gather(
     notes = [sales.reading, *dict.fromkeys(notes)]
     audience().tell("\n  ".join(notes))
     labels = None if groups is None else groups.to_list()
-    known = beside(sales._panel(), covariates or {}, own=sales._covariates())
+    known = align_covariates(sales._panel(), covariates or {}, own=sales._covariates())
     return Inputs(sales._detached(), given, values, labels, known, notes)
 
 

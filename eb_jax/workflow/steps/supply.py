@@ -74,18 +74,18 @@ def usable_terms(
 def stock_on_hand(inputs: Inputs, backorders: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The stock, and per item a note on what was wrong with it, or None."""
     units, name = inputs.values["on_hand"], arg("on_hand")
-    doubts = np.full(len(units), None, object)
+    caveats = np.full(len(units), None, object)
     owed, wrong = (units < 0) & (backorders > 0), (units < 0) & (backorders == 0)
     hint = f". If it is owed to customers, give {arg('backorders')}"
     inputs.say_for(np.isnan(units), f"{name} is missing", "taken as 0")
     inputs.say_for(owed, f"{name} is negative", "taken as owed to customers")
     inputs.say_for(wrong, f"{name} is negative", "taken as 0" + hint)
-    doubts[np.isnan(units)] = "no stock figure: taken as 0"
-    doubts[owed] = "negative stock: taken as owed to customers"
-    doubts[wrong] = "negative stock: taken as 0"
+    caveats[np.isnan(units)] = "no stock figure: taken as 0"
+    caveats[owed] = "negative stock: taken as owed to customers"
+    caveats[wrong] = "negative stock: taken as 0"
     units = np.where(wrong, 0, np.nan_to_num(units))
     inputs.say_for(units % 1 > 0, f"{name} is not a whole number", "rounded down")
-    return np.floor(units), doubts
+    return np.floor(units), caveats
 
 
 def _in_periods(inputs: Inputs, name: str, unit: str | None) -> np.ndarray:

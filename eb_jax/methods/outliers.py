@@ -5,7 +5,7 @@ import numpy as np
 from eb_jax.core.audience import arg, item_name
 from eb_jax.core.errors import RangeWarning, warn
 from eb_jax.core.precision import Array, is_traced, namespace
-from eb_jax.distributions.demand import PerItem
+from eb_jax.distributions.demand import ItemDistributions
 from eb_jax.distributions.priors import Prior
 from eb_jax.methods.cases import Cases
 
@@ -15,17 +15,19 @@ _LOG_UNHEARD_OF = np.log(1e-12)
 _LEAST_FOLLOWED = 0.8
 
 
-def warn_of_strays(method: str, priors: Prior | None, cases: Cases, found: PerItem) -> None:
+def warn_of_outliers(
+    method: str, priors: Prior | None, cases: Cases, found: ItemDistributions
+) -> None:
     """Name the first such item. `found` has a row for each case, over its horizon."""
     if is_traced(found, cases):
         return
     timed = cases.horizon > 0
     expected = found.law.mean() * cases.exposure / np.where(timed, cases.horizon, 1.0)
-    strays = timed & _are_strays(priors, cases, np.where(timed, expected, cases.counts))
-    if not strays.any():
+    outliers = timed & _are_outliers(priors, cases, np.where(timed, expected, cases.counts))
+    if not outliers.any():
         return
     index = np.atleast_1d(found.index)
-    places = np.argwhere(strays[index])
+    places = np.argwhere(outliers[index])
     case, others = index[tuple(places[0])], len(places) - 1
     item = item_name(places[0, -1]) + (f" of instance {places[0, 0]}" if index.ndim > 1 else "")
     source = "the given prior" if method == "oracle" else f"the {method} fit"
@@ -50,20 +52,20 @@ def deviance(counts: Array, expected: Array) -> Array:
     return 2 * (counts * xp.log(xp.maximum(counts, 1) / expected) - counts + expected)
 
 
-def _are_strays(priors: Prior | None, cases: Cases, expected: Array) -> Array:
+def _are_outliers(priors: Prior | None, cases: Cases, expected: Array) -> Array:
     """Whether each count is impossible at the count that its item is now expected to have.
 
-    A broad prior moves part of the way toward any count, so one that is less far off is a stray
-    too if the prior gives it no chance and cuts it by over a fifth.
+    A broad prior moves part of the way toward any count, so one that is less far off is an
+    outlier too if the prior gives it no chance and cuts it by over a fifth.
     """
     counts, misfit = cases.counts, deviance(cases.counts, expected)
     if cases.sold_out is not None:
         misfit *= (cases.sold_out == 0) | (expected < counts)
-    strays = misfit > _IMPOSSIBLE
+    outliers = misfit > _IMPOSSIBLE
     if priors is None:
-        return strays
-    suspects = ~strays & (misfit > _SUSPECT) & (expected < _LEAST_FOLLOWED * counts)
+        return outliers
+    suspects = ~outliers & (misfit > _SUSPECT) & (expected < _LEAST_FOLLOWED * counts)
     if suspects.any():
         _, log_chances = priors.components().given(*(column[suspects] for column in cases[:3]))
-        strays[suspects] = log_chances < _LOG_UNHEARD_OF
-    return strays | ((counts > 0) & (priors.mean()[cases.instance] == 0))
+        outliers[suspects] = log_chances < _LOG_UNHEARD_OF
+    return outliers | ((counts > 0) & (priors.mean()[cases.instance] == 0))
