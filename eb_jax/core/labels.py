@@ -21,6 +21,7 @@ class Panel(NamedTuple):
     dates: np.ndarray | None = None  # they may run past the values
     periods: Sequence[str] = ()  # their labels
     reordered: bool = False  # whether the periods came in another order
+    shuffled: bool = False  # whether the items did
     unused: str = ""  # the columns left out, although they are named like periods
 
 

@@ -16,7 +16,7 @@ from eb_jax.tables.detect.headings import (
     unused_periods,
 )
 from eb_jax.tables.io.frames import frame_cells, index_columns
-from eb_jax.tables.options import ReadOptions
+from eb_jax.tables.options import Grid, ReadOptions
 from eb_jax.tables.parse import evidence
 from eb_jax.tables.parse.numbers import holds_numbers
 from eb_jax.tables.rows.items import joined_codes
@@ -24,7 +24,7 @@ from eb_jax.tables.table import Table, distinct
 from eb_jax.tables.time.wide import wide_timeline
 
 
-def read_panel(frame: Any, of_labels: bool = False) -> Panel | None:
+def read_panel(frame: Any, grid: Grid | None = None, of_labels: bool = False) -> Panel | None:
     """None for a frame with a row for each item and date, which `read_sales` must add up.
 
     With `of_labels` its cells may be text, such as the names of events.
@@ -32,7 +32,8 @@ def read_panel(frame: Any, of_labels: bool = False) -> Panel | None:
     if is_a(frame, "pandas", "Series"):
         return None
     header, cells = frame_cells(frame)
-    table = Table("the frame", "pandas", header, cells.with_columns(_flags(cells)), ReadOptions())
+    cells = cells.with_columns(_flags(cells))
+    table = Table("the frame", "pandas", header, cells, ReadOptions(grid=grid))
     levels = len(index_columns(frame)) if is_a(frame, "pandas", "DataFrame") else 0
     if not len(table) or len(header) == levels:
         return Panel(frame)
@@ -43,7 +44,7 @@ def read_panel(frame: Any, of_labels: bool = False) -> Panel | None:
     numbers = codes[1:].astype(float).reshape(len(texts), -1)
     if is_a(frame, "pandas", "DataFrame") and len(texts) == frame.shape[1]:
         # Only beside numbers is an unnamed index of whole numbers taken for the items.
-        panel = read_panel(type(frame)(numbers.T, frame.index, frame.columns))
+        panel = read_panel(type(frame)(numbers.T, frame.index, frame.columns), grid)
     else:
         for column, part in zip(texts, numbers, strict=True):
             table = table.with_column(column, pl.Series(part))
@@ -51,9 +52,9 @@ def read_panel(frame: Any, of_labels: bool = False) -> Panel | None:
     return panel and panel._replace(units=words.to_numpy()[np.nan_to_num(panel.units).astype(int)])
 
 
-def along(labels: list[str], cells: np.ndarray) -> Panel | None:
+def along(labels: list[str], cells: np.ndarray, grid: Grid | None) -> Panel | None:
     """Cells whose columns have these labels; None unless all of those name periods."""
-    table, family = _as_header(labels)
+    table, family = _as_header(labels, grid)
     return _in_order(table, family, cells, None) if 0 < len(family) == len(labels) else None
 
 
@@ -155,13 +156,13 @@ def _in_order(
 def _transposed(table: Table, date: int, items: list[int]) -> Panel:
     codes = np.array([table.header[c] for c in items], object)
     cells = _block(table, items).T
-    across, family = _as_header(table.text(date).fill_null("").to_list())
+    across, family = _as_header(table.text(date).fill_null("").to_list(), table.options.grid)
     if odd := set(across.columns) - set(family):
         table.refuse(min(odd), date, "is not a date like the others.")
     return _in_order(across, family, cells, codes)
 
 
-def _as_header(labels: list[str]) -> tuple[Table, PeriodColumns]:
+def _as_header(labels: list[str], grid: Grid | None) -> tuple[Table, PeriodColumns]:
     """A table with these column names, and the most of them that name periods alike."""
-    table = Table("the frame", "pandas", labels, pl.DataFrame(), ReadOptions())
+    table = Table("the frame", "pandas", labels, pl.DataFrame(), ReadOptions(grid=grid))
     return table, max(families(table, list(table.columns)), key=len, default={})

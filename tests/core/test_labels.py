@@ -22,3 +22,8 @@ def test_series_in_different_orders_draw_one_warning_and_are_matched_by_position
 def test_other_labels_draw_none(exposure):
     with warnings.catch_warnings(action="error", category=UserWarning):
         assert eb.fit(COUNTS, exposure, "naive").converged
+
+
+def test_labels_that_partly_match_draw_one():
+    with pytest.warns(UserWarning, match="counts and exposure have labels that differ"):
+        eb.fit(COUNTS, EXPOSURE.set_axis(list("BCD")), "naive")

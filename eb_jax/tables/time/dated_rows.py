@@ -15,11 +15,11 @@ from eb_jax.tables.table import Table, distinct
 from eb_jax.tables.time.periods import (
     DAYS_IN,
     Timeline,
+    are_on,
     dated_timeline,
     period_numbers,
     refuse_uneven,
-    regular_step,
-    step_on,
+    step_of,
 )
 from eb_jax.tables.time.undated import undated_timeline
 from eb_jax.tables.wording import Assumption, counted
@@ -62,12 +62,16 @@ def _timeline(
     rows: Rows, dates: Dates, rank: np.ndarray, quantity: np.ndarray, past: np.ndarray
 ) -> tuple[Timeline, bool]:
     """The periods to add up by, and whether the rows are a panel."""
-    options, step = rows.table.options, regular_step(dates)
-    if grid := options.grid:
-        step = step or step_on(grid, dates.days)
+    options, grid = rows.table.options, rows.table.options.grid
+    step = step_of(dates, grid)
     panel = _is_panel(rows, rank, quantity, past, stepped=step is not None)
     if grid:
-        return dated_timeline(dates, options.period or grid.unit, step, grid), panel
+        timeline = dated_timeline(dates, options.period or grid.unit, step, grid)
+        if step is None and not are_on(grid, np.array([dates.days[0], dates.days[-1] + 1])):
+            taken = counted(len(timeline.labels[timeline.complete]), f"whole {timeline.unit}")
+            note = f"The sales from {dates.days[0]} to {dates.days[-1]} were taken as {taken}."
+            rows.table.notes.append(Assumption(note))
+        return timeline, panel
     if not dates.unit and not panel and options.period not in (None, step):
         if len(dates.days) < 4:
             step = None  # a few dates can fall evenly by chance

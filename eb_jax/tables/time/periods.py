@@ -89,7 +89,7 @@ def dated_timeline(
         assert short.starts is not None
         short_first, short_last = first < short.starts[short.complete.start], edges[-1] > end
     elif step is None:
-        short_first, short_last = _short_edges(np.unique(days), edges)
+        short_first, short_last = _short_edges(np.unique(days), edges, grid is not None)
     else:
         short_first, short_last = _short_stepped_edges(days, edges, step)
     complete = slice(int(short_first), len(edges) - 1 - int(short_last))
@@ -126,12 +126,29 @@ def regular_step(dates: Dates) -> str | None:
     return "month" if one_a_month else None
 
 
-def step_on(grid: Grid, days: np.ndarray) -> str | None:
-    """The step of too few dates to show their own, if each starts a period or ends its months."""
+def grid_of(days: np.ndarray | None) -> Grid | None:
+    """The periods that some dates stand for, one each, if they are of a length that files have."""
+    if days is None or len(days) < 3 or (apart := int(np.diff(days).min().astype(int))) < 1:
+        return None
+    unit = regular_step(Dates(days, None)) or period_of_days(apart)
+    return (
+        Grid(days[0], unit) if (np.diff(period_numbers(days[0], unit, days)) == 1).all() else None
+    )
+
+
+def are_on(grid: Grid, days: np.ndarray) -> bool:
+    """Whether each day starts a period, or each ends a period of months."""
     numbers = period_numbers(grid.start, grid.unit, days)
     starts, ends = (period_starts(grid.start, grid.unit, numbers + later) for later in (0, 1))
-    whole = (days == starts).all() or (grid.unit in MONTHS_IN and (days + DAY == ends).all())
-    return grid.unit if whole else None
+    return bool((days == starts).all() or (grid.unit in MONTHS_IN and (days + DAY == ends).all()))
+
+
+def step_of(dates: Dates, grid: Grid | None) -> str | None:
+    """One date cannot show its step, nor two that it is several weeks; a grid can."""
+    step = regular_step(dates)
+    if grid is None or not (step is None or (step == "week" and grid.unit != "day")):
+        return step
+    return grid.unit if are_on(grid, dates.days) else step
 
 
 def calendar_starts(days: np.ndarray) -> np.ndarray:
@@ -180,7 +197,7 @@ def label(first_day: np.datetime64, unit: str) -> str:
     return text[: {"year": 4, "month": 7}.get(unit, 10)]
 
 
-def _short_edges(days: np.ndarray, edges: np.ndarray) -> tuple[bool, bool]:
+def _short_edges(days: np.ndarray, edges: np.ndarray, continues: bool) -> tuple[bool, bool]:
     """Whether a log starts well after its first period does, and ends well before its last.
 
     Days of the week with no sale anywhere, and quiet spells usual in this log, are not missing.
@@ -189,6 +206,8 @@ def _short_edges(days: np.ndarray, edges: np.ndarray) -> tuple[bool, bool]:
     open_days = weekdays if len(days) >= 10 else np.ones(7, bool)
     quiet = np.busday_count(days[:-1] + DAY, days[1:], open_days)
     usual = np.quantile(quiet, 0.95) if len(quiet) else 0
+    if continues and len(days) < 10:  # too few to show that the shop shuts at weekends
+        usual = max(usual, 2)
     missing = np.busday_count([edges[0], days[-1] + DAY], [days[0], edges[-1]], open_days)
     length = np.busday_count(edges[[0, -2]], edges[[1, -1]], open_days)
     first, last = missing > np.maximum(usual, MISSING_SHARE * length)

@@ -11,8 +11,7 @@ from eb_jax.tables.time.periods import (
     dated_timeline,
     refuse_repeats,
     refuse_uneven,
-    regular_step,
-    step_on,
+    step_of,
 )
 from eb_jax.tables.time.undated import undated_timeline
 from eb_jax.tables.wording import quoted
@@ -41,8 +40,6 @@ def wide_timeline(table: Table, headings: PeriodColumns) -> Timeline:
             f"{table.name} has no period between the columns {quoted(names[before])} and "
             f"{quoted(names[after])}. Correct the date that is mistyped."
         )
-    if (step := regular_step(dates)) is None and options.period is None:
+    if (step := step_of(dates, options.grid)) is None and options.period is None:
         refuse_uneven(dates.days)
-    if (grid := options.grid) and len(names) == 1:
-        step = step or step_on(grid, dates.days)
-    return dated_timeline(dates, grid.unit if grid else options.period, step or "day", grid)
+    return dated_timeline(dates, options.period, step or "day")

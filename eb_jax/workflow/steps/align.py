@@ -17,7 +17,7 @@ import numpy as np
 
 from eb_jax.core.attributes import labels_or_numbers, named_columns
 from eb_jax.core.audience import arg
-from eb_jax.core.checks import as_days
+from eb_jax.core.checks import as_days, as_numbers
 from eb_jax.core.covariates import Covariates
 from eb_jax.core.errors import InputError, warn
 from eb_jax.core.labels import (
@@ -32,9 +32,9 @@ from eb_jax.core.labels import (
     warn_of_mixed_labels,
 )
 from eb_jax.tables import names
-from eb_jax.tables.options import Grid, Source, period_of_days
+from eb_jax.tables.options import Grid, Source
 from eb_jax.tables.parse.dates import looks_like_date, month_number, spells_date
-from eb_jax.tables.time.periods import MONTHS_IN, calendar_starts
+from eb_jax.tables.time.periods import calendar_starts, grid_of
 from eb_jax.tables.wording import Assumption, listed
 
 if TYPE_CHECKING:
@@ -44,7 +44,9 @@ if TYPE_CHECKING:
 Codes = np.ndarray | None
 
 
-def as_panel(sales: Any, values: Mapping[str, object] | None = None) -> Panel | None:
+def as_panel(
+    sales: Any, values: Mapping[str, object] | None = None, grid: Grid | None = None
+) -> Panel | None:
     """An array, or a frame with a row or a column an item.
 
     None for sales that must be read, as a frame must if one of the `values` names its column.
@@ -54,7 +56,7 @@ def as_panel(sales: Any, values: Mapping[str, object] | None = None) -> Panel | 
             return None
         from eb_jax.tables.panels import read_panel
 
-        panel = read_panel(sales)
+        panel = read_panel(sales, grid)
         if panel is not None and panel.unused:
             warn(f"Not used, though named like periods: {panel.unused}")
         return panel
@@ -75,7 +77,7 @@ def as_sales(sales: Any, drivers: Any, grid: Grid | None = None) -> "Sales":
     if is_frame(sales) and len(read) > 1 and len(sales) > len(read.periods) > (grid is not None):
         _refuse_columns(drivers, len(sales))
     if notable := [note for note in read.notes if isinstance(note, Assumption)]:
-        warn(f"{' '.join(notable)} Give such options to read_sales.")
+        warn(" ".join(notable) + " Give such options to read_sales." * (grid is None))
     return read
 
 
@@ -109,8 +111,9 @@ def align_update(
     new: Any, given: Covariates, items: Codes, calendar: "Calendar | None", done: int
 ) -> tuple[Any, Covariates]:
     """Sales in any form that follow `done` periods of a calendar, in the order of its items."""
-    own = Covariates()
-    if isinstance(new := eager(new), Mapping) or (_is_series(new) and not _is_long(new)):
+    own, grid = Covariates(), None if calendar is None else grid_of(calendar.dates(np.arange(4)))
+    new = as_numbers("new_units", new) if isinstance(new, list) else eager(new)
+    if isinstance(new, Mapping) or (_is_series(new) and not _is_long(new)):
         require_order(items, {"new_units": new})
         dates = as_days([getattr(new, "name", None)])  # of a column that was cut from a frame
         units = np.array([cell for _, cell in new.items()], object)
@@ -118,20 +121,20 @@ def align_update(
         codes = None if counting else np.array([as_code(key) for key, _ in new.items()], object)
         sales = Panel(units, codes, dates)
         sales = sales._replace(units=_rows("new_units", sales, items, exactly=True))
-    elif (panel := as_panel(new)) is not None:
+    elif (panel := as_panel(new, grid=grid)) is not None:
         sales = panel._replace(units=_rows("new_units", panel, items, exactly=True))
     else:
-        sales, own = _read_update(new, given, items, calendar)
+        sales, own = _read_update(new, given, items, grid)
     if sales.dates is not None:
         _require_next(sales, calendar, done)
-    if sales.items is not None and items is not None and list(sales.items) != list(items):
-        _warn_of_bare_rows(given, len(items))
+    if sales.items is not None and items is not None:
+        sales = sales._replace(shuffled=list(sales.items) != list(items))
     if calendar is not None:
         sales = sales._replace(dates=calendar.dates(done + np.arange(_width(sales) + 2)))
     found = align_covariates(sales._replace(items=items), given, new, own)
     if _width(sales) > 1 or (sales.units is new and np.ndim(new) != 1):
         return sales.units, found
-    if np.shape(found["sold_out"])[1:] == (1,):
+    if np.shape(found.get("sold_out", ()))[1:] == (1,):
         found["sold_out"] = np.ravel(found["sold_out"])
     return (sales.units if np.ndim(sales.units) == 1 else np.ravel(sales.units)), found
 
@@ -140,7 +143,7 @@ def each_by_code(given: Mapping[str, Any], items: Codes, frame: Any = None) -> A
     """Per-item values by name. One with the row numbers of `frame` is a column of that frame."""
 
     def is_column(value: Any) -> bool:
-        numbered = is_pandas(value) and is_pandas(frame) and may_number_rows(value.index)
+        numbered = _is_series(value) and is_pandas(frame) and may_number_rows(value.index)
         return numbered and value.index.equals(frame.index)
 
     found = {n: v if is_column(v) else by_code(n, v, items) for n, v in given.items()}
@@ -221,15 +224,16 @@ def _keyed(argument: str, columns: dict[str, Any], key: str) -> dict[str, Any]:
 def _attributes(given: Any, items: Codes) -> dict[str, Any]:
     """The codes may be in an index, in the keys of a dict or in a column."""
     columns = named_columns("attributes", given)
+    roles = names.ITEM if is_frame(given) else names.PLAINLY_ITEM
     for key, column in columns.items():
-        if isinstance(column, Mapping) or not names.has_role(key, *names.ITEM):
+        if isinstance(column, Mapping) or not names.has_role(key, *roles):
             continue
         codes = set(map(as_code, np.ravel(column)))
-        # A Series with codes for its own labels is one attribute among others, such as "product".
-        if items is not None and not codes.isdisjoint(items) and codes_of(column) is None:
+        if items is not None and not codes.isdisjoint(items):
             columns = _keyed("attributes", columns, key)
             break
-        if len(codes) == np.size(column) and codes_of(column) is None:
+        plainly = names.has_role(key, *names.PLAINLY_ITEM) and len(codes) == np.size(column)
+        if plainly and codes_of(column) is None:
             warn(f"{key!r} does not hold the sales' codes, so attributes are matched by position.")
     return {name: _attribute(column, items) for name, column in columns.items()}
 
@@ -253,7 +257,7 @@ def _attribute(value: Any, items: Codes) -> Any:
 def _drivers(given: Any, sales: Panel) -> dict[str, Any]:
     """A calendar's dates may be in its index or in a column."""
     columns, dates = named_columns("drivers", given), None
-    for key, column in columns.items():
+    for key, column in columns.items() if len(columns) > 1 else ():
         if dates := _period_labels(key, column, sales):
             del columns[key]
             break
@@ -288,12 +292,17 @@ def _cells(
     if isinstance(value, Mapping) or _is_by_item(value, sales):
         cells = np.array(by_code(argument, value, sales.items), object)
         return cells[:, None] if cells.ndim == 1 else cells
-    panel = _read_cells(argument, value, name, dates)
+    panel = _read_cells(argument, value, sales, name, dates)
     if sales.reordered and not (panel and panel.periods):
         warn(
             f"The periods of the sales were put in order. Those of {arg(argument)} have no labels, "
             "and are taken to be oldest first."
         )
+    if sales.shuffled and (panel is None or panel.items is None):
+        shape = np.array(value if panel is None else panel.units, object).shape
+        if shape[:1] == (len(sales.units),) and (len(shape) > 1 or _width(sales) == 1):
+            problem = "has no item codes, and the new sales are in another order than fit.items"
+            raise _refusal(argument, f"{problem}. Give it codes, or put both in that order")
     if panel is None:
         return value
     panel = panel._replace(units=panel.units[:, _periods(argument, panel, sales)])
@@ -313,22 +322,27 @@ def _is_by_item(value: Any, sales: Panel) -> bool:
     )
 
 
-def _read_cells(argument: str, value: Any, name: str, dates: list[str] | None) -> Panel | None:
+def _read_cells(
+    argument: str, value: Any, sales: Panel, name: str, dates: list[str] | None
+) -> Panel | None:
     """None for what has no labels."""
     if _is_long(value):
         if not value.index.is_unique:
             raise _refusal(argument, "has several values for one item and date")
         dated = [at for at, level in enumerate(value.index.levels) if as_days(level) is not None]
         value = value.unstack(dated[0] if dated else -1)
-    indexed = _is_series(value) and not may_number_rows(value.index)
+    indexed = _is_series(value) and _may_name_periods(value.index, sales)
+    if indexed and as_days(value.index) is not None:
+        dates = None
     if not (is_frame(value) or indexed or dates):
         return None
     from eb_jax.tables.io.frames import texts_of
     from eb_jax.tables.panels import along, read_panel
 
+    grid = grid_of(sales.dates)
     long = "has several rows for one date. Pivot it, or join it to the sales in read_sales"
     if is_frame(value):
-        if (panel := read_panel(value, of_labels=True)) is None:
+        if (panel := read_panel(value, grid, of_labels=True)) is None:
             raise _refusal(argument, long)
         return None if is_frame(panel.units) or not np.size(panel.units) else panel
     labels = dates or texts_of(value.index)
@@ -339,11 +353,19 @@ def _read_cells(argument: str, value: Any, name: str, dates: list[str] | None) -
         raise _refusal(argument, f"must have a value of {name!r} for each of its dates")
     if not dates and value.index.dtype.kind in "iu" and not looks_like_date(labels[0]):
         labels = [f"period {label}" for label in labels]
-    if (panel := along(labels, cells)) is None:
+    if (panel := along(labels, cells, grid)) is None:
         if dates or any(map(spells_date, labels)):
             raise _refusal(argument, f"must have a date in every row, like {labels[0]!r}")
         warn(f"The labels of {arg(argument)} are not periods, so it is matched by position.")
     return panel
+
+
+def _may_name_periods(index: Any, sales: Panel) -> bool:
+    """Unnamed whole numbers count rows, unless the sales start at one, such as 2021 or 202103."""
+    if not may_number_rows(index):
+        return True
+    first = "" if sales.dates is None else str(sales.dates[0]).replace("-", "")
+    return bool(first) and index.min() > 1900 and any(int(first[:n]) in index for n in (4, 6, 8))
 
 
 def _rows(argument: str, panel: Panel, items: Codes, exactly: bool = False) -> Any:
@@ -376,6 +398,8 @@ def _periods(argument: str, panel: Panel, sales: Panel) -> slice:
     elif sales.dates is None and panel.periods and sales.periods:
         first, start = sales.periods[0], _start(*map(_numbers, (panel.periods, sales.periods)))
     else:
+        if panel.periods and sales.dates is not None:
+            warn(f"The periods of {arg(argument)} have no dates, so it is matched by position.")
         return slice(None)
     if start is None:
         raise _refusal(argument, f"must have the periods of the sales, from {first} on")
@@ -421,16 +445,11 @@ def _dated(sales: Panel, dates: Any) -> Panel:
 
 
 def _read_update(
-    new: Any, given: Covariates, items: Codes, calendar: "Calendar | None"
+    new: Any, given: Covariates, items: Codes, grid: Grid | None
 ) -> tuple[Panel, Covariates]:
     """An item with no row is read as it would be in the whole history: unsold, or unobserved."""
     if items is None:
         raise _refusal("new_units", "is by item code, but the fit has none. Give an array")
-    grid = None
-    if calendar is not None:
-        months = (unit for unit, length in MONTHS_IN.items() if length == calendar.months)
-        if unit := period_of_days(calendar.days) if calendar.days else next(months, None):
-            grid = Grid(calendar.dates(np.arange(1))[0], unit)
     read = as_sales(new, given.get("drivers"), grid)
     if grid and read.period not in (grid.unit, "period", None):
         raise _refusal("new_units", f"is by {read.period}, but the fit is by {grid.unit}")
@@ -462,11 +481,11 @@ def _require_next(sales: Panel, calendar: "Calendar | None", done: int) -> None:
         wanted, good = "be oldest first", True
         warn("The fit has no dates, so `new_units` is taken to follow its last period.")
     else:
-        starts = calendar.dates(done + np.arange(len(sales.dates) + 1))
+        starts = calendar.dates(done + np.arange(len(sales.dates) + 2))
         wanted = f"have the periods from {starts[0]} on, in order"
         good = any(
-            ((sales.dates >= edges[:-1]) & (sales.dates < edges[1:])).all()
-            for edges in (starts, calendar_starts(starts))[: 1 + (len(starts) > 2)]
+            ((sales.dates >= edges[:-2]) & (sales.dates < edges[1:-1])).all()
+            for edges in (starts, calendar_starts(starts))
         )
     if sales.reordered or not good:
         raise _refusal("new_units", f"must {wanted}")
@@ -480,26 +499,15 @@ def _refuse_new_items(theirs: np.ndarray, items: np.ndarray) -> None:
 
 def _refuse_columns(drivers: Any, rows: int) -> None:
     """A column of a long frame would pass for one calendar of all its items."""
-    for name, values in named_columns("drivers", drivers).items():
+    columns = named_columns("drivers", drivers)
+    for name, values in columns.items():
         shape = (len(values),) if isinstance(values, list) else getattr(values, "shape", None)
-        if shape == (rows,) and not (_is_long(values) or _is_calendar(drivers, values)):
+        if shape != (rows,) or _is_long(values):
+            continue
+        dated = _is_series(values) and as_days(values.index) is not None
+        if not (dated or any(_period_labels(*column, Panel(None)) for column in columns.items())):
             problem = f"has a value of {name!r} for each row of the frame. Name its column instead"
             raise _refusal("drivers", f"{problem}: read_sales(frame, {arg('drivers', [name])})")
-
-
-def _is_calendar(drivers: Any, values: Any) -> bool:
-    columns = named_columns("drivers", drivers).items()
-    dated = any(_period_labels(name, column, Panel(None)) for name, column in columns)
-    return dated or (_is_series(values) and as_days(values.index) is not None)
-
-
-def _warn_of_bare_rows(given: Covariates, items: int) -> None:
-    values = [given.get("sold_out"), *named_columns("drivers", given.get("drivers")).values()]
-    if any(isinstance(v, list | np.ndarray) and len(v) == items for v in values):
-        warn(
-            "The items of `new_units` were put in the order of fit.items. "
-            "An array beside them is taken to be in that order."
-        )
 
 
 def _warn_of_no_codes(argument: str) -> None:

@@ -9,7 +9,8 @@ import pytest
 
 import eb_jax as eb
 from eb_jax.core.checks import as_days, as_numbers
-from eb_jax.workflow.steps.align import align_history, by_code
+from eb_jax.history.calendar import as_calendar
+from eb_jax.workflow.steps.align import align_history, align_update, by_code
 
 ITEMS = [f"A{number:02}" for number in range(20)]
 WEEKS = pd.date_range("2024-01-01", periods=28, freq="7D")
@@ -71,7 +72,7 @@ def test_a_calendar_is_matched_by_date(name, sales):
     assert {name: x.tolist() for name, x in drivers.items()} == {"promo": [PROMO[3:].tolist()]}
 
 
-@pytest.mark.parametrize("frequency", ["ME", "QE", "QS-FEB", "YE", "14D"])
+@pytest.mark.parametrize("frequency", ["ME", "QE", "QS-FEB", "YE", "14D", "3D"])
 def test_dates_of_any_step_match_themselves(frequency):
     days = pd.date_range("2001-01-01", periods=28, freq=frequency)
     given = {"dates": days[3:27], "drivers": {"promo": pd.Series(PROMO, days)}}
@@ -84,6 +85,13 @@ def test_numbered_periods_are_matched_by_number():
     for drivers in {"promo": wide}, {"d": [f"d_{n}" for n in range(28)], "promo": PROMO}:
         found = align_history(sales, {"drivers": drivers})[1]["drivers"]
         assert (list(found), found["promo"][0].tolist()) == (["promo"], PROMO[3:].tolist())
+
+
+def test_years_are_not_taken_for_the_numbers_of_rows():
+    years = np.arange(2000, 2028)
+    given = {"drivers": {"promo": pd.Series(PROMO, years)}}
+    found = align_history(SALES.set_axis(years[3:27], axis=1), given)[1]["drivers"]
+    assert found["promo"].tolist() == [PROMO[3:].tolist()]
 
 
 def test_a_calendar_keeps_numbers_that_are_labels():
@@ -220,6 +228,19 @@ def test_an_update_takes_every_form_of_sales(fit, weeks, tmp_path):
         np.testing.assert_allclose(fit.update(form, **beside).predict().mean(), right, 1e-6)
 
 
+@pytest.mark.parametrize("periods", [1, 2])
+@pytest.mark.parametrize("frequency", ["D", "W-SUN", "14D", "ME", "QS"])
+def test_too_few_dates_to_show_their_step_take_the_fits(frequency, periods):
+    days = pd.date_range("2001-01-01", periods=24, freq=frequency)
+    new = pd.DataFrame(UNITS[:, :periods], ITEMS, days[22 : 22 + periods])
+    long = new.rename_axis(index="item", columns="date").stack().rename("units").reset_index()
+    for form in new, new.T, long:
+        units, known = align_update(
+            form, {"sold_out": new > 3}, np.array(ITEMS), as_calendar(days, 22), 22
+        )
+        np.testing.assert_equal([units, known["sold_out"]], np.squeeze([new, new > 3]))
+
+
 def test_an_update_takes_the_drivers_and_flags_that_were_read_with_it(fit):
     week = LONG[LONG.date == WEEKS[25]].assign(promo=1, out=lambda rows: rows.units > 3)
     read = eb.read_sales(week[::-1], date="date", drivers="promo", sold_out="out")
@@ -253,6 +274,25 @@ NEXT = LONG[LONG.date == WEEKS[25]]
 def test_an_update_refuses_other_periods_and_items(fit, new, cause):
     with pytest.raises(eb.InputError, match=cause):
         fit.update(new)
+
+
+def test_an_update_does_not_guess_the_order_of_what_has_no_codes(fit):
+    week = NEXT[::-1]
+    for flags in week.units > 3, list(week.units > 3), pl.Series(list(week.units > 3)):
+        with pytest.raises(eb.InputError, match="has no item codes"):
+            fit.update(week, sold_out=flags)
+    found = fit.update(week, sold_out=week.set_index("item").units > 3)
+    right = fit.update(UNITS[:, 22], sold_out=UNITS[:, 22] > 3)
+    assert found.lost_sales.tolist() == right.lost_sales.tolist()
+
+
+def test_a_weeks_log_may_lack_its_weekend_but_no_more(fit):
+    days = pd.date_range(WEEKS[25], periods=5).repeat(20)
+    log = pd.DataFrame({"item": ITEMS * 5, "date": days, "units": 1})
+    with pytest.warns(UserWarning, match="to 2024-06-28 were taken as 1 whole week"):
+        assert fit.update(log).log_likelihood == fit.update([5] * 20).log_likelihood
+    with pytest.raises(eb.InputError, match="no complete week"):
+        fit.update(log[:80])
 
 
 def test_a_loaded_fit_matches_labels_too(fit, tmp_path):
