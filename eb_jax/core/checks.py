@@ -57,7 +57,7 @@ def require(name: str, values: Array, good: Array, rule: str) -> None:
         _refuse(name, values, good, rule)
 
 
-def _refuse(name: str, values: Array, good: Array, rule: str) -> NoReturn:
+def _refuse(name: str, values: np.ndarray, good: Array, rule: str) -> NoReturn:
     where = np.unravel_index(np.argmin(good), np.shape(good))
     problem = f"{name} must {rule}, but found {np.broadcast_to(values, np.shape(good))[where]}"
     if len(where) > 1:

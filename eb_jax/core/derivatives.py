@@ -22,7 +22,7 @@ def not_differentiable(tree: T, problem: str) -> T:
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
-def _refuse(value: Array, problem: str) -> Array:
+def _refuse(value: jax.Array, problem: str) -> jax.Array:
     return value
 
 
@@ -40,7 +40,7 @@ def off_zero(value: Array, floor: float = 1e-100) -> Array:
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
-def _off_zero(value: Array, floor: float) -> Array:
+def _off_zero(value: jax.Array, floor: float) -> jax.Array:
     return value
 
 

@@ -4,9 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, cast
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
+from eb_jax.core.arrays import Bools, Floats, Ints
 from eb_jax.core.batching import bucket, pad
 from eb_jax.core.checks import MAX_COUNT
 from eb_jax.core.derivatives import off_zero
@@ -75,7 +77,7 @@ def histogram(
 
 
 def _censored_histogram(
-    counts: Array, exposure: Array, weights: Array | None, sold_out: Array
+    counts: Ints, exposure: Floats, weights: Array | None, sold_out: Bools
 ) -> Histogram:
     (values, times, flags), index = distinct(counts, exposure, sold_out.astype(np.int64))
     totals = np.bincount(index, None if weights is None else np.broadcast_to(weights, index.shape))
@@ -88,7 +90,7 @@ def _censored_histogram(
 
 
 def _traced_histogram(
-    counts: Array, exposure: Array, weights: Array | None, sold_out: Array | None
+    counts: Array, exposure: Array, weights: jax.Array | None, sold_out: Array | None
 ) -> Histogram:
     # A row of weight 0 would become padding, and lose the derivative in its weight.
     weights = jnp.where(exposure > 0, 1.0 if weights is None else off_zero(weights), 0.0)
@@ -205,7 +207,7 @@ def distinct(*columns: Array) -> tuple[list[Array], Array]:
     return rows, np.broadcast_to(index, shape)
 
 
-def _factorise(column: Array) -> tuple[Array, Array]:
+def _factorise(column: Array) -> tuple[np.ndarray, Ints]:
     """Sorted distinct values and each entry's code, by counting where that beats sorting."""
     low, high = column.min(), column.max()
     if low == high:

@@ -9,6 +9,7 @@ count of 10^9.
 import math
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 
 from eb_jax.core.precision import Array, namespace
@@ -52,8 +53,8 @@ def log_peak(count: Array, dispersion: Array | None = None) -> Array:
 
 
 def log_kernel(
-    count: Array, rate: Array, exposure: Array, dispersion: Array | None = None
-) -> Array:
+    count: jax.Array, rate: jax.Array, exposure: jax.Array, dispersion: jax.Array | None = None
+) -> jax.Array:
     """The log-probability up to a term free of the rate, for counts up to MAX_KERNEL_COUNT.
 
     It is linear in the count, so a table of rates by counts seldom takes a logarithm per cell.

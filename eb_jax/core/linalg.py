@@ -19,7 +19,7 @@ from eb_jax.core.precision import Array
 _LARGEST_ELIMINATED = 32  # above this LAPACK wins even one matrix at a time
 
 
-def solver_for(matrix: Array) -> Callable[[Array], Array]:
+def solver_for(matrix: jax.Array) -> Callable[[Array], Array]:
     """A function that solves `matrix @ x = b`, or gives NaN if that is not positive definite."""
     if len(matrix) <= _LARGEST_ELIMINATED:
         whitener = inverse_cholesky(matrix)
@@ -35,7 +35,7 @@ def _safely(lapack_call: Callable[..., Array], *arguments: Array) -> Array:
     )
 
 
-def inverse_cholesky(matrix: Array) -> Array:
+def inverse_cholesky(matrix: jax.Array) -> jax.Array:
     """The lower triangular W for which `W @ matrix @ W.T` is the identity; for small matrices."""
     size = len(matrix)
     identity, later = np.eye(size), np.triu(np.ones((size, size)), 1)

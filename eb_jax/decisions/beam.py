@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eb_jax.core.arrays import Bools, Floats, Ints
 from eb_jax.core.precision import Array
 
 _WORK_PER_WIDTH = 8000  # combinations tried in one search, for each that it may keep
@@ -42,7 +43,7 @@ class _Steps(NamedTuple):
 
 def search(
     menus: Sequence[Menu], money: float, record: float, tolerance: float, width: int
-) -> tuple[Array | None, float]:
+) -> tuple[Ints | None, float]:
     """Choices that gain more than `record`, if any are found, and a gain that none exceeds."""
     steps = every_step = _steps(menus)
     spend, gain, promise = np.zeros(1), np.zeros(1), np.full(1, np.inf)
@@ -97,14 +98,14 @@ def _steps(menus: Sequence[Menu]) -> _Steps:
     return _Steps(*map(np.concatenate, zip(*parts, strict=True))).take(order)
 
 
-def _unbeaten(spend: Array, gain: Array) -> Array:
+def _unbeaten(spend: Floats, gain: Floats) -> Ints:
     """The combinations that gain more, beyond rounding, than every cheaper one; cheapest first."""
     order = np.argsort(spend, kind="stable")
     cheaper = np.maximum.accumulate(np.r_[-np.inf, gain[order]])[:-1]
     return order[gain[order] - cheaper > 1e-14 * np.abs(gain[order])]
 
 
-def _most_promising(spend: Array, promise: Array, width: int) -> Array:
+def _most_promising(spend: Floats, promise: Floats, width: int) -> Bools:
     """Marks the best overall and, since promises may tie and mislead, the best at each spend."""
     order = np.argsort(-promise)
     band = ((spend - spend[0]) * ((width // 2 - 1) / (spend[-1] - spend[0] or 1.0))).astype(int)

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from eb_jax.core.arrays import Floats
 from eb_jax.core.checks import as_amounts
 from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array
@@ -38,22 +39,22 @@ class Budget(NamedTuple):
             raise InputError(problem, argument=name)
         return cls(name, amount, free)
 
-    def units(self, quantity: Array) -> Array:
+    def units(self, quantity: Floats) -> Floats:
         """The units of each item that count against the limit."""
         return np.maximum(quantity - self.free, 0.0)
 
-    def spend(self, cost: Array, quantity: Array) -> float:
+    def spend(self, cost: Floats, quantity: Floats) -> float:
         """Their total cost."""
         return float(np.sum(cost * self.units(quantity)))
 
-    def covers_in_floats(self, cost: Array, quantity: Array) -> bool:
+    def covers_in_floats(self, cost: Floats, quantity: Floats) -> bool:
         """Whether the total is within the limit in each of the usual ways of adding it up."""
         units = self.units(quantity)
         costs = cost * units
         totals = costs.sum(), costs.cumsum()[-1], math.fsum(costs), np.array(cost) @ units
         return max(totals) <= self.amount
 
-    def covers_as_written(self, cost: Array, quantity: Array) -> bool:
+    def covers_as_written(self, cost: Floats, quantity: Floats) -> bool:
         """The same in exact decimals, where 3 x 0.1 is 0.3 and not 0.30000000000000004."""
         if self.spend(cost, quantity) > self.amount * (1 + 1e-9):
             return False
@@ -81,8 +82,8 @@ class Budget(NamedTuple):
 
 
 def within_budget(
-    demand: Demand, prices: AnyPrices, ideal: Level, least: Array, budget: Budget
-) -> tuple[Array, float]:
+    demand: Demand, prices: AnyPrices, ideal: Level, least: Floats, budget: Budget
+) -> tuple[Floats, float]:
     """The best affordable quantities of at least `least`, and a bound on their total profit.
 
     `ideal` is each item's best level if it is stocked at all. Arrays have shape (items,).
@@ -90,7 +91,7 @@ def within_budget(
     cost = prices.cost
     needed = budget.committed(cost, least)
 
-    def profit(quantity: Array) -> Array:
+    def profit(quantity: Floats) -> Floats:
         if not quantity.any():
             return np.zeros(quantity.shape)
         return prices.profit(quantity, demand._level(quantity.astype(np.int64)).sales)
@@ -109,7 +110,7 @@ def within_budget(
 
     baseline = base_profit.sum()
 
-    def solve(money: float) -> tuple[Array, Array, float]:
+    def solve(money: float) -> tuple[Floats, Floats, float]:
         """Quantities, what each gains over `base`, and the bound on total profit."""
         most = np.minimum(wanted, money // np.where(wanted > 0, cost, 1.0))
         purchases = Purchases(demand, prices, start, base_profit, most, ideal_gain * (most > 0))

@@ -7,7 +7,7 @@ So only changes that give up little can help. They are listed here, and searched
 
 import numpy as np
 
-from eb_jax.core.precision import Array
+from eb_jax.core.arrays import Floats, Ints
 from eb_jax.decisions import beam
 from eb_jax.decisions.purchases import Basket, Purchases
 
@@ -73,13 +73,13 @@ class Exchanges:
         unsearched = self.bound - self.least_loss[order[_MAX_ITEMS:]].min(initial=np.inf)
         return best, max(ceiling, unsearched)
 
-    def _loss(self, items: Array, new: Basket) -> Array:
+    def _loss(self, items: Ints, new: Basket) -> Floats:
         """The surplus given up by changing from `start` to `new`."""
         old = self.start.take(items)
         charge = self.price * self.purchases.cost[items] * (new.units - old.units)
         return np.maximum(charge - (new.gains - old.gains), 0.0)
 
-    def _order(self, items: Array) -> Array:
+    def _order(self, items: Ints) -> Ints:
         """Cheapest changes first, taking turns between those that spend and those that save."""
         turn, cost = np.full(items.size, np.inf), self.purchases.cost[items]
         for rates in (rates[items] for rates in self.rates):
@@ -93,7 +93,7 @@ class Exchanges:
         return items[np.argsort(turn, kind="stable")]
 
     def _menus(
-        self, items: Array, best: Basket, gap: float, size: int
+        self, items: Ints, best: Basket, gap: float, size: int
     ) -> tuple[list[Basket], list[float]]:
         """Each item's choices, and the most that one left out gains over the one below it."""
         low = self._last_within(items, np.zeros(items.size), gap)
@@ -115,7 +115,7 @@ class Exchanges:
         skipped = (np.diff(menu.gains[1:])[np.diff(menu.units[1:]) > 1] for menu in menus)
         return menus, [rises.max(initial=0.0) for rises in skipped]
 
-    def _last_within(self, items: Array, outside: Array, gap: float) -> Array:
+    def _last_within(self, items: Ints, outside: Floats, gap: float) -> Floats:
         """The furthest units from the peak, short of `outside`, that lose less than `gap`."""
         inside = self.peak[items]
         while (unsure := np.flatnonzero(np.abs(outside - inside) > 1)).size:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from eb_jax.core.arrays import Ints
 from eb_jax.core.batching import merge
 from eb_jax.core.precision import Array
 from eb_jax.distributions.demand import Demand
@@ -31,7 +32,7 @@ class Joined(Law):
     def invert(self, rows: Array, q: Array, upper: bool) -> Level:
         return self._ask(lambda law, rows, q: law.invert(rows, q, upper), rows, q)
 
-    def _ask(self, question: Callable[..., Array], rows: Array, argument: Array) -> Array:
+    def _ask(self, question: Callable[..., Array], rows: Ints, argument: np.ndarray) -> Array:
         owner = np.searchsorted(self.ends, rows, side="right")
         starts = np.r_[0, self.ends]
         answers, positions = [], []

@@ -111,7 +111,7 @@ def budgeted(
     demand: Demand,
     prices: AnyPrices,
     ideal: Level,
-    least: Array | None,
+    least: Floats | None,
     budget: Budget,
     kept: Array = 0.0,
 ) -> Plan:
@@ -119,7 +119,7 @@ def budgeted(
     prices = type(prices)(*(np.broadcast_to(amounts, demand.shape) for amounts in prices))
     kept = kept + np.zeros(demand.shape)
 
-    def best(lowest: Array) -> Plan:
+    def best(lowest: Floats) -> Plan:
         quantity, bound = within_budget(demand, prices, ideal, lowest, budget)
         plan = outcome(demand, prices, quantity.astype(int))
         return plan.replace(

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from eb_jax.core.arrays import Floats, Ints
 from eb_jax.core.precision import Array
 from eb_jax.decisions.prices import AnyPrices
 from eb_jax.distributions.demand import Demand
@@ -53,14 +54,14 @@ class Purchases(NamedTuple):
             self.demand[items], self.prices.take(items), *(x[items] for x in self[2:])
         )
 
-    def basket(self, items: Array, units: Array) -> Basket:
+    def basket(self, items: Ints, units: Floats) -> Basket:
         """Given units of the given items, which may repeat."""
         if not items.size:
             return Basket(np.zeros(0), np.zeros(0))
         level = self.demand[items]._level((self.start[items] + units).astype(np.int64))
         return Basket(units, np.where(units > 0, self._gain(items, level), 0.0))
 
-    def peak_at(self, price: float, items: Array) -> Basket:
+    def peak_at(self, price: float, items: Ints) -> Basket:
         """The best purchase if each unit of money costs `price` more, the fixed cost apart.
 
         Where not even one unit pays at that price, it is no units.

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from eb_jax.core.arrays import Floats, Ints
 from eb_jax.core.derivatives import off_zero
 from eb_jax.core.likelihood import log_pmf
 from eb_jax.core.precision import Array, is_traced, namespace, to_numpy
@@ -52,7 +53,7 @@ def log_marginal_at_least(priors: Mixture, rows: Array, counts: Array, exposure:
     return priors.map_rows(_log_tail, rows, counts, exposure, cells=ITERATIVE_CELLS)
 
 
-def given_at_least(priors: Mixture, rows: Array, counts: Array, exposure: Array) -> Mixture:
+def given_at_least(priors: Mixture, rows: Ints, counts: Ints, exposure: Floats) -> Mixture:
     """Bayes' rule on the priors in `rows`, for demand of at least each count.
 
     Points keep their places. A gamma becomes an infinite mixture, with a gamma for each demand that
@@ -69,15 +70,24 @@ def given_at_least(priors: Mixture, rows: Array, counts: Array, exposure: Array)
 
 @jax.jit
 def _log_tail(
-    weights: Array, means: Array, dispersions: Array, counts: Array, exposure: Array
-) -> Array:
+    weights: jax.Array,
+    means: jax.Array,
+    dispersions: jax.Array,
+    counts: jax.Array,
+    exposure: jax.Array,
+) -> jax.Array:
     log_tails = at_least(counts[:, None], off_zero(means * exposure[:, None]), dispersions)[0]
     return normalise(jnp.log(off_zero(weights, 1e-250)) + log_tails)[1]
 
 
 @functools.partial(jax.jit, static_argnames="strata")
 def _update(
-    weights: Array, means: Array, dispersions: Array, counts: Array, exposure: Array, strata: int
+    weights: jax.Array,
+    means: jax.Array,
+    dispersions: jax.Array,
+    counts: jax.Array,
+    exposure: jax.Array,
+    strata: int,
 ) -> list[Array]:
     means, dispersions, least = means[..., None], dispersions[..., None], counts[:, None, None]
     expected = jnp.maximum(means * exposure[:, None, None], 1e-100)

@@ -31,25 +31,25 @@ class Goal(enum.IntEnum):
     SF = 2
 
 
-def _reached(level: Level, target: Array, goal: Array) -> Array:
+def _reached(level: Level, target: jax.Array, goal: jax.Array) -> jax.Array:
     by_chance = jnp.where(goal == Goal.CDF, level.cdf >= target, level.sf <= target)
     return jnp.where(goal == Goal.QUANTITY, level.quantity >= target, by_chance)
 
 
-def _choose(condition: Array, new: Level, old: Level) -> Level:
+def _choose(condition: jax.Array, new: Level, old: Level) -> Level:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), new, old)
 
 
 @jax.jit
-def pmf(weights: Array, means: Array, dispersions: Array, k: Array) -> Array:
+def pmf(weights: jax.Array, means: jax.Array, dispersions: jax.Array, k: jax.Array) -> jax.Array:
     """P[demand = k]."""
     return jnp.sum(weights * jnp.exp(log_pmf(k[:, None], off_zero(means), dispersions)), axis=1)
 
 
 @jax.jit
 def walk(
-    weights: Array, means: Array, dispersions: Array, target: Array, goal: Array
-) -> tuple[Level, Array]:
+    weights: jax.Array, means: jax.Array, dispersions: jax.Array, target: jax.Array, goal: jax.Array
+) -> tuple[Level, jax.Array]:
     """The level that meets each target, and whether the walk could be trusted to find it."""
     weights, means, dispersions = weights.T, means.T, dispersions.T
     base = means / (1 + dispersions * means)
@@ -116,7 +116,9 @@ def search(weights: Array, means: Array, dispersions: Array, target: Array, goal
 
 
 @jax.custom_jvp
-def _find(weights: Array, means: Array, dispersions: Array, target: Array, goal: Array) -> Level:
+def _find(
+    weights: jax.Array, means: jax.Array, dispersions: jax.Array, target: jax.Array, goal: jax.Array
+) -> Level:
     """`walk`, then `search` if that falls short, for callers who cannot look between the two."""
     near, found = walk(weights, means, dispersions, target, goal)
     far = jax.lax.cond(
@@ -142,13 +144,17 @@ def _find_jvp(primals: Any, tangents: Any) -> tuple[Level, Level]:
 find = jax.jit(_find)
 
 
-def _closed_form(weights: Array, means: Array, dispersions: Array, k: Array) -> tuple[Level, Array]:
+def _closed_form(
+    weights: jax.Array, means: jax.Array, dispersions: jax.Array, k: jax.Array
+) -> tuple[Level, jax.Array]:
     """The level k, and P[demand = k + 1]."""
     cdf, sf, sales, mass = _sums(weights, means, dispersions, k)
     return Level(k, jnp.where(cdf < 0.5, cdf, 1 - sf), sf, jnp.clip(sales, 0, k)), mass
 
 
-def _sums(weights: Array, means: Array, dispersions: Array, k: Array) -> list[Array]:
+def _sums(
+    weights: jax.Array, means: jax.Array, dispersions: jax.Array, k: jax.Array
+) -> list[Array]:
     n = k[:, None] + 1
     cdf, sf, mass = tails(n, means, dispersions)
     # The sum of (mean - j) P[j] over j < n telescopes to n P[n] (1 + dispersion * mean).

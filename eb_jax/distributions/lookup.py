@@ -50,13 +50,13 @@ def invert_many(law: Law, size: int, rows: Array, q: Array, upper: bool) -> Leve
 
 @functools.partial(jax.jit, static_argnames="upper")
 def _look_up(
-    table: Level, starts: Array, lengths: Array, upper: bool, rows: Array, q: Array
+    table: Level, starts: jax.Array, lengths: jax.Array, upper: bool, rows: jax.Array, q: jax.Array
 ) -> Level:
     """Binary search of each item's stretch of the table."""
     keys, target = (-table.sf, -q) if upper else (table.cdf, q)
     last = starts[rows] + jnp.maximum(lengths[rows] - 1, 0)
 
-    def advance(state: tuple[Array, Array]) -> tuple[Array, Array]:
+    def advance(state: tuple[Array, Array]) -> tuple[jax.Array, jax.Array]:
         stride, at = state
         ahead = at + stride
         too_low = keys.at[ahead - 1].get(mode="clip") < target

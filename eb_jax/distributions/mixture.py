@@ -119,8 +119,12 @@ class Mixture(Law):
 
 @jax.jit
 def update(
-    weights: Array, means: Array, dispersions: Array, counts: Array, exposure: Array
-) -> tuple[Array, Array, Array, Array]:
+    weights: jax.Array,
+    means: jax.Array,
+    dispersions: jax.Array,
+    counts: jax.Array,
+    exposure: jax.Array,
+) -> tuple[jax.Array, jax.Array, jax.Array, jax.Array]:
     """Posterior weights, means and dispersions (rows, components), and log marginals (rows,)."""
     x, t = counts[:, None], exposure[:, None]
     log_chance = log_peak(x, dispersions) + log_ratio(x, off_zero(means * t), dispersions)
@@ -136,8 +140,8 @@ def update(
 
 @jax.jit
 def _update_points(
-    weights: Array, means: Array, _: Array, counts: Array, exposure: Array
-) -> tuple[Array, Array]:
+    weights: jax.Array, means: jax.Array, _: jax.Array, counts: jax.Array, exposure: jax.Array
+) -> tuple[jax.Array, jax.Array]:
     log_joint = jnp.log(weights) + log_ratio(counts[:, None], means * exposure[:, None])
     weights, log_marginal = normalise(log_joint)
     return weights, log_marginal + log_peak(counts)

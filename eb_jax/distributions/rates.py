@@ -75,7 +75,9 @@ def _as_chance(name: str, value: ArrayLike) -> Array:
 
 
 @jax.jit
-def share_below(weights: Array, means: Array, dispersions: Array, rate: Array) -> Array:
+def share_below(
+    weights: jax.Array, means: jax.Array, dispersions: jax.Array, rate: jax.Array
+) -> jax.Array:
     """The distribution function of each row's mixture of rates."""
     point, rate = (dispersions == 0) | (means == 0), rate[:, None]
     shapes = 1 / jnp.where(point, 1.0, dispersions)
@@ -85,7 +87,9 @@ def share_below(weights: Array, means: Array, dispersions: Array, rate: Array) -
 
 
 @jax.jit
-def density(weights: Array, means: Array, dispersions: Array, rate: Array) -> Array:
+def density(
+    weights: jax.Array, means: jax.Array, dispersions: jax.Array, rate: jax.Array
+) -> jax.Array:
     """The density of each row's mixture of gammas, through the Poisson form that keeps digits."""
     used, rate = means > 0, rate[:, None]
     shapes, means = 1 / jnp.where(used, dispersions, 1.0), jnp.where(used, means, 1.0)
@@ -98,11 +102,13 @@ def density(weights: Array, means: Array, dispersions: Array, rate: Array) -> Ar
 
 
 @jax.jit
-def _quantile(weights: Array, means: Array, dispersions: Array, q: Array) -> Array:
+def _quantile(
+    weights: jax.Array, means: jax.Array, dispersions: jax.Array, q: jax.Array
+) -> jax.Array:
     """Bisect the bit patterns of floats, which are in order, and so land exactly on an atom."""
     dispersions = jnp.where(weights == 0, 0.0, dispersions)
 
-    def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+    def halve(_: int, bracket: tuple[Array, Array]) -> tuple[jax.Array, jax.Array]:
         low, high = bracket
         middle = low + (high - low + 1) // 2
         below = share_below(weights, means, dispersions, _as_rate(middle))
@@ -113,7 +119,7 @@ def _quantile(weights: Array, means: Array, dispersions: Array, q: Array) -> Arr
     return _as_rate(jax.lax.fori_loop(0, 63, halve, bracket)[1])
 
 
-def _as_rate(bits: Array) -> Array:
+def _as_rate(bits: jax.Array) -> jax.Array:
     return jax.lax.bitcast_convert_type(
         jnp.where(bits < _SMALLEST_NORMAL_BITS, 0, bits), jnp.float64
     )

@@ -73,7 +73,9 @@ def _tails_jvp(primals: Any, tangents: Any) -> Any:
 
 
 @jax.custom_jvp
-def _at_least(n: Array, mean: Array, dispersion: Array | None) -> tuple[Array, Array]:
+def _at_least(
+    n: jax.Array, mean: jax.Array, dispersion: jax.Array | None
+) -> tuple[jax.Array, jax.Array]:
     """log P[X >= n], and its slope in the log of the mean, which is n P[X = n] / P[X >= n].
 
     Solvers hold many copies of this, so it leaves out the expansion and takes more terms instead.
@@ -123,7 +125,9 @@ def _nearer_tail(n: Array, mean: Array, dispersion: Array, needed: Array) -> tup
     )
 
 
-def _continued_fraction(a: Array, b: Array, x: Array, distance: Array, needed: Array) -> Array:
+def _continued_fraction(
+    a: jax.Array, b: jax.Array, x: jax.Array, distance: jax.Array, needed: jax.Array
+) -> jax.Array:
     """x^a (1 - x)^b / (B(a, b) I_x(a, b)) by Lentz's method; `distance` is a (1 - x) - b x."""
 
     def add_term(state: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -141,10 +145,12 @@ def _continued_fraction(a: Array, b: Array, x: Array, distance: Array, needed: A
     return jax.lax.while_loop(lambda s: s[-1].any() & (s[0] < _MAX_TERMS), add_term, start)[1]
 
 
-def _uniform_expansion(n: Array, offset: Array, excess: Array, side: Array) -> Array:
+def _uniform_expansion(
+    n: jax.Array, offset: jax.Array, excess: jax.Array, side: jax.Array
+) -> jax.Array:
     """The lower (`side` 1) or upper (-1) tail, with the pole at the centre cancelled by hand."""
 
-    def cubic_term(d: Array) -> Array:
+    def cubic_term(d: jax.Array) -> jax.Array:
         """(log(1 + d) - d + d^2 / 2) / d^3. Any tail that does not underflow has |d| < 0.1."""
         return jnp.polyval(1 / jnp.arange(16.0, 2.0, -1), -d)
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from eb_jax.core.histogram import Histogram
 from eb_jax.core.likelihood import log_peak
-from eb_jax.core.precision import Array, namespace
+from eb_jax.core.precision import namespace
 from eb_jax.distributions.mixture import Mixture
 from eb_jax.methods.cases import Cases, own_rates
 from eb_jax.methods.protocol import Method, map_instances
@@ -33,5 +33,5 @@ class Naive(Method):
 
 
 @jax.jit
-def _log_likelihood(data: Histogram) -> Array:
+def _log_likelihood(data: Histogram) -> jax.Array:
     return jnp.sum(data.weights * log_peak(data.counts), axis=1)

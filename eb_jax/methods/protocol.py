@@ -67,11 +67,11 @@ class Method:
         """Whether a sweep can compile `_fit_fixed` and the fit's `predict`, into a `Mixture`."""
         return True
 
-    def _doublings(self, data: Histogram) -> Array:
+    def _doublings(self, data: Histogram) -> jax.Array:
         """The `doublings` at which each instance should first be tried by `_fit_fixed`; traced."""
         return jnp.zeros(len(data.counts), int)
 
-    def _fit_fixed(self, data: Histogram, doublings: int) -> tuple[Fit, Array]:
+    def _fit_fixed(self, data: Histogram, doublings: int) -> tuple[Fit, jax.Array]:
         """A traced fit in shapes that grow with `doublings`, and which instances need more of it.
 
         The data have one exposure and counts of a few hundred at most. Instances with no weight

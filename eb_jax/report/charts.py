@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 
+from eb_jax.core.arrays import Bools, Floats, Ints
 from eb_jax.core.precision import Array
 from eb_jax.distributions.priors import Prior
 from eb_jax.report.axes import OBSERVED, finish, label_bands, percent
@@ -36,7 +37,7 @@ def picture(draw: Callable[..., Any], *arguments: Any) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
 
 
-def stock_by_sales(counts: Array, plan: Array, naive: Array, ax: Axes) -> None:
+def stock_by_sales(counts: Ints, plan: Ints, naive: Ints, ax: Axes) -> None:
     """Units stocked by each plan, for items grouped by what they sold."""
     starts = band_starts(counts)
     band, positions = band_of(counts, starts), np.arange(starts.size)
@@ -48,7 +49,7 @@ def stock_by_sales(counts: Array, plan: Array, naive: Array, ax: Axes) -> None:
     finish(ax, "Units that the item sold", "Units stocked, in all")
 
 
-def demand_spread(mean: Array, stocked: Array, ax: Axes) -> None:
+def demand_spread(mean: Floats, stocked: Bools, ax: Axes) -> None:
     """Items by their expected demand, and how many of them are stocked."""
     low, high = np.quantile(mean, [0.005, 0.995])
     steps = np.outer(10.0 ** np.arange(-3, 14), [1, 2, 5]).ravel()

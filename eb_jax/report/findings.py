@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from eb_jax.core.arrays import ArrayLike
+from eb_jax.core.arrays import ArrayLike, Floats, Ints
 from eb_jax.core.checks import as_amounts, as_counts, as_exposure, as_numbers, require_per_item
 from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array
@@ -108,7 +108,7 @@ def checked_prices(terms: Mapping[str, Any], plan: Plan, demand: Demand) -> Pric
     return prices
 
 
-def _scored(quantity: Array, demand: Demand, prices: Prices, terms: Mapping[str, Any]) -> Plan:
+def _scored(quantity: Ints, demand: Demand, prices: Prices, terms: Mapping[str, Any]) -> Plan:
     """With an order cost, the stock on hand is sunk, and only the order is paid for."""
     plan = evaluate(quantity, demand, *prices)
     if terms.get("order_cost") is None:
@@ -118,7 +118,7 @@ def _scored(quantity: Array, demand: Demand, prices: Prices, terms: Mapping[str,
     return plan.replace(expected_profit=plan.expected_profit + prices.cost * held - ordering)
 
 
-def concentration(mean: Array) -> float | None:
+def concentration(mean: Floats) -> float | None:
     """The share of expected demand that falls on the busiest fifth of the items."""
     if mean.size < 10 or not mean.any():
         return None

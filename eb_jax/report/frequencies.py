@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from eb_jax.core.arrays import ArrayLike
+from eb_jax.core.arrays import ArrayLike, Bools, Floats, Ints
 from eb_jax.core.attributes import as_sold_out
 from eb_jax.core.checks import as_counts, as_exposure
 from eb_jax.core.errors import InputError
@@ -30,7 +30,7 @@ class Frequencies(NamedTuple):
         return float(np.abs(self.observed - self.expected).sum() / 2)
 
 
-def band_starts(counts: Array) -> Array:
+def band_starts(counts: Ints) -> Ints:
     """Single counts if there are few, equal bands if they are bunched, else widening ones."""
     most, top = np.quantile(counts, [0.97, 0.995], method="higher").astype(int)
     if most <= _MOST_BANDS:
@@ -43,7 +43,7 @@ def band_starts(counts: Array) -> Array:
     return widening[widening <= top] if top < 10**5 else np.r_[0, steps[steps <= top][::3]]
 
 
-def band_labels(starts: Array) -> list[str]:
+def band_labels(starts: Ints) -> list[str]:
     """Such as 0, 1, 2-4 and 5+."""
     ends = starts[1:] - 1
     pairs = zip(starts, ends, strict=False)
@@ -51,12 +51,12 @@ def band_labels(starts: Array) -> list[str]:
     return [*closed, f"{starts[-1]:,}+"]
 
 
-def band_of(values: Array, starts: Array) -> Array:
+def band_of(values: np.ndarray, starts: np.ndarray) -> Ints:
     """The position of each value's band."""
     return np.searchsorted(starts, values, side="right") - 1
 
 
-def observations(fit: Fit, counts: ArrayLike, exposure: ArrayLike | None) -> tuple[Array, Array]:
+def observations(fit: Fit, counts: ArrayLike, exposure: ArrayLike | None) -> tuple[Ints, Floats]:
     """The counts and exposures, both (items,), of the items that were observed."""
     require_one(fit)
     sold = as_counts("counts", counts).ravel()
@@ -89,7 +89,7 @@ def of_totals(
     return _of_observed(fit, *observations(fit, counts, exposure), bounds)
 
 
-def _of_observed(fit: Fit, counts: Array, exposure: Array, bounds: Array | None) -> Frequencies:
+def _of_observed(fit: Fit, counts: Ints, exposure: Floats, bounds: Bools | None) -> Frequencies:
     starts = band_starts(counts)
     if hasattr(fit, "marginal"):
         starts = starts[starts <= _LONGEST_SUM]
@@ -113,7 +113,7 @@ def _of_observed(fit: Fit, counts: Array, exposure: Array, bounds: Array | None)
     return Frequencies(starts, observed, np.diff(np.r_[0, below, 1]).clip(0))
 
 
-def _share_reaching(levels: Array, counts: Array, sold_out: Array) -> Array:
+def _share_reaching(levels: Ints, counts: Ints, sold_out: Bools) -> Floats:
     """The product-limit estimate of P[demand >= level]."""
     values, ending = np.unique(counts[~sold_out], return_counts=True)
     higher = counts.size - np.searchsorted(np.sort(counts), values, side="right")
@@ -126,7 +126,7 @@ def of_history(fit: Any) -> Frequencies:
     return Frequencies(np.arange(len(observed)), np.asarray(observed), np.asarray(expected))
 
 
-def share_below(spread: Prior, rates: Array) -> Array:
+def share_below(spread: Prior, rates: Floats) -> Floats:
     """The share of items whose rate is at most each of `rates`."""
     parts, rates = spread.components(), rates[:, None]
     if isinstance(spread, DiscretePrior):

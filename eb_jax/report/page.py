@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from eb_jax.core.arrays import ArrayLike
+from eb_jax.core.arrays import ArrayLike, Ints
 from eb_jax.core.attributes import as_sold_out
 from eb_jax.core.precision import Array
 from eb_jax.decisions.newsvendor import Plan
@@ -158,13 +158,13 @@ def _backtest(result: Any) -> dict[str, Any]:
     }
 
 
-def _listed(plan: Plan) -> Array:
+def _listed(plan: Plan) -> Ints:
     """The positions of the items in the list, in the input's order."""
     return np.sort(np.lexsort((-plan.expected_profit, plan.quantity == 0))[:MAX_LISTED])
 
 
 def _table(
-    listed: Array,
+    listed: Ints,
     plan: Plan,
     demand: Demand,
     sales: PastSales,

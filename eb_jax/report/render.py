@@ -10,6 +10,7 @@ import jinja2
 import numpy as np
 
 from eb_jax import __version__
+from eb_jax.core.arrays import Floats, Ints
 from eb_jax.core.errors import InputError
 from eb_jax.core.files import atomic_write
 from eb_jax.core.precision import Array
@@ -18,7 +19,7 @@ _RECENT_PERIODS = 24
 
 
 def label_columns(
-    listed: Array,
+    listed: Ints,
     size: int,
     history: Array | None,
     items: Sequence[Any] | None,
@@ -52,12 +53,12 @@ def rows_of(columns: Mapping[str, Any], rows: Iterable[int]) -> list[dict[str, A
     return [{name: values[row] for name, values in columns.items()} for row in rows]
 
 
-def rounded(values: Array) -> Array:
+def rounded(values: Floats) -> Floats:
     """Digits beyond these would only make the page larger."""
     return values.round(max(4, 4 - int(np.log10(np.abs(values).max() or 1.0))))
 
 
-def _texts(name: str, values: Sequence[Any], listed: Array, items: int) -> list[str]:
+def _texts(name: str, values: Sequence[Any], listed: Ints, items: int) -> list[str]:
     if len(every := list(values)) != items:
         problem = f"{name} must have one entry per item, but has {len(every):,} for {items:,} items"
         raise InputError(problem, argument=name)

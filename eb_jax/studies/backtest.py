@@ -5,7 +5,7 @@ from typing import Unpack
 
 import numpy as np
 
-from eb_jax.core.arrays import ArrayLike
+from eb_jax.core.arrays import ArrayLike, Floats, Ints
 from eb_jax.core.attributes import as_sold_out
 from eb_jax.core.checks import require_positive
 from eb_jax.core.covariates import Covariates
@@ -70,7 +70,7 @@ def backtest(
 
 
 def forecast(
-    method: str | Method, past: Array, horizon: int, **about: Unpack[Covariates]
+    method: str | Method, past: Floats, horizon: int, **about: Unpack[Covariates]
 ) -> tuple[Demand, bool]:
     """A method's demand over the horizon that follows `past`, and whether its fit converged."""
     if method == "empirical":
@@ -84,7 +84,7 @@ def forecast(
     return fitted.predict(totals, horizon, exposure), bool(fitted.converged)
 
 
-def require_holdout(table: Array, holdout: int) -> None:
+def require_holdout(table: Floats, holdout: int) -> None:
     """Refuse to hold out so much of a history that no observed period is left."""
     require_positive("holdout", holdout, whole=True)
     covered = table.shape[1] - int(np.argmin(np.isnan(table).all(axis=0)))
@@ -96,7 +96,7 @@ def require_holdout(table: Array, holdout: int) -> None:
         )
 
 
-def _origins(table: Array, holdout: int, horizon: int) -> Array:
+def _origins(table: Floats, holdout: int, horizon: int) -> Ints:
     require_holdout(table, holdout)
     require_positive("horizon", horizon, whole=True)
     periods = table.shape[1]

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from eb_jax.core.arrays import Floats, Ints
 from eb_jax.core.precision import Array
 from eb_jax.distributions.demand import Demand
 from eb_jax.distributions.law import Law, Level
@@ -29,13 +30,13 @@ class Samples(Law):
         sales = np.nansum(np.minimum(values, k[:, None]), axis=1)
         return Level(k.astype(float), covered / sizes, (sizes - covered) / sizes, sales / sizes)
 
-    def invert(self, rows: Array, q: Array, upper: bool) -> Level:
+    def invert(self, rows: Ints, q: Floats, upper: bool) -> Level:
         # The allowance keeps rounding from making 0.3 of 10 samples more than 3.
         needed = np.ceil((1 - q if upper else q) * self.sizes[rows] - 1e-9).astype(int)
         return self.at(rows, np.where(needed > 0, self.values[rows, needed - 1], 0))
 
 
-def empirical_demand(sales: Array, horizon: int) -> Demand:
+def empirical_demand(sales: Floats, horizon: int) -> Demand:
     """Each item's totals over its past runs of `horizon` observed periods, all equally likely.
 
     An item with no such run uses single periods times `horizon`; one never observed gets 0.

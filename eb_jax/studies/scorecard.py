@@ -76,16 +76,14 @@ class _Outcome(NamedTuple):
 class Scorecard:
     """Running totals of each method's rounds. In a round, the first method must come first."""
 
-    def __init__(
-        self, methods: tuple[str, ...], origins: Array, prices: Prices, items: int
-    ) -> None:
+    def __init__(self, methods: tuple[str, ...], origins: Ints, prices: Prices, items: int) -> None:
         self.methods, self.origins, self.prices = methods, origins, prices
         self.sums = np.zeros((len(methods), len(origins), len(_Outcome._fields)))
         self.converged = np.ones(len(methods), bool)
         self.profit_gaps, self.pinball_gaps = ([Tally(items) for _ in methods] for _ in range(2))
         self.scored = self.scaled = self.demanded = 0.0
 
-    def begin_round(self, past: Array, sales: Array) -> None:
+    def begin_round(self, past: Floats, sales: Floats) -> None:
         """Take in the (items, periods) sales before a round, and those in it."""
         self.actual = sales.sum(axis=1)
         self.weight = _inverse_scale(past) * ~np.isnan(self.actual) / sales.shape[1]
@@ -128,7 +126,7 @@ class Scorecard:
         return Backtest(self.methods, self.origins, profits, columns)
 
 
-def _play(demand: Demand, prices: Prices, actual: Array, weight: Array) -> _Outcome:
+def _play(demand: Demand, prices: Prices, actual: Floats, weight: Floats) -> _Outcome:
     scored, actual = ~np.isnan(actual), np.nan_to_num(actual)
     plan = newsvendor(demand, *prices)
     stocked = plan.quantity * scored
@@ -145,7 +143,7 @@ def _play(demand: Demand, prices: Prices, actual: Array, weight: Array) -> _Outc
     )
 
 
-def _inverse_scale(past: Array) -> Array:
+def _inverse_scale(past: Floats) -> Floats:
     """1 over each item's mean absolute change between periods; 0 where it never changed.
 
     That scales the pinball loss as in Makridakis et al. (2022), "The M5 uncertainty competition:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eb_jax.core.arrays import Floats
 from eb_jax.core.precision import Array
 from eb_jax.decisions import beam
 from eb_jax.decisions.budget import Budget
@@ -43,7 +44,7 @@ def within_cash(curves: Curves, pack_size: Array, cost: Array, budget: Budget) -
     return order
 
 
-def _allocate(curves: Curves, pack_cost: Array, money: float) -> Array:
+def _allocate(curves: Curves, pack_cost: Floats, money: float) -> Floats:
     packs, saving = curves
     spend, rows = pack_cost[:, None] * (packs - packs[:, :1]), np.arange(len(packs))
 
@@ -82,12 +83,12 @@ def _allocate(curves: Curves, pack_cost: Array, money: float) -> Array:
     return chosen
 
 
-def _choices(packs: Array, *favoured: float) -> Array:
+def _choices(packs: Floats, *favoured: float) -> Floats:
     """The orders to search for one item: all of them, or else a grid and the `favoured` ones."""
     grid = np.linspace(packs[1], packs[-1], _MENU_SIZE).round()
     return np.unique(np.r_[packs, grid, np.clip(favoured, packs[1], packs[-1])])
 
 
-def _between(packs: Array, saving: Array, wanted: Array) -> Array:
+def _between(packs: Floats, saving: Floats, wanted: Floats) -> Floats:
     known, first = np.unique(packs, return_index=True)
     return np.interp(wanted, known, saving[first])

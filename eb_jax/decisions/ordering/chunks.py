@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeVar
 import jax
 import numpy as np
 
+from eb_jax.core.arrays import Bools, Ints
 from eb_jax.core.batching import in_parallel, pad, take, widen
 from eb_jax.core.precision import Array
 from eb_jax.decisions.ordering.forecasts import Forecast
@@ -65,7 +66,7 @@ def map_shelves(
     return jax.tree.map(lambda *pieces: np.concatenate(pieces)[order], *parts)
 
 
-def _batches(forecast: Forecast, terms: Terms, items: Array, closer: Array) -> Iterator[_Batch]:
+def _batches(forecast: Forecast, terms: Terms, items: Ints, closer: Bools) -> Iterator[_Batch]:
     """Items that share the shape of their paths and their kind of search."""
     periods = _path_length(Clock.of(terms).periods, 4)
     keys = np.c_[periods, _draws(forecast, terms, closer), terms.order_cost > 0][items].astype(int)
@@ -90,7 +91,7 @@ def _size(periods: int, draws: int) -> int:
     return min(_DRAWN_TOGETHER, 2 ** (max(_MOST_CELLS // (periods * draws), 1).bit_length() - 1))
 
 
-def _draws(forecast: Forecast, terms: Terms, closer: Array) -> Array:
+def _draws(forecast: Forecast, terms: Terms, closer: Bools) -> Ints:
     """More paths where shortages are meant to be rare, or where paths are cheap."""
     odds = terms.shortage_cost / np.maximum(terms.holding_cost * terms.review, 1e-200)
     # A slow mover's fill rate rests on the few paths that have any demand.
@@ -110,7 +111,7 @@ def _exact_laws(forecast: Forecast, terms: Terms) -> Exact | None:
     return Exact(forecast.total(np.where(applies, horizon, 1).astype(int)), applies)
 
 
-def _only(demand: Demand, items: Array) -> Demand:
+def _only(demand: Demand, items: Ints) -> Demand:
     """`demand[items]`, without the other rows, whose means would be worked out at every call."""
     if not isinstance(demand.law, Mixture):
         return demand[items]

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eb_jax.core.arrays import Floats
 from eb_jax.core.precision import Array, to_numpy
 from eb_jax.decisions.ordering.cash import Curves
 from eb_jax.decisions.ordering.search import Choice, best_lot, best_top_up
@@ -49,12 +50,12 @@ def explain(shelf: Shelf, order: Array, charge: Array) -> dict[str, Array]:
     }
 
 
-def _saving(shelf: Shelf, packs: Array, charge: Array) -> Array:
+def _saving(shelf: Shelf, packs: Floats, charge: Floats) -> Floats:
     without, with_it = shelf.total_cost(np.c_[0 * packs, packs], 2 * (packs > 0), charge).T
     return without - with_it
 
 
-def _figures(shelf: Shelf, order: Array) -> dict[str, Array]:
+def _figures(shelf: Shelf, order: Floats) -> dict[str, Array]:
     terms, (lead_time, review, reviews) = shelf.terms, shelf.clock
     arrival, so_far = to_numpy((shelf.arrival, shelf.future.so_far))
     cost = shelf.first_costs(order[:, None], np.ones(len(order)))[:, 0]
@@ -75,7 +76,7 @@ def _figures(shelf: Shelf, order: Array) -> dict[str, Array]:
     }
 
 
-def _in_lots(shelf: Shelf) -> tuple[Choice, Array, Array]:
+def _in_lots(shelf: Shelf) -> tuple[Choice, Floats, Floats]:
     """Settle the standing (s, S) rule on a shelf that is due to reorder, then today's lot."""
     terms, clock, rate = shelf.terms, shelf.clock, shelf.rate
     # A first guess at the charge: the economic lot's order cost, and the stock that it idles.
@@ -97,7 +98,7 @@ def _in_lots(shelf: Shelf) -> tuple[Choice, Array, Array]:
     return choice, point, up_to
 
 
-def _agreeing(shelf: Shelf, order: Array, point: Array, level: Array) -> tuple[Array, Array]:
+def _agreeing(shelf: Shelf, order: Floats, point: Floats, level: Floats) -> tuple[Floats, Floats]:
     """Where the position is all that matters, make the levels give exactly today's order."""
     terms, position = shelf.terms, shelf.terms.position
     applies = ((terms.backorders > 0) | (terms.lead_time == 0)) & (shelf.supply == position)

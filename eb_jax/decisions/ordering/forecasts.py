@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
-from eb_jax.core.arrays import ArrayLike
+from eb_jax.core.arrays import ArrayLike, Floats, Ints
 from eb_jax.core.batching import pad, take, widen
 from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array
@@ -85,7 +85,7 @@ def _of_rates(rates: Rates) -> Forecast:
         raise InputError(problem, argument="fit")
     rows = np.atleast_1d(rates.index)
 
-    def paths(items: Array, periods: int, draws: int) -> Array:
+    def paths(items: Ints, periods: int, draws: int) -> np.ndarray:
         law = take(rates.law, rows[items])
         uniforms = _stratified(2 + periods, draws)
         drawn = _draw_rates(law, uniforms[0], uniforms[1]).astype(np.float32)
@@ -97,7 +97,7 @@ def _of_rates(rates: Rates) -> Forecast:
         ]
         return np.concatenate(parts)[: len(items)]
 
-    def total(horizon: Array) -> Demand:
+    def total(horizon: Ints) -> Demand:
         (row, periods), index = np.unique([rows, horizon], axis=1, return_inverse=True)
         return Demand(take(rates.law, row).over(periods.astype(float)), index.ravel())
 
@@ -105,20 +105,20 @@ def _of_rates(rates: Rates) -> Forecast:
 
 
 @functools.lru_cache(maxsize=16)
-def _stratified(dimensions: int, draws: int) -> Array:
+def _stratified(dimensions: int, draws: int) -> Floats:
     """(dimensions, draws) Sobol' points, each at the middle of its stratum."""
     points = qmc.Sobol(dimensions, seed=0).random(draws).T
     return (np.floor(points * draws) + 0.5) / draws
 
 
 @functools.lru_cache(maxsize=8)
-def _gamma_quantiles(draws: int) -> Array:
+def _gamma_quantiles(draws: int) -> Floats:
     """(shapes, draws): the middles of the strata of gammas with mean 1."""
     quantiles = special.gammaincinv(np.exp(_LOG_SHAPES)[:, None], (np.arange(draws) + 0.5) / draws)
     return quantiles / quantiles.mean(axis=1, keepdims=True)
 
 
-def _draw_rates(law: Mixture, pick: Array, place: Array) -> Array:
+def _draw_rates(law: Mixture, pick: Floats, place: Floats) -> Floats:
     """(rows, draws) rates: `pick` chooses a component, and `place` a quantile of it."""
     ends = law.weights.cumsum(axis=1)
     chosen = np.array([np.searchsorted(row, pick * row[-1]) for row in ends])
@@ -137,7 +137,7 @@ def _draw_rates(law: Mixture, pick: Array, place: Array) -> Array:
 
 
 @jax.jit
-def _poisson_quantiles(rates: Array, uniforms: Array, normals: Array) -> Array:
+def _poisson_quantiles(rates: jax.Array, uniforms: jax.Array, normals: jax.Array) -> jax.Array:
     """(items, periods, draws) from rates (items, draws) and uniforms (periods, draws).
 
     Large rates use the uniforms' `normals`, in the expansion of Giles (2016), "Algorithm 955:

@@ -53,7 +53,7 @@ class Arrival(NamedTuple):
 
 @jax.jit
 @for_each_item
-def foresee(clock: Clock, terms: Terms, demand: Array) -> Future:
+def foresee(clock: Clock, terms: Terms, demand: jax.Array) -> Future:
     """Work out the rule for an item's paths."""
     ends = jnp.minimum(jnp.arange(1 + len(demand)), terms.periods_left)[:, None]
     so_far = jnp.matmul(
@@ -81,7 +81,7 @@ def await_order(clock: Clock, terms: Terms, future: Future) -> Arrival:
     stock, missed, missed_by = jax.lax.fori_loop(0, lead_time, wait, start)
     lost = (1 - terms.backorders) * missed_by[jnp.minimum(starts, lead_time)]
 
-    def serve(period: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+    def serve(period: jax.Array, state: tuple[Array, Array]) -> tuple[jax.Array, jax.Array]:
         left = state[0] + terms.arriving[period] - future.demand(period)
         return left, jnp.maximum(state[1], -left * (period < terms.periods_left))
 
@@ -100,21 +100,23 @@ def await_order(clock: Clock, terms: Terms, future: Future) -> Arrival:
 
 @jax.jit
 @for_each_item
-def reorder_gaps(clock: Clock, terms: Terms, future: Future, charge: Array) -> Array:
+def reorder_gaps(clock: Clock, terms: Terms, future: Future, charge: jax.Array) -> jax.Array:
     """The rule's gaps, (reviews, 1)."""
     return rule.reorder_gap(future.interval, future.level, future.span, charge, terms, clock)
 
 
 def _sell(
-    terms: Terms, future: Future, period: Array, state: tuple[Array, Array]
-) -> tuple[Array, Array]:
+    terms: Terms, future: Future, period: jax.Array, state: tuple[Array, Array]
+) -> tuple[jax.Array, jax.Array]:
     """One period on: the stock, and the units so far that found none."""
     shelf, demand = state[0] + terms.arriving[period], future.demand(period)
     short = jnp.maximum(demand - jnp.maximum(shelf, 0), 0)
     return shelf - demand + (1 - terms.backorders) * short, state[1] + short
 
 
-def _fill_rate(clock: Clock, terms: Terms, future: Future, arrival: Arrival, order: Array) -> Array:
+def _fill_rate(
+    clock: Clock, terms: Terms, future: Future, arrival: Arrival, order: jax.Array
+) -> jax.Array:
     first, end = clock.lead_time, clock.lead_time + clock.review
     start = arrival.stock + order, jnp.zeros_like(arrival.stock)
     short = jax.lax.fori_loop(first, end, functools.partial(_sell, terms, future), start)[1]
@@ -127,7 +129,7 @@ fill_rate = jax.jit(for_each_item(_fill_rate))
 
 @jax.jit
 @for_each_item
-def least_for_fill_rate(clock: Clock, terms: Terms, future: Future, arrival: Arrival) -> Array:
+def least_for_fill_rate(clock: Clock, terms: Terms, future: Future, arrival: Arrival) -> jax.Array:
     """The fewest units that meet the floor on the fill rate."""
 
     def enough(order: Array) -> Array:

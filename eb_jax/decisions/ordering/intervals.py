@@ -34,7 +34,7 @@ class Clock(NamedTuple):
         return self.lead_time + (self.reviews + 1) * self.review
 
     @property
-    def starts(self) -> Array:
+    def starts(self) -> jax.Array:
         """The period of each review; the one after the last simulated is repeated."""
         return self.review * jnp.minimum(
             jnp.arange(_MOST_REVIEWS + 1, dtype=jnp.int32), self.reviews
@@ -71,7 +71,7 @@ class Interval(NamedTuple):
         )
         return cls(total, through, before, _regress(total, seen))
 
-    def cost(self, level: Array, terms: Terms) -> Array:
+    def cost(self, level: jax.Array, terms: Terms) -> jax.Array:
         """The cost of a period on each path, with a position of `level` at the review."""
         short = jnp.maximum(self.through - level, 0)
         short -= (1 - terms.backorders) * jnp.maximum(self.before - level, 0)
@@ -79,11 +79,11 @@ class Interval(NamedTuple):
             terms.holding_cost * jnp.maximum(level - self.through, 0) + terms.shortage_cost * short
         )
 
-    def mean_cost(self, top: Array, span: Array, terms: Terms) -> Array:
+    def mean_cost(self, top: jax.Array, span: jax.Array, terms: Terms) -> jax.Array:
         """`cost`, averaged over `span` whole positions from `top` down."""
         middle = top - jnp.maximum(span - 1, 0) / 2
 
-        def left_and_short(demand: Array) -> tuple[Array, Array]:
+        def left_and_short(demand: jax.Array) -> tuple[jax.Array, jax.Array]:
             steps = jnp.clip(top - demand, 0, span)
             share = jnp.where(span > 1, steps / jnp.maximum(span, 1), top > demand)
             left = share * (top - demand - jnp.maximum(steps - 1, 0) / 2)
@@ -93,15 +93,17 @@ class Interval(NamedTuple):
         short -= (1 - terms.backorders) * left_and_short(self.before)[1]
         return terms.holding_cost * left + terms.shortage_cost * short
 
-    def usual_cost(self, level: Array, span: Array, terms: Terms) -> tuple[Array, Array]:
+    def usual_cost(
+        self, level: jax.Array, span: jax.Array, terms: Terms
+    ) -> tuple[jax.Array, jax.Array]:
         """The position at which the rule's cycle ends, and its `mean_cost` over the cycle."""
         span = jnp.where((terms.backorders > 0) | (level > 0), span, 1)
         return level - (span > 1), self.mean_cost(level + span - 1, span, terms)
 
-    def meets_floors(self, level: Array, terms: Terms) -> Array:
+    def meets_floors(self, level: jax.Array, terms: Terms) -> jax.Array:
         """Whether such a position gives the service and the fill rate that are asked for."""
 
-        def check() -> Array:
+        def check() -> jax.Array:
             short = jnp.maximum(self.through - level, 0) - jnp.maximum(self.before - level, 0)
             allowed = (1 - terms.min_fill_rate) * mean(self.through - self.before)
             served = mean(self.total <= level) >= terms.min_service
@@ -111,7 +113,7 @@ class Interval(NamedTuple):
         return jax.lax.cond(none, lambda: jnp.ones((len(level), 1), bool), check)
 
 
-def _regress(later: Array, seen: Array) -> Array:
+def _regress(later: jax.Array, seen: jax.Array) -> jax.Array:
     """The linear prediction of `later` from `seen`, less any slope that chance could explain."""
     x, y = seen - mean(seen), later - mean(later)
     product = x * y

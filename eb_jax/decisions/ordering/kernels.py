@@ -37,16 +37,16 @@ def mean(values: Array) -> Array:
     return average(values)[..., None]
 
 
-def lowest(holds: Callable[[Array], Array], most: Array) -> Array:
+def lowest(holds: Callable[[Array], Array], most: jax.Array) -> jax.Array:
     """The lowest whole numbers from 0 at which a rising condition holds, or else `most`."""
 
-    def middle(bracket: tuple[Array, Array]) -> Array:
+    def middle(bracket: tuple[Array, Array]) -> jax.Array:
         return jnp.floor((bracket[0] + bracket[1]) / 2)
 
     def is_open(bracket: tuple[Array, Array]) -> Array:
         return (bracket[0] < middle(bracket)) & (middle(bracket) < bracket[1])
 
-    def halve(bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+    def halve(bracket: tuple[Array, Array]) -> tuple[jax.Array, jax.Array]:
         low, high = bracket
         trial, moves = middle(bracket), is_open(bracket)
         good = holds(trial)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
-from eb_jax.core.arrays import ArrayLike, Columns, Floats, Ints
+from eb_jax.core.arrays import ArrayLike, Bools, Columns, Floats, Ints
 from eb_jax.core.batching import merge, take
 from eb_jax.core.checks import as_amounts
 from eb_jax.core.errors import InputError
@@ -122,8 +122,8 @@ def replenish(
 
 
 def best_orders(
-    forecast: Forecast, terms: Terms, items: Array, with_curves: bool = False
-) -> tuple[Decision, Array]:
+    forecast: Forecast, terms: Terms, items: Ints, with_curves: bool = False
+) -> tuple[Decision, Bools]:
     """The best orders for some items, and flags on close calls that took more paths."""
 
     def work(shelf: Shelf, _: Array) -> Decision:
@@ -139,7 +139,7 @@ def best_orders(
 
 
 def _explain_cuts(
-    best: Decision, order: Array, forecast: Forecast, terms: Terms, closer: Array
+    best: Decision, order: Floats, forecast: Forecast, terms: Terms, closer: Bools
 ) -> None:
     """Replace the figures of the orders that a budget has cut."""
 

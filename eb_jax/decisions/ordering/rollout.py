@@ -24,17 +24,22 @@ BLOCK = 4  # candidate orders simulated side by side
 @jax.jit
 @for_each_item
 def first_costs(
-    clock: Clock, terms: Terms, future: Future, arrival: Arrival, orders: Array, count: Array
-) -> Array:
+    clock: Clock,
+    terms: Terms,
+    future: Future,
+    arrival: Arrival,
+    orders: jax.Array,
+    count: jax.Array,
+) -> jax.Array:
     """Holding and shortage costs until the next order can arrive, for `orders[:count]`."""
 
-    def sell(period: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+    def sell(period: jax.Array, state: tuple[Array, Array]) -> tuple[jax.Array, jax.Array]:
         left = state[0] + terms.arriving[period] - future.demand(period)
         short = jnp.maximum(-left, 0)
         cost = terms.holding_cost * (left + short) + terms.shortage_cost * short
         return left + (1 - terms.backorders) * short, state[1] + average(cost)
 
-    def price(orders: Array) -> Array:
+    def price(orders: jax.Array) -> jax.Array:
         end = jnp.minimum(clock.lead_time + clock.review, terms.periods_left).astype(jnp.int32)
         start = arrival.stock + orders[:, None], jnp.zeros_like(orders)
         return jax.lax.fori_loop(clock.lead_time, end, sell, start)[1][None]
@@ -49,10 +54,10 @@ def later_costs(
     terms: Terms,
     future: Future,
     arrival: Arrival,
-    gap: Array | None,
-    orders: Array,
-    count: Array,
-) -> Array:
+    gap: jax.Array | None,
+    orders: jax.Array,
+    count: jax.Array,
+) -> jax.Array:
     """(2, candidates): the costs after that, and the reviews that pass until the next lot.
 
     With a `gap`, nothing more is ordered until the position has fallen that far. From then on the
@@ -66,10 +71,10 @@ def later_costs(
     level, last = jax.tree.map(lambda x: x[reviews], (future.level, interval))
     end, usual = last.usual_cost(level, future.span, terms)
 
-    def price(orders: Array) -> Array:
+    def price(orders: jax.Array) -> jax.Array:
         # Orders and lost sales are running totals, from which the stock follows. Each review's
         # lost sales are kept, since an order is placed `lag` reviews before it arrives.
-        def reorder(k: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        def reorder(k: jax.Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
             ordered, lost, cost, waited, lost_by = state
             lost_by = lost_by.at[k].set(lost)
             need = arrival.need[k] - lost_by[jnp.maximum(k - lag, 0)] - ordered
@@ -104,7 +109,9 @@ def later_costs(
     return _in_blocks(price, orders, count, 2)
 
 
-def _in_blocks(price: Callable[[Array], Array], orders: Array, count: Array, rows: int) -> Array:
+def _in_blocks(
+    price: Callable[[Array], Array], orders: jax.Array, count: jax.Array, rows: int
+) -> jax.Array:
     """Price only as many blocks as hold the first `count` orders; the rest are left at 0."""
     blocks = orders.reshape(-1, BLOCK)
     priced = jax.lax.fori_loop(
@@ -117,8 +124,13 @@ def _in_blocks(price: Callable[[Array], Array], orders: Array, count: Array, row
 
 
 def _run_down(
-    clock: Clock, terms: Terms, interval: Interval, usual: Array, position: Array, low: Array
-) -> tuple[Array, Array]:
+    clock: Clock,
+    terms: Terms,
+    interval: Interval,
+    usual: jax.Array,
+    position: jax.Array,
+    low: jax.Array,
+) -> tuple[jax.Array, jax.Array]:
     """After the last simulated review: the periods until the position falls to `low`, and what
     they cost beyond the `usual` for a period.
 

@@ -18,13 +18,13 @@ from eb_jax.decisions.ordering.kernels import TINY, average, lowest, mean
 from eb_jax.decisions.ordering.terms import Terms
 
 
-def lot_span(interval: Interval, terms: Terms, clock: Clock) -> Array:
+def lot_span(interval: Interval, terms: Terms, clock: Clock) -> jax.Array:
     """A pack or, if it is more, the smallest order less half a review's demand."""
     demand = average(interval.total).mean() * clock.review / (clock.lead_time + clock.review)
     return jnp.maximum(terms.pack_size, jnp.round(terms.rounded_up(jnp.float32(1)) - demand / 2))
 
 
-def order_up_to(interval: Interval, span: Array, terms: Terms) -> Array:
+def order_up_to(interval: Interval, span: jax.Array, terms: Terms) -> jax.Array:
     """(reviews, draws): the lowest position that costs less than one `span` higher.
 
     Ordering just enough packs to reach it is best with backorders: Veinott (1965), "The optimal
@@ -36,12 +36,12 @@ def order_up_to(interval: Interval, span: Array, terms: Terms) -> Array:
 
     floor = terms.backorders * (1 - span)
 
-    def on_paths(rank: Array) -> Array:
+    def on_paths(rank: jax.Array) -> jax.Array:
         # The first ranks are thirds of a unit, so that a slow mover can be stocked on some paths.
         level = floor + jnp.maximum(rank / 3, rank - 4)
         return jnp.maximum(jnp.round(interval.expected + (level - typical) * scale), floor)
 
-    def enough(rank: Array) -> Array:
+    def enough(rank: jax.Array) -> jax.Array:
         level = on_paths(rank)
         step = jnp.maximum(span, jnp.floor(mean(level) / 1000))  # single precision needs a gap
         cheap = jax.lax.cond(
@@ -57,8 +57,8 @@ def order_up_to(interval: Interval, span: Array, terms: Terms) -> Array:
 
 
 def _enough_if_lost(
-    interval: Interval, level: Array, step: Array, periods: Array, terms: Terms
-) -> Array:
+    interval: Interval, level: jax.Array, step: jax.Array, periods: jax.Array, terms: Terms
+) -> jax.Array:
     """Whether a level one `step` higher costs more, if sales are lost and it lasts `periods`.
 
     The stock left is that with backorders, scaled so that stock and sales add up to the level, as
@@ -69,7 +69,7 @@ def _enough_if_lost(
     # Beside no stock at all, a lot's mean is what counts.
     step = jnp.where(usual > 0, step, (step + 1) / 2)
 
-    def left(more: Array) -> Array:
+    def left(more: Array) -> jax.Array:
         start, end = (
             mean(jnp.maximum(level + more - x, 0)) for x in (interval.before, interval.through)
         )
@@ -83,7 +83,7 @@ def fractile(terms: Terms, periods_held: Array = 1.0) -> Array:
     return terms.shortage_cost / (terms.shortage_cost + periods_held * terms.holding_cost + TINY)
 
 
-def largest_order(interval: Interval, terms: Terms, clock: Clock) -> Array:
+def largest_order(interval: Interval, terms: Terms, clock: Clock) -> jax.Array:
     """(reviews, 1): where sales are lost, a cap on orders that keeps deliveries smooth.
 
     It is the newsvendor's quantile of a period's demand, for a leftover that is held until an
@@ -93,7 +93,7 @@ def largest_order(interval: Interval, terms: Terms, clock: Clock) -> Array:
     demand = interval.through - interval.before
     floor, usual = jnp.maximum(terms.min_service, terms.min_fill_rate), mean(demand)
 
-    def enough(cap: Array) -> Array:
+    def enough(cap: jax.Array) -> jax.Array:
         wanted = fractile(terms, jnp.where(cap >= usual, clock.lead_time + 1, 1).astype(cap.dtype))
         return mean(demand <= cap) >= jnp.maximum(wanted, floor)
 
@@ -102,8 +102,13 @@ def largest_order(interval: Interval, terms: Terms, clock: Clock) -> Array:
 
 
 def reorder_gap(
-    interval: Interval, level: Array, span: Array, charge: Array, terms: Terms, clock: Clock
-) -> Array:
+    interval: Interval,
+    level: jax.Array,
+    span: jax.Array,
+    charge: jax.Array,
+    terms: Terms,
+    clock: Clock,
+) -> jax.Array:
     """(reviews, 1): the least gap at which waiting for one more review costs over `charge`.
 
     That is the condition of Zheng and Federgruen (1991), "Finding optimal (s, S) policies is about
@@ -121,6 +126,6 @@ def reorder_gap(
     return lowest(too_low, jnp.ceil(jnp.maximum(mean(level), 0) + jnp.minimum(owed, 1e6)) + 1)
 
 
-def pace(interval: Interval) -> Array:
+def pace(interval: Interval) -> jax.Array:
     """What lots cost at each review, beside the average: as the root of demand, like the EOQ's."""
     return jnp.sqrt((interval.expected + TINY) / (average(interval.expected).mean() + TINY))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eb_jax.core.arrays import Bools, Floats
 from eb_jax.core.precision import Array
 from eb_jax.decisions.ordering.rollout import BLOCK
 from eb_jax.decisions.ordering.shelf import Shelf
@@ -38,7 +39,7 @@ def best_top_up(shelf: Shelf) -> Choice:
     terms, free = shelf.terms, np.zeros_like(least)
     below = terms.fewest_packs - 1  # the sizes between none and the smallest order are skipped
 
-    def packs(rank: Array) -> Array:
+    def packs(rank: Floats) -> Floats:
         return np.where(rank.T > 0, rank.T + below, 0).T
 
     low, high = (
@@ -54,7 +55,7 @@ def best_top_up(shelf: Shelf) -> Choice:
     return Choice(packs(found.best), packs(low), free, saving, close)
 
 
-def best_lot(shelf: Shelf, charge: Array, always: bool) -> Choice:
+def best_lot(shelf: Shelf, charge: Floats, always: bool) -> Choice:
     """The lot that costs least for each review it lasts, and that cost, given a guess at it.
 
     Costs are counted beyond those of topping up freely. With steady demand this is the renewal
@@ -70,7 +71,7 @@ def best_lot(shelf: Shelf, charge: Array, always: bool) -> Choice:
     baseline = shelf.costs(top_ups, BLOCK * wanted)[0].min(axis=1, keepdims=True)
     shelf.expect_lots(charge)
 
-    def cost_a_review(packs: Array, count: Array) -> Array:
+    def cost_a_review(packs: Floats, count: Floats) -> Floats:
         cost, reviews = shelf.costs(packs * terms.pack_size[:, None], count)
         return (terms.order_cost[:, None] + cost - baseline) / np.maximum(reviews, 1e-9)
 
@@ -93,7 +94,7 @@ class _Found(NamedTuple):
 
 
 def _minimise(
-    cost: Callable[[Array, Array], Array], low: Array, high: Array, wanted: Array, near: Array = 0
+    cost: Callable[[Array, Array], Array], low: Floats, high: Floats, wanted: Bools, near: Array = 0
 ) -> _Found:
     """The cheapest whole numbers within bounds, on finer grids down to steps of 1 or `near`."""
     rows, places = np.arange(len(low)), np.arange(_GRID)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from eb_jax.core.arrays import Floats
 from eb_jax.core.batching import pad
 from eb_jax.core.precision import Array
 from eb_jax.decisions.ordering import rollout
@@ -54,7 +55,7 @@ class Shelf:
         self.level = _today(future.level)
         self.gap: Array | None = None
 
-    def first_costs(self, orders: Array, count: Array) -> Array:
+    def first_costs(self, orders: Floats, count: np.ndarray) -> Floats:
         """Holding and shortage costs until the next order can arrive, of `orders[i, :count[i]]`."""
         if self.exact is None:
             return self._first(orders, count) * self.unit
@@ -81,18 +82,18 @@ class Shelf:
     def _first(self, orders: Array, count: Array) -> Array:
         return _priced(rollout.first_costs, orders, count, *self._known)
 
-    def fill_rate(self, order: Array) -> Array:
+    def fill_rate(self, order: Floats) -> Floats:
         """The share of demand that orders (items,) meet, until the next order can arrive."""
         return np.asarray(fill_rate(*self._known, order.astype(np.float32)), float).clip(0, 1)
 
-    def service_level(self, order: Array) -> Array:
+    def service_level(self, order: Floats) -> Floats:
         """The chance of no shortage in that time."""
         level = (self._lacking <= order[:, None]).mean(axis=1)
         if self.exact is None:
             return level
         return np.where(self.exact.applies, self.exact.demand.cdf(self.supply + order), level)
 
-    def least_for_service(self, level: Array) -> Array:
+    def least_for_service(self, level: Floats) -> Floats:
         """The fewest units that give a service level."""
         rank = np.ceil(level * self.draws).astype(int) - 1
         least = self._lacking[np.arange(len(rank)), rank].astype(float)
@@ -101,12 +102,12 @@ class Shelf:
             least = np.where(self.exact.applies, exact, least)
         return np.where(level > 0, np.maximum(least, 0), 0)
 
-    def expect_lots(self, charge: Array) -> None:
+    def expect_lots(self, charge: Floats) -> None:
         """Let later orders wait until they are worth a lot."""
         charge = (charge / self.unit[:, 0]).astype(np.float32)
         self.gap = reorder_gaps(self.clock, *self._timeless, charge)
 
-    def bounds(self) -> tuple[Array, Array]:
+    def bounds(self) -> tuple[Floats, Floats]:
         """In units: the least order that meets the floors, and the myopic order.
 
         That is the best order if leftovers cost nothing after the next review. They cost more,
@@ -124,7 +125,7 @@ class Shelf:
         fractile = np.minimum(self.fractile + 2 * error, (3 + self.fractile) / 4)
         return least, np.maximum(self.least_for_service(fractile), least)
 
-    def base_stock(self) -> Array:
+    def base_stock(self) -> Floats:
         """The position that the rule would order up to today."""
         if self.exact is None:
             return self.level
@@ -156,22 +157,22 @@ def for_kernels(terms: Terms, periods: int) -> Terms:
     return Terms(*(part.astype(np.float32) for part in scaled))
 
 
-def _today(values: Array) -> Array:
+def _today(values: Array) -> Floats:
     """(items,) from (items, reviews, draws). At the first review, all paths are alike."""
     return np.asarray(values)[:, 0, 0].astype(float)
 
 
-def _priced(kernel: Callable[..., Array], orders: Array, count: Array, *known: Any) -> Array:
+def _priced(kernel: Callable[..., Array], orders: Floats, count: np.ndarray, *known: Any) -> Floats:
     priced = kernel(*known, pad(orders.astype(np.float32), CANDIDATES), count.astype(np.int32))
     return np.asarray(priced)[..., : orders.shape[1]].astype(float)
 
 
-def _unit_of_cost(terms: Terms) -> Array:
+def _unit_of_cost(terms: Terms) -> Floats:
     both = terms.holding_cost + terms.shortage_cost
     return np.where(both > 0, both, 1.0)
 
 
-def _never_below(shares: Array) -> Array:
+def _never_below(shares: Floats) -> np.ndarray:
     """Single precision that never falls short of a floor."""
     single = shares.astype(np.float32)
     return np.where(single < shares, np.nextafter(single, np.float32(2)), single)

@@ -4,7 +4,7 @@ from typing import Any, Generic, NamedTuple, Self, TypedDict, TypeVar, Unpack
 
 import numpy as np
 
-from eb_jax.core.arrays import ArrayLike
+from eb_jax.core.arrays import ArrayLike, Floats
 from eb_jax.core.checks import as_amounts, as_counts, as_numbers, require, require_per_item
 from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array, namespace
@@ -104,7 +104,7 @@ class Terms(NamedTuple):
         return self.on_hand + self.arriving.sum(axis=1)
 
     @property
-    def fewest_packs(self) -> Array:
+    def fewest_packs(self) -> Floats:
         """The smallest order that may be placed, in packs."""
         return np.maximum(np.ceil(self.min_order / self.pack_size), 1)
 
@@ -128,7 +128,7 @@ class Terms(NamedTuple):
         return packs * self.pack_size * (units > 0)
 
 
-def _as_stock(value: ArrayLike, backorders: Array) -> Array:
+def _as_stock(value: ArrayLike, backorders: Floats) -> Floats:
     stock = as_numbers("on_hand", value).astype(float)
     require_per_item("on_hand", stock, backorders.shape)
     whole = (np.abs(stock) <= 1e12) & (stock == np.floor(stock))
@@ -138,7 +138,7 @@ def _as_stock(value: ArrayLike, backorders: Array) -> Array:
     return stock
 
 
-def as_arrivals(value: ArrayLike | None, items: int) -> Array:
+def as_arrivals(value: ArrayLike | None, items: int) -> Floats:
     """`arriving`, checked."""
     due = np.zeros((items, 0)) if value is None else as_numbers("arriving", value)
     if due.ndim != 2 or len(due) != items:

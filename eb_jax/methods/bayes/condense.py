@@ -7,8 +7,8 @@ Golub and Welsch (1969), "Calculation of Gauss quadrature rules".
 
 import numpy as np
 
+from eb_jax.core.arrays import Floats
 from eb_jax.core.histogram import Histogram, from_columns
-from eb_jax.core.precision import Array
 
 NODES = 16
 
@@ -32,7 +32,7 @@ def condense(data: Histogram) -> Histogram:
     return Histogram(values.repeat(list(map(len, times))), *map(np.concatenate, (times, masses)))
 
 
-def _gauss_rule(values: Array, weights: Array) -> tuple[Array, Array]:
+def _gauss_rule(values: np.ndarray, weights: np.ndarray) -> tuple[Floats, np.ndarray]:
     """Values and weights that sum polynomials in log(value) of degree 31 exactly, by Lanczos."""
     if values.size <= NODES:
         return values, weights

@@ -8,10 +8,11 @@ import numpy as np
 from numpyro.diagnostics import effective_sample_size, gelman_rubin
 from scipy.special import ndtri, softmax
 
+from eb_jax.core.arrays import Floats
 from eb_jax.core.precision import Array
 
 
-def r_hat_and_ess(points: Array) -> tuple[Array, Array]:
+def r_hat_and_ess(points: Floats) -> tuple[Floats, Floats]:
     """Rank-normalised split R-hat, and the smaller of the bulk and tail effective sizes."""
     half = points.shape[2] // 2
     # ArviZ folds the draws as it is given them, so the logs must be undone to agree with it.
@@ -26,7 +27,7 @@ def r_hat_and_ess(points: Array) -> tuple[Array, Array]:
     return r_hat.max(axis=-1), ess.min(axis=-1)
 
 
-def importance_ess(log_weights: Array) -> Array:
+def importance_ess(log_weights: Floats) -> Floats:
     """How many draws from the posterior those from an approximation are worth."""
     weights = softmax(log_weights.reshape(len(log_weights), -1), axis=1)
     # Truncated as by Ionides (2008), so that the verdict does not hang on one draw.

@@ -37,8 +37,8 @@ class Family(ABC):
         """log P[demand >= count] likewise, for a positive count."""
 
     def log_chance(
-        self, point: Array, count: Array, exposure: Array, sold_out: Array | None = None
-    ) -> Array:
+        self, point: jax.Array, count: jax.Array, exposure: jax.Array, sold_out: Array | None = None
+    ) -> jax.Array:
         """Whichever of the two each count calls for."""
         exact = self.log_marginal(point, count, exposure)
         if sold_out is None:
@@ -58,13 +58,13 @@ class Family(ABC):
 class GammaFamily(Family):
     """The spread is 1 / sqrt(shape), and everything has a closed form."""
 
-    def log_marginal(self, point: Array, count: Array, exposure: Array) -> Array:
+    def log_marginal(self, point: jax.Array, count: jax.Array, exposure: jax.Array) -> jax.Array:
         return log_pmf(count, jnp.exp(point[..., 0]) * exposure, jnp.exp(2 * point[..., 1]))
 
     def log_tail(self, point: Array, count: Array, exposure: Array) -> Array:
         return at_least(count, jnp.exp(point[..., 0]) * exposure, jnp.exp(2 * point[..., 1]))[0]
 
-    def posterior(self, points: Array, count: Array, exposure: Array) -> Mixture:
+    def posterior(self, points: jax.Array, count: jax.Array, exposure: jax.Array) -> Mixture:
         shapes, rates = self.parameters(points).values()
         weights = jnp.full(len(points), 1 / len(points))
         return Mixture(weights, (shapes + count) / (rates + exposure), 1 / (shapes + count))
@@ -82,7 +82,7 @@ class _Span(NamedTuple):
     right: Array
     scale: Array  # the width of the shoulder
 
-    def nodes(self, size: int) -> tuple[Array, Array]:
+    def nodes(self, size: int) -> tuple[jax.Array, jax.Array]:
         """Trapezoid nodes and their spacing, on a new last axis, dense around the shoulder."""
         left, shoulder, right, scale = (part[..., None] for part in self)
         first, last = (jnp.arcsinh((end - shoulder) / scale) for end in (left, right))
@@ -114,7 +114,7 @@ class _Integrated(Family):
     def _reach(self, mode: Array, depth: float) -> tuple[Array, Array]:
         """How far left and right of `mode` the log-density falls `depth` below its tangent."""
 
-    def log_marginal(self, point: Array, count: Array, exposure: Array) -> Array:
+    def log_marginal(self, point: jax.Array, count: jax.Array, exposure: jax.Array) -> jax.Array:
         # Where nearly every item sells nothing, an error in P[0] is multiplied by their number.
         # Integrating the chance of a sale instead makes that error relative to the few that sell.
         rare = (count == 0) & (self._location(point) + jnp.log(exposure) < _LOG_RARE_COUNT)
@@ -162,7 +162,7 @@ class _Integrated(Family):
         dispersions = jnp.minimum(spacing / 2, 1.0) ** 2
         return Mixture(jax.nn.softmax(log_terms).mean(axis=0), rates, dispersions)
 
-    def _log_prior(self, point: Array, log_rates: Array) -> Array:
+    def _log_prior(self, point: jax.Array, log_rates: jax.Array) -> jax.Array:
         log_spread = point[..., 1:]
         noise = (log_rates - self._location(point)[..., None]) * jnp.exp(-log_spread)
         return self._log_density(noise) - log_spread
@@ -185,7 +185,7 @@ class _Integrated(Family):
         return _Span(centre - left, centre + shoulder, centre + end, (right - shoulder) / 2)
 
 
-def _exponential_reach(depth: Array) -> tuple[Array, Array]:
+def _exponential_reach(depth: jax.Array) -> tuple[jax.Array, jax.Array]:
     """Close upper bounds on the sizes of the two roots of exp(d) - 1 - d = depth."""
     left = depth + jnp.sqrt(2 * depth)
     return left, jnp.log1p(left)
@@ -197,27 +197,27 @@ class Lognormal(_Integrated):
     def parameters(self, point: Array) -> dict[str, Array]:
         return {"mu": self._location(point), "sigma": jnp.exp(point[..., 1])}
 
-    def _location(self, point: Array) -> Array:
+    def _location(self, point: jax.Array) -> jax.Array:
         return point[..., 0] - jnp.exp(2 * point[..., 1]) / 2
 
-    def _log_density(self, noise: Array) -> Array:
+    def _log_density(self, noise: jax.Array) -> jax.Array:
         return -(noise**2 + jnp.log(2 * jnp.pi)) / 2
 
     def _log_survival(self, noise: Array) -> Array:
         return log_ndtr(-noise)
 
-    def _mode(self, offset: Array, spread: Array, count: Array) -> Array:
+    def _mode(self, offset: jax.Array, spread: jax.Array, count: jax.Array) -> jax.Array:
         # Newton's method on exp(y) + y = target, for y = log(spread^2 * expected count).
         shift = offset + 2 * jnp.log(spread)
         target = shift + count * spread**2
 
-        def improve(_: int, y: Array) -> Array:
+        def improve(_: int, y: jax.Array) -> jax.Array:
             return y - (jnp.exp(y) + y - target) / (jnp.exp(y) + 1)
 
         start = jnp.minimum(target, jnp.log(jnp.maximum(target, 1.0)))
         return (jax.lax.fori_loop(0, _NEWTON_STEPS, improve, start) - shift) / spread
 
-    def _reach(self, mode: Array, depth: float) -> tuple[Array, Array]:
+    def _reach(self, mode: jax.Array, depth: float) -> tuple[jax.Array, jax.Array]:
         return jnp.sqrt(2 * depth), jnp.sqrt(2 * depth)
 
 
@@ -227,27 +227,27 @@ class Weibull(_Integrated):
     def parameters(self, point: Array) -> dict[str, Array]:
         return {"shape": jnp.exp(-point[..., 1]), "scale": jnp.exp(self._location(point))}
 
-    def _location(self, point: Array) -> Array:
+    def _location(self, point: jax.Array) -> jax.Array:
         return point[..., 0] - gammaln(1 + jnp.exp(point[..., 1]))
 
-    def _log_density(self, noise: Array) -> Array:
+    def _log_density(self, noise: jax.Array) -> jax.Array:
         return noise - jnp.exp(jnp.minimum(noise, 600.0))
 
     def _log_survival(self, noise: Array) -> Array:
         return -jnp.exp(jnp.minimum(noise, 600.0))
 
-    def _mode(self, offset: Array, spread: Array, count: Array) -> Array:
+    def _mode(self, offset: jax.Array, spread: jax.Array, count: jax.Array) -> jax.Array:
         # Newton's method on the log of exp(noise) + spread * expected count = 1 + spread * count.
         shift, target = offset + jnp.log(spread), jnp.log1p(spread * count)
 
-        def improve(_: int, noise: Array) -> Array:
+        def improve(_: int, noise: jax.Array) -> jax.Array:
             own, other = jnp.exp(noise - target), jnp.exp(shift + spread * noise - target)
             return noise - jnp.log(own + other) * (own + other) / (own + spread * other)
 
         start = jnp.minimum(target, (target - shift) / spread)
         return jax.lax.fori_loop(0, _NEWTON_STEPS, improve, start)
 
-    def _reach(self, mode: Array, depth: float) -> tuple[Array, Array]:
+    def _reach(self, mode: jax.Array, depth: float) -> tuple[jax.Array, jax.Array]:
         return _exponential_reach(depth * jnp.exp(-mode))
 
 

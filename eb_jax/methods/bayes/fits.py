@@ -94,7 +94,7 @@ class BayesFit(Fit, kw_only=True):
         }
 
 
-def averaged_prior(family: str, draws: Array) -> Mixture:
+def averaged_prior(family: str, draws: Floats) -> Mixture:
     """The rate of a new item, for each instance of `draws` (instances, chains, draws, 2)."""
     none = np.zeros(len(draws))
     return _over_draws(_posteriors, family, draws, np.arange(len(draws)), none, none)
@@ -134,16 +134,16 @@ def _representatives(draws: Array) -> Array:
 
 
 @functools.partial(jax.jit, static_argnames="family")
-def _posteriors(points: Array, counts: Array, exposure: Array, family: str) -> Mixture:
+def _posteriors(points: jax.Array, counts: jax.Array, exposure: jax.Array, family: str) -> Mixture:
     return jax.vmap(FAMILIES[family].posterior)(points, counts, exposure)
 
 
 @functools.partial(jax.jit, static_argnames="family")
-def _log_averages(points: Array, *columns: Array, family: str) -> Array:
+def _log_averages(points: jax.Array, *columns: Array, family: str) -> jax.Array:
     log_chances = FAMILIES[family].log_chance(points, *(column[:, None] for column in columns))
     return logsumexp(log_chances, axis=1) - np.log(points.shape[1])
 
 
 @functools.partial(jax.jit, static_argnames="family")
-def _log_marginals(draws: Array, *columns: Array, family: str) -> Array:
+def _log_marginals(draws: jax.Array, *columns: Array, family: str) -> jax.Array:
     return jax.vmap(functools.partial(FAMILIES[family].log_chance, draws))(*columns)

@@ -31,7 +31,7 @@ class _Shape(NamedTuple):
     log_deviation: Array
     lean: Array  # the map's slope goes from 1 - lean on the left to 1 + lean on the right
 
-    def place(self, standard: Array) -> tuple[Array, Array]:
+    def place(self, standard: jax.Array) -> tuple[jax.Array, jax.Array]:
         bend = jnp.sqrt(1 + standard**2)
         value = self.mean + jnp.exp(self.log_deviation) * (
             standard + self.lean * (bend - _MEAN_BEND)
@@ -51,14 +51,14 @@ class Reparameterisation(NamedTuple):
     spread: _Survey
     mean: _Survey  # one for each point of the spread's grid
 
-    def place(self, standard: Array) -> tuple[Array, Array]:
+    def place(self, standard: jax.Array) -> tuple[jax.Array, jax.Array]:
         """The point at these two standard coordinates, and its log Jacobian."""
         log_spread, outer = self.spread.shape.place(standard[1])
         grid = self.spread.grid
         distance = (jnp.clip(log_spread, grid[0], grid[-1]) - grid) / (grid[1] - grid[0])
         shares = jnp.maximum(1 - jnp.abs(distance), 0.0)
 
-        def interpolate(values: Array) -> Array:
+        def interpolate(values: jax.Array) -> jax.Array:
             middle = values[_POINTS // 2]  # differences keep the digits of a narrow posterior
             return middle + jnp.sum(shares * (values - middle))
 
@@ -67,10 +67,10 @@ class Reparameterisation(NamedTuple):
         return jnp.stack([log_mean, log_spread]), outer + inner
 
 
-def find_frame(log_posterior: Callable[[Array], Array], log_mean: Array) -> Reparameterisation:
+def find_frame(log_posterior: Callable[[Array], Array], log_mean: jax.Array) -> Reparameterisation:
     """Survey a log-density of points (2,), starting around a guess of the log mean."""
 
-    def marginal(log_spread: Array) -> tuple[Array, _Survey]:
+    def marginal(log_spread: jax.Array) -> tuple[jax.Array, _Survey]:
         given, _ = _survey(
             lambda x: (log_posterior(jnp.stack([x, log_spread])), None), log_mean, _MEAN_RADIUS
         )
@@ -80,7 +80,7 @@ def find_frame(log_posterior: Callable[[Array], Array], log_mean: Array) -> Repa
 
 
 def _survey(
-    log_density: Callable[[Array], tuple[Array, Any]], centre: Array, radius: float
+    log_density: Callable[[Array], tuple[Array, Any]], centre: jax.Array, radius: float
 ) -> tuple[_Survey, Any]:
     """The density's second result is passed on."""
     evaluate = jax.vmap(jax.jit(log_density))

@@ -40,7 +40,7 @@ class Draws(NamedTuple):
     statistics: dict[str, Array]  # each (chains, draws), under ArviZ's names
 
 
-def model(family: str, data: Histogram, log_pooled_rate: Array) -> None:
+def model(family: str, data: Histogram, log_pooled_rate: jax.Array) -> None:
     """Weak hyperpriors, centred on the catalogue's own rate so that the time unit is immaterial."""
     mean = numpyro.sample("mean", distributions.LogNormal(log_pooled_rate, _MEAN_PRIOR_WIDTH))
     spread = numpyro.sample("spread", distributions.LogNormal(0.0, _SPREAD_PRIOR_WIDTH))
@@ -52,9 +52,9 @@ def model(family: str, data: Histogram, log_pooled_rate: Array) -> None:
 @functools.partial(jax.jit, static_argnames=("family", "inference", "draws"))
 def sample(
     data: Histogram,
-    log_pooled_rate: Array,
-    seed: Array,
-    target_accept: Array,
+    log_pooled_rate: jax.Array,
+    seed: jax.Array,
+    target_accept: jax.Array,
     family: str,
     inference: str,
     draws: int,
@@ -69,7 +69,7 @@ def sample(
         frame = find_frame(log_posterior, log_pooled_rate)
 
         @jax.jit
-        def potential(standard: Array) -> Array:
+        def potential(standard: jax.Array) -> jax.Array:
             point, log_jacobian = frame.place(standard)
             with numpyro.handlers.block():  # to SVI this is one factor, not a model
                 return -log_posterior(point) - log_jacobian
@@ -86,7 +86,7 @@ def sample(
         return jax.vmap(one)(data, log_pooled_rate)
 
 
-def _run_chain(potential: Potential, draws: int, target_accept: Array, key: Array) -> Any:
+def _run_chain(potential: Potential, draws: int, target_accept: jax.Array, key: jax.Array) -> Any:
     kernel = NUTS(
         potential_fn=potential,
         adapt_mass_matrix=False,

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from eb_jax.core.arrays import Floats
 from eb_jax.core.batching import bucket, lanes_for, map_chunks, merge, pad, take
 from eb_jax.core.checks import require_positive, require_seed
 from eb_jax.core.errors import InputError
@@ -93,7 +94,7 @@ class Bayes(Method):
             **self._diagnose(draws, statistics),
         )
 
-    def _without_divergences(self, data: Histogram, draws: Array, statistics: Any) -> Any:
+    def _without_divergences(self, data: Histogram, draws: Floats, statistics: Any) -> Any:
         diverged = statistics["diverging"].any(axis=(1, 2))
         if not diverged.any():
             return draws, statistics

@@ -57,7 +57,7 @@ class Solution(NamedTuple):
 
 @functools.partial(jax.jit, static_argnames=("inner", "lanes"))
 def solve(
-    problems: Problem, limits: Limits, starts: Support, ids: Array, *, inner: str, lanes: int
+    problems: Problem, limits: Limits, starts: Support, ids: jax.Array, *, inner: str, lanes: int
 ) -> Solution:
     """Solve a batch, `lanes` instances at a time. Blanks and repeats of an id are skipped.
 
@@ -127,7 +127,9 @@ def _em_step(problem: Problem, support: Support) -> Support:
     return Support(jnp.maximum(roots, ZERO_ROOT), weights / weights.sum())
 
 
-def _tidy(problem: Problem, solved: Iterate, radius: Array, target: Array) -> tuple[Support, Array]:
+def _tidy(
+    problem: Problem, solved: Iterate, radius: jax.Array, target: jax.Array
+) -> tuple[Support, jax.Array]:
     """Drop dying atoms, merge twins and sort, leaving free slots last; also each atom's width."""
     roots, weights = solved.support
     at = gradient_at(problem, solved.log_marginal, roots)
@@ -158,8 +160,8 @@ def _tidy(problem: Problem, solved: Iterate, radius: Array, target: Array) -> tu
 
 
 def _add_atoms(
-    support: Support, peaks: Peaks, radii: Array, threshold: Array, most: Array
-) -> tuple[Support, Array]:
+    support: Support, peaks: Peaks, radii: jax.Array, threshold: jax.Array, most: jax.Array
+) -> tuple[Support, jax.Array]:
     """Put peaks in free slots, highest first; also whether one was wanted and none was free."""
     roots, weights = support
     # The inner solve will move an atom to a peak beside it, unless the atom is pinned at 0.

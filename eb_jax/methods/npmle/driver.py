@@ -114,7 +114,7 @@ class _Solver(NamedTuple):
         starts = cells.support(FEWEST_SLOTS << doublings, limits.atoms)
         first = self._slots(jnp.minimum(cells.how_many(), limits.atoms))
 
-        def go_on(turn: Array, last: Solution) -> Solution:
+        def go_on(turn: jax.Array, last: Solution) -> Solution:
             slots = FEWEST_SLOTS << turn
             due = (first == slots) | (last.crowded & (slots // 2 < limits.atoms))
             within = Limits(limits.tolerance, limits.rounds * due, jnp.minimum(limits.atoms, slots))

@@ -43,7 +43,7 @@ class Iterate(NamedTuple):
     damping: Array
 
 
-def solve(problem: Problem, start: Iterate, tolerance: Array, in_lanes: bool) -> Iterate:
+def solve(problem: Problem, start: Iterate, tolerance: jax.Array, in_lanes: bool) -> Iterate:
     """A few steps; fewer if the atoms are already stationary to well within `tolerance`."""
 
     def advance(state: tuple[Array, Iterate, Array]) -> tuple[Array, Iterate, Array]:
@@ -53,8 +53,8 @@ def solve(problem: Problem, start: Iterate, tolerance: Array, in_lanes: bool) ->
         return (state[0] < STEPS) & (state[2] > tolerance)
 
     def advance_if_moving(
-        _: Array, state: tuple[Array, Iterate, Array]
-    ) -> tuple[Array, Iterate, Array]:
+        _: jax.Array, state: tuple[Array, Iterate, Array]
+    ) -> tuple[jax.Array, Iterate, jax.Array]:
         return jax.tree.map(functools.partial(jnp.where, moving(state)), advance(state), state)
 
     # Of many lanes one nearly always takes every step, and a GPU runs a loop of known length
@@ -64,12 +64,12 @@ def solve(problem: Problem, start: Iterate, tolerance: Array, in_lanes: bool) ->
     return jax.lax.while_loop(moving, advance, (0, start, jnp.inf))[1]
 
 
-def _step(problem: Problem, now: Iterate) -> tuple[Iterate, Array]:
+def _step(problem: Problem, now: Iterate) -> tuple[Iterate, jax.Array]:
     """One step, kept only if it helps, and how far from stationary its start was."""
     (roots, weights), slots = now.support, now.support.roots.size
     live, amplitudes = weights > 0, jnp.sqrt(weights)
 
-    def jacobian(rows: Problem, log_marginal: Array) -> Array:
+    def jacobian(rows: Problem, log_marginal: jax.Array) -> jax.Array:
         by_weight = amplitudes[:, None] * ratios(rows, log_marginal, roots) * jnp.sqrt(rows.shares)
         by_root = by_weight * scores(rows, roots)[0]
         return jnp.where(_BY_ROOT, by_root, by_weight).reshape(2 * slots, -1)
@@ -90,7 +90,7 @@ def _step(problem: Problem, now: Iterate) -> tuple[Iterate, Array]:
     velocity = divide(ascent)
     per_amplitude = live / jnp.where(live, amplitudes, 1.0)
 
-    def bending(rows: Problem, log_marginal: Array) -> Array:
+    def bending(rows: Problem, log_marginal: jax.Array) -> jax.Array:
         first, second, _ = scores(rows, roots)
         weight, root = velocity[:slots, None], velocity[slots:, None]
         change = weight**2 / 2 + 2 * weight * root * first + root**2 * second

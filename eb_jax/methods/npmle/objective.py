@@ -58,7 +58,7 @@ class Problem(NamedTuple):
     dispersion: Array | None  # of every component: None for atoms, else gammas of one shape
     sold_out: SoldOut | None = None
 
-    def log_likelihoods(self, roots: Array) -> Array:
+    def log_likelihoods(self, roots: jax.Array) -> jax.Array:
         """(roots, rows), each less its row's `log_constants`."""
         exact = log_ratio(self.counts, roots[:, None] ** 2 * self.exposure, self.dispersion)
         if self.sold_out is None:
@@ -77,7 +77,7 @@ class Problem(NamedTuple):
         peak = log_peak(self.counts, self.dispersion)
         return peak if self.sold_out is None else peak * (1 - self.sold_out.rows)
 
-    def cancelled(self) -> Array:
+    def cancelled(self) -> jax.Array:
         """The size of the terms that cancel in each row's log-likelihood, which sets its error."""
         return jnp.sqrt(self.counts)
 
@@ -88,7 +88,7 @@ class SmallCounts(Problem):
     def log_likelihoods(self, roots: Array) -> Array:
         return log_kernel(self.counts, roots[:, None] ** 2, self.exposure, self.dispersion)
 
-    def log_constants(self) -> Array:
+    def log_constants(self) -> jax.Array:
         own_rates = self.counts / jnp.maximum(self.exposure, 1e-300)
         at_peak = log_kernel(self.counts, own_rates, self.exposure, self.dispersion)
         return super().log_constants() - at_peak
@@ -148,10 +148,10 @@ def _cut(problem: Problem, per_row: tuple[Array, ...], start: Array, size: int) 
 
 
 @jax.jit  # so that the solver's several calls are traced once
-def log_marginals(problem: Problem, support: Support) -> Array:
+def log_marginals(problem: Problem, support: Support) -> jax.Array:
     """Every row's log-likelihood under the mixture, less its `log_constants`."""
 
-    def of_rows(rows: Problem) -> Array:
+    def of_rows(rows: Problem) -> jax.Array:
         log_joint = jnp.log(support.weights)[:, None] + rows.log_likelihoods(support.roots)
         top = log_joint.max(axis=0)
         # The mask changes no value. It keeps XLA from a slow library kernel for the whole line.
@@ -171,12 +171,12 @@ def log_marginals(problem: Problem, support: Support) -> Array:
     )
 
 
-def ratios(problem: Problem, log_marginal: Array, roots: Array) -> Array:
+def ratios(problem: Problem, log_marginal: jax.Array, roots: jax.Array) -> jax.Array:
     """The likelihood at each root over the mixture's: (roots, rows)."""
     return jnp.exp(jnp.minimum(problem.log_likelihoods(roots) - log_marginal, _LARGEST_LOG_RATIO))
 
 
-def scores(problem: Problem, roots: Array) -> tuple[Array, Array, Array]:
+def scores(problem: Problem, roots: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
     """Each likelihood's first and second derivatives over itself, and its Fisher information."""
     x, t, inverse = problem.counts, problem.exposure, 1 / roots[:, None]
     mean = roots[:, None] ** 2 * t
@@ -208,7 +208,7 @@ def finish(sums: Gradient) -> Gradient:
 
 
 @jax.jit
-def gradient_at(problem: Problem, log_marginal: Array, roots: Array) -> Gradient:
+def gradient_at(problem: Problem, log_marginal: jax.Array, roots: jax.Array) -> Gradient:
     """The gradient function at any roots."""
     term = functools.partial(gradient_sums, roots=roots)
     return finish(sum_over_rows(term, problem, roots.size, log_marginal))

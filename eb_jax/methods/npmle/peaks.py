@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from eb_jax.core.arrays import Floats
 from eb_jax.core.precision import Array
 from eb_jax.methods.npmle.objective import ZERO_ROOT, Gradient, Problem, gradient_at
 
@@ -30,7 +31,7 @@ class Peaks(NamedTuple):
     weights: Array  # what a line search towards each would give it
 
 
-def _hermite_samples() -> Array:
+def _hermite_samples() -> Floats:
     """Maps values, slopes and curvatures at a cell's two ends to samples of the quintic."""
     monomials = [np.polynomial.Polynomial.basis(degree) for degree in range(6)]
     ends = [[p.deriv(order)(x) for p in monomials] for order in range(3) for x in (0.0, 1.0)]
@@ -72,8 +73,8 @@ def find_peaks(problem: Problem, log_marginal: Array, most: int) -> tuple[Array,
 
 
 def _block_peaks(
-    problem: Problem, log_marginal: Array, start: Array, step: Array
-) -> tuple[Array, Peaks]:
+    problem: Problem, log_marginal: jax.Array, start: jax.Array, step: jax.Array
+) -> tuple[jax.Array, Peaks]:
     points = jnp.maximum(start + step * jnp.arange(_CELLS + 1), ZERO_ROOT)
     on_points = gradient_at(problem, log_marginal, points)
     offsets, is_peak = _interpolated_peaks(on_points, step, start == 0)
@@ -90,7 +91,9 @@ def _block_peaks(
     return top, Peaks(jnp.where(is_peak, excess, -jnp.inf), roots, weights)
 
 
-def _interpolated_peaks(on_points: Gradient, step: Array, from_zero: Array) -> tuple[Array, Array]:
+def _interpolated_peaks(
+    on_points: Gradient, step: jax.Array, from_zero: jax.Array
+) -> tuple[jax.Array, jax.Array]:
     """The highest peak of each stretch of a block, in cells from its start, and if there is one."""
     scaled = (on_points.height - 1, on_points.slope * step, on_points.curvature * step**2)
     ends = jnp.stack([end for part in scaled for end in (part[:-1], part[1:])], axis=1)
@@ -116,7 +119,7 @@ def _highest(peaks: Peaks, most: int) -> Peaks:
     return Peaks(*(jnp.where(chosen, part, 0.0).sum(axis=1) for part in peaks))
 
 
-def rank(values: Array) -> Array:
+def rank(values: jax.Array) -> jax.Array:
     """Each value's place in rising order. Comparing all pairs beats XLA's sort at these sizes."""
     earlier = jnp.tri(values.size, k=-1, dtype=bool)
     return jnp.sum((values < values[:, None]) | ((values == values[:, None]) & earlier), axis=1)

@@ -4,6 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from eb_jax.core.arrays import Floats
 from eb_jax.core.batching import pad
 from eb_jax.core.precision import Array, namespace
 from eb_jax.distributions.priors import DiscretePrior
@@ -75,7 +76,7 @@ def merge_closest(prior: DiscretePrior, where: Array = True) -> DiscretePrior:
     costs = xp.where(right > 0, left * share * xp.diff(xp.sqrt(prior.atoms)) ** 2, np.inf)
     first = xp.where(where & (right[..., 0] > 0), costs.argmin(axis=-1), slots)[..., None]
 
-    def joined(part: Array) -> Array:
+    def joined(part: Floats) -> Floats:
         following = pad(part[..., 1:], slots)
         return part * (np.arange(slots) <= first) + following * (np.arange(slots) >= first)
 

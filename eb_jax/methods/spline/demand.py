@@ -36,7 +36,7 @@ class Question(NamedTuple):
     log_divisor: Array  # the spline at the count, or for a new item its normaliser
 
 
-def _sum_series(question: Question, reach: int, size: int) -> Array:
+def _sum_series(question: Question, reach: int, size: int) -> jax.Array:
     knots, coefficients, count, centre, horizon, log_divisor = question
     counts, degree, slope = jnp.arange(reach + 1), tail_start(knots).astype(int), coefficients[-1]
     log_chances = spline(counts.astype(float), knots, coefficients) - log_divisor
@@ -53,7 +53,7 @@ def _sum_series(question: Question, reach: int, size: int) -> Array:
 
 
 @functools.partial(jax.jit, static_argnames=("reach", "size"))
-def sum_series(questions: Question, reach: int, size: int) -> Array:
+def sum_series(questions: Question, reach: int, size: int) -> jax.Array:
     """The signed values (questions, size), for counts below tails that start by `reach`."""
     return jax.vmap(functools.partial(_sum_series, reach=reach, size=size))(questions)
 
@@ -66,7 +66,7 @@ class Mended(NamedTuple):
 
 
 @functools.partial(jax.jit, static_argnames="reach")
-def mend(questions: Question, mean: Array, reach: int) -> Mended:
+def mend(questions: Question, mean: jax.Array, reach: int) -> Mended:
     """Stop the partial sums from falling or leaving [0, 1], which keeps every quantile.
 
     The signed series has Robbins' `mean` exactly, so the shift in the mean measures the damage.

@@ -29,14 +29,14 @@ class _State(NamedTuple):
     finished: Array
 
 
-def project(point: Array, polyhedron: tuple[Array, Array]) -> Array:
+def project(point: jax.Array, polyhedron: tuple[Array, Array]) -> jax.Array:
     """The x nearest to `point` (n,) with `normals.T @ x >= bounds`; normals are (n, faces)."""
     normals, bounds = polyhedron
     size = point.size
     slots = jnp.arange(size)
     lengths = jnp.sqrt(jnp.sum(normals**2, axis=0))
 
-    def worst(point: Array, faces: Array) -> tuple[Array, Array]:
+    def worst(point: jax.Array, faces: jax.Array) -> tuple[jax.Array, jax.Array]:
         shortfall = bounds - jnp.sum(normals * point[:, None], axis=0)
         inactive = jnp.all(jnp.arange(bounds.size) != faces[:, None], axis=0)
         distance = jnp.where(inactive & (shortfall > _SLACK), shortfall / lengths, 0.0)
@@ -83,6 +83,6 @@ def project(point: Array, polyhedron: tuple[Array, Array]) -> Array:
     ).point
 
 
-def _apply(matrix: Array, vector: Array) -> Array:
+def _apply(matrix: jax.Array, vector: jax.Array) -> jax.Array:
     """A product that XLA fuses with its neighbours, which at this size beats a call to `dot`."""
     return jnp.sum(matrix * vector, axis=1)

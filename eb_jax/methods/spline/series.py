@@ -18,7 +18,7 @@ import numpy as np
 from eb_jax.core.precision import Array, is_traced, namespace
 
 
-def paper_series(marginal: Array, count: int, size: int) -> Array:
+def paper_series(marginal: np.ndarray, count: int, size: int) -> np.ndarray:
     """P[demand = k | count] for k < size, when the horizon equals the exposure.
 
     Args:

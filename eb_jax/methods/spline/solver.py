@@ -43,7 +43,7 @@ class _Local(NamedTuple):
     slope_direction: Array  # (coordinates,)
 
 
-def _loss(move: Array, local: _Local) -> Array:
+def _loss(move: jax.Array, local: _Local) -> jax.Array:
     """The change in mean negative log-likelihood; as a difference, it keeps all its digits."""
     slope = local.slope + move @ local.slope_direction
     logits = local.log_chances + jnp.sum(move[:, None] * local.directions, axis=0)
@@ -63,7 +63,7 @@ def _solve(knots: Array, observed: Array, mean_count: Array, cells: int) -> Spli
     floor = jnp.where(counts[:-2] <= start - 2, -jnp.log1p(1 / (counts[:-2] + 1)), -jnp.inf)
     solver = ProjectedGradient(_loss, project, acceleration=False, maxls=100)
 
-    def logits(coefficients: Array) -> Array:
+    def logits(coefficients: jax.Array) -> jax.Array:
         return coefficients @ basis - in_tail * jnp.log(-jnp.expm1(coefficients[-1]))
 
     def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
@@ -98,6 +98,8 @@ def _solve(knots: Array, observed: Array, mean_count: Array, cells: int) -> Spli
 
 
 @functools.partial(jax.jit, static_argnames="cells")
-def solve(knots: Array, observed: Array, mean_count: Array, cells: int) -> SplineSolution:
+def solve(
+    knots: jax.Array, observed: jax.Array, mean_count: jax.Array, cells: int
+) -> SplineSolution:
     """`_solve` for a batch: every argument and result has a leading axis of instances."""
     return jax.vmap(functools.partial(_solve, cells=cells))(knots, observed, mean_count)

@@ -6,11 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from eb_jax.core.arrays import ArrayLike, Named
+from eb_jax.core.arrays import ArrayLike, Floats, Named
 from eb_jax.core.attributes import named_columns
 from eb_jax.core.errors import InputError
 from eb_jax.core.histogram import distinct
-from eb_jax.core.precision import Array
 from eb_jax.distributions.priors import DiscretePrior, Prior
 from eb_jax.history.model import HistoryFit
 from eb_jax.methods.result import Fit
@@ -132,7 +131,7 @@ def gradient(
     log_weights -= np.log(fit.predict(0 * sold, horizon=times, exposure=0.0).pmf(sold).clip(1e-300))
     log_weights -= special.gammaln(sold + 1)
 
-    def height(rates: Array) -> Array:
+    def height(rates: Floats) -> Floats:
         terms = (special.xlogy(sold, rate * times) - rate * times + log_weights for rate in rates)
         return np.expm1([special.logsumexp(term) for term in terms])
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from eb_jax.core.arrays import Floats
 from eb_jax.core.batching import take
 from eb_jax.core.histogram import Histogram
-from eb_jax.core.precision import Array
 from eb_jax.distributions.priors import DiscretePrior
 from eb_jax.methods.npmle import NPMLE
 from eb_jax.methods.npmle.conditional_gradient import Limits
@@ -13,7 +13,7 @@ from eb_jax.methods.npmle.start import merge_closest
 from eb_jax.methods.result import Fit
 
 
-def limited_log_likelihood(data: Histogram, unlimited: Fit, atoms: int) -> Array:
+def limited_log_likelihood(data: Histogram, unlimited: Fit, atoms: int) -> Floats:
     """Each instance's log-likelihood with at most `atoms` atoms, given its NPMLE.
 
     An NPMLE with no more than that is the answer. Otherwise it is the better of two local searches:

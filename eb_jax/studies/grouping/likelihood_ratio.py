@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from eb_jax.core.arrays import Bools, Floats, Ints
 from eb_jax.core.histogram import Histogram, group_by_size
 from eb_jax.core.precision import Array
 from eb_jax.methods.fitting import fit
@@ -47,7 +48,7 @@ def likelihood_ratios(
     return np.maximum(2 * (totals[:, 1:].sum(axis=1) - totals[:, 0]), 0.0), converged.all(axis=1)
 
 
-def _log_likelihoods(summaries: list[Histogram], atoms: int | None) -> tuple[Array, Array]:
+def _log_likelihoods(summaries: list[Histogram], atoms: int | None) -> tuple[Floats, Bools]:
     """Fit each distinct histogram once (permutations all share the pooled one), and do not warn."""
     keys = [b"".join(column.tobytes() for column in summary) for summary in summaries]
     different = dict(zip(keys, summaries, strict=True))
@@ -121,14 +122,14 @@ def _null_model(
     return "bootstrap", simulated, bool(pooled.converged)
 
 
-def _permuted(cells: Cells, group: Array, starts: Array, rng: np.random.Generator) -> GroupCounts:
+def _permuted(cells: Cells, group: Ints, starts: Ints, rng: np.random.Generator) -> GroupCounts:
     shuffled = group.copy()
     for stratum in np.split(shuffled, starts[1:]):
         rng.shuffle(stratum)
     return cells.tally(shuffled)
 
 
-def _mixing(group: Array, stratum: Array) -> float:
+def _mixing(group: Ints, stratum: Ints) -> float:
     """Labels changed by a shuffle within strata, over those by a free one, in the worst group."""
     sizes = np.bincount(group)
     pairs, together = np.unique(stratum * len(sizes) + group, return_counts=True)

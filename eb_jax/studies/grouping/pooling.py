@@ -9,7 +9,7 @@ import numpy as np
 from eb_jax.core.arrays import ArrayLike, Bools, Columns, Ints
 from eb_jax.core.checks import as_amounts, require_seed
 from eb_jax.core.errors import InputError
-from eb_jax.core.precision import Array, float64
+from eb_jax.core.precision import float64
 from eb_jax.decisions.joined import join_demands
 from eb_jax.distributions.demand import Demand
 from eb_jax.methods.fitting import fit
@@ -70,7 +70,7 @@ class Grouping:
         counts, exposure, _ = self._sample
         horizon = np.broadcast_to(as_amounts("horizon", horizon, counts.shape), counts.shape)
 
-        def from_totals(items: Array) -> Demand:
+        def from_totals(items: Ints) -> Demand:
             fitted = fit(counts[items], exposure[items], method)
             # The other items are asked about as new ones, so that warnings give true positions.
             own = np.isin(np.arange(len(counts)), items)
@@ -102,7 +102,7 @@ class Grouping:
                 positions.append(np.flatnonzero(learners))
         return demands[0] if len(demands) == 1 else join_demands(demands, positions)
 
-    def _learning_from(self, source: str) -> Array:
+    def _learning_from(self, source: str) -> Bools:
         return np.array([each.learns_from == source for each in self._verdicts])[self._sample.group]
 
     def __repr__(self) -> str:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from eb_jax.core.arrays import ArrayLike
+from eb_jax.core.arrays import ArrayLike, Ints
 from eb_jax.core.checks import as_counts, as_exposure
 from eb_jax.core.errors import InputError
 from eb_jax.core.histogram import Histogram, distinct
@@ -89,7 +89,7 @@ class Cells(NamedTuple):
         (counts, exposure), row = distinct(counts, exposure)
         return cls(counts, exposure, row)
 
-    def tally(self, group: Array) -> GroupCounts:
+    def tally(self, group: Ints) -> GroupCounts:
         """Count the items of groups numbered from 0."""
         rows = len(self.counts)
         weights = np.bincount(group * rows + self.row, minlength=(group.max() + 1) * rows)
@@ -115,7 +115,7 @@ class Rounding:
         log_rates = np.log(sample.counts[large] / sample.exposure[large])
         self.step = max(np.ptp(log_rates) / _LARGE_COUNT_BANDS if large.any() else 0, 0.02)
 
-    def cells(self, counts: Array) -> Cells:
+    def cells(self, counts: Ints) -> Cells:
         """The rounded pairs of these counts, which have the sample's exposures."""
         if not self.needed:
             return Cells.of(counts, self.exposure)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from eb_jax.core.arrays import Bools
 from eb_jax.core.precision import Array
 from eb_jax.decisions.ordering.terms import Terms
 
@@ -21,7 +22,7 @@ class Ledger:
         """The terms, with today's stock."""
         return self.terms._replace(on_hand=self.stock, arriving=self.due)
 
-    def play(self, order: Array, demand: Array, scored: Array, stretch: int) -> None:
+    def play(self, order: np.ndarray, demand: np.ndarray, scored: Bools, stretch: int) -> None:
         """Place an order, take deliveries and meet one period's demand."""
         terms = self.terms
         self.due[np.arange(len(order)), terms.lead_time.astype(int)] += order

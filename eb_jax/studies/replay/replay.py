@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from eb_jax.core.arrays import ArrayLike
+from eb_jax.core.arrays import ArrayLike, Bools, Floats
 from eb_jax.core.attributes import as_sold_out
 from eb_jax.core.checks import as_amounts, require_positive
 from eb_jax.core.covariates import Covariates
 from eb_jax.core.errors import InputError
-from eb_jax.core.precision import Array, float64
+from eb_jax.core.precision import float64
 from eb_jax.decisions.ordering.forecasts import as_forecast
 from eb_jax.decisions.ordering.replenish import best_orders
 from eb_jax.decisions.ordering.terms import GivenTerms, Terms
@@ -31,7 +31,7 @@ _MULTIPLES = 2.0 ** np.r_[-6:5, 6:22:3]
 
 @float64
 def replay(
-    sales: Array,
+    sales: Floats,
     given: GivenTerms[ArrayLike],
     covariates: Covariates,
     *,
@@ -89,7 +89,7 @@ def _runs(cover: float, curve: Sequence[float]) -> list[tuple[str, float]]:
     return asked + others
 
 
-def _scored(table: Array, holdout: int, terms: Terms) -> tuple[int, Array]:
+def _scored(table: Floats, holdout: int, terms: Terms) -> tuple[int, Bools]:
     """The first period replayed, and (items, holdout) flags of the periods that count."""
     require_holdout(table, holdout)
     first = table.shape[1] - holdout
@@ -100,7 +100,7 @@ def _scored(table: Array, holdout: int, terms: Terms) -> tuple[int, Array]:
     return first, scored
 
 
-def _fits(table: Array, first: int, refit: int, covariates: Covariates) -> Iterator[HistoryFit]:
+def _fits(table: Floats, first: int, refit: int, covariates: Covariates) -> Iterator[HistoryFit]:
     """The model before each period from `first` on."""
     flags = as_sold_out(covariates.get("sold_out"), table.shape)
     for now in range(first, table.shape[1]):

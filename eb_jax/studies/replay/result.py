@@ -36,7 +36,11 @@ class Replay(Record):
 
     @classmethod
     def _of(
-        cls, ledgers: dict[tuple[str, float], Ledger], demand: Array, scored: Array, converged: bool
+        cls,
+        ledgers: dict[tuple[str, float], Ledger],
+        demand: Floats,
+        scored: Bools,
+        converged: bool,
     ) -> Self:
         """From the ledger of each (policy, setting), the first three being those asked for.
 

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
+from eb_jax.core.arrays import Floats
 from eb_jax.core.precision import Array
 from eb_jax.decisions.ordering.terms import Terms
 
@@ -10,14 +11,14 @@ _AVERAGED_PERIODS = 13
 _SMOOTHING = 0.1
 
 
-def recent_mean(past: Array) -> Array:
+def recent_mean(past: Floats) -> Floats:
     """Each item's mean over its last observed periods; 0 if it has none."""
     seen = ~np.isnan(past)
     recent = seen & (np.cumsum(seen[:, ::-1], axis=1)[:, ::-1] <= _AVERAGED_PERIODS)
     return np.where(recent, past, 0).sum(axis=1) / np.maximum(recent.sum(axis=1), 1)
 
 
-def croston(past: Array) -> tuple[Array, Array]:
+def croston(past: Floats) -> tuple[Floats, Floats]:
     """Demand a period, and the root of the smoothed squared error of forecasting it.
 
     Sizes and intervals are smoothed apart, as in Croston (1972), "Forecasting and stock control for
@@ -44,7 +45,7 @@ def by_cover(mean: Array, cover: float, terms: Terms) -> Array:
     return _order(mean * (terms.lead_time + terms.review + cover), mean, terms)
 
 
-def by_safety_stock(mean: Array, error: Array, terms: Terms) -> Array:
+def by_safety_stock(mean: Floats, error: Floats, terms: Terms) -> Floats:
     """Order up to that demand plus a normal safety stock, at the newsvendor's fractile."""
     periods = terms.lead_time + terms.review
     odds = terms.shortage_cost / np.maximum(terms.holding_cost, 1e-300)
@@ -54,7 +55,7 @@ def by_safety_stock(mean: Array, error: Array, terms: Terms) -> Array:
     return _order(mean * periods + safety, mean, terms)
 
 
-def _order(level: Array, mean: Array, terms: Terms) -> Array:
+def _order(level: Floats, mean: Floats, terms: Terms) -> Floats:
     """With an order cost, never less than the economic order quantity."""
     short = np.round(level).clip(0) - terms.position
     return terms.rounded_up(np.maximum(short, terms.economic_lot(mean).round()) * (short > 0))

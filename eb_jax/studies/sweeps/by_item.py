@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from eb_jax.core.arrays import Bools, Floats, Ints
 from eb_jax.core.batching import fixed_lanes, map_chunks, widen
 from eb_jax.core.histogram import histogram
-from eb_jax.core.precision import Array
 from eb_jax.decisions.newsvendor import evaluate, newsvendor
 from eb_jax.methods.fitting import fit, fit_histograms
 from eb_jax.methods.oracle import Oracle
@@ -25,8 +25,8 @@ _BLOCKS_PER_CALL = 16
 
 
 def totals_by_item(
-    design: SweepDesign, prior: int, runs: Array, size: int, methods: Sequence[Method | None]
-) -> tuple[Array, Array]:
+    design: SweepDesign, prior: int, runs: Ints, size: int, methods: Sequence[Method | None]
+) -> tuple[Floats, Bools]:
     """(runs, methods, fixed costs, TOTALS), and (runs, methods) whether the fits converged."""
     counts, cost = draw_by_item(design, prior, runs, size)
     truth, prices = _oracle(design, prior).predict(counts, design.horizon), (design.revenue, cost)
@@ -52,7 +52,7 @@ def totals_by_item(
     return totals, converged
 
 
-def draw_by_item(design: SweepDesign, prior: int, runs: Array, size: int) -> tuple[Array, Array]:
+def draw_by_item(design: SweepDesign, prior: int, runs: Ints, size: int) -> tuple[Ints, Floats]:
     """Counts and unit costs, (runs, size): those that the device draws, however large."""
     blocks = np.arange(blocks_in(size))
     drawn = map_chunks(

@@ -40,7 +40,7 @@ def blocks_in(items: int) -> int:
 
 @jax.jit
 @functools.partial(jax.vmap, in_axes=(None, None, 0, 0))
-def uniforms(seed: Array, prior: Array, run: Array, block: Array) -> Array:
+def uniforms(seed: jax.Array, prior: jax.Array, run: jax.Array, block: jax.Array) -> jax.Array:
     """(2, BLOCK), for a block's counts and costs. An item's draw depends on its place alone."""
     key = jax.random.key(seed, impl="threefry2x32")
     key = jax.random.key_data(functools.reduce(jax.random.fold_in, (prior, run, block), key))
@@ -48,7 +48,7 @@ def uniforms(seed: Array, prior: Array, run: Array, block: Array) -> Array:
     return jax.lax.bitcast_convert_type(bits >> 12 | _BITS_OF_ONE, float) - 1
 
 
-def _threefry(key: Array, counters: Array) -> Array:
+def _threefry(key: jax.Array, counters: jax.Array) -> jax.Array:
     """The 64 bits behind `jax.random.uniform`, whose loop takes a CPU three times as long.
 
     Threefry-2x32 with 20 rounds: Salmon et al. (2011), "Parallel random numbers: as easy as
@@ -64,7 +64,9 @@ def _threefry(key: Array, counters: Array) -> Array:
     return high.astype(jnp.uint64) << 32 | low
 
 
-def bisect(table: Array, first: Array, size: int, too_low: Callable[[Array], Array]) -> Array:
+def bisect(
+    table: jax.Array, first: jax.Array, size: int, too_low: Callable[[Array], Array]
+) -> jax.Array:
     """The index of the first of `size` entries, a power of two, not too low; or of the last."""
 
     def halve(index: Array, stride: Array) -> tuple[Array, None]:
@@ -81,12 +83,12 @@ def entries(table: Array, index: Array) -> Array:
 
 @functools.partial(jax.jit, static_argnames=("blocks", "tile"))
 def draw(
-    seed: Array,
-    prior: Array,
-    runs: Array,
-    cdf: Array,
-    cost: Array,
-    sizes: Array,
+    seed: jax.Array,
+    prior: jax.Array,
+    runs: jax.Array,
+    cdf: jax.Array,
+    cost: jax.Array,
+    sizes: jax.Array,
     *,
     blocks: int,
     tile: int,
@@ -100,7 +102,7 @@ def draw(
     segment = jnp.searchsorted(jnp.sort(sizes), place, side="right", method="compare_all")
     cells = (sizes.size + 1) * cdf.size
 
-    def draw_tile(step: Array, state: tuple[Items, Array]) -> tuple[Items, Array]:
+    def draw_tile(step: jax.Array, state: tuple[Items, Array]) -> tuple[Items, jax.Array]:
         run, block = jnp.divmod(step * tile + jnp.arange(tile), blocks)
         chance, share = uniforms(seed, prior, runs[run], block).swapaxes(0, 1)
         chance = jnp.minimum(chance, HIGHEST_QUANTILE)
@@ -128,8 +130,8 @@ def draw(
 
 @functools.partial(jax.jit, static_argnames="rows")
 def histograms(
-    tallies: Array, places: Array, size: Array, exposure: Array, *, rows: int
-) -> tuple[Histogram, Array]:
+    tallies: jax.Array, places: jax.Array, size: jax.Array, exposure: jax.Array, *, rows: int
+) -> tuple[Histogram, jax.Array]:
     """One size of the runs at `places` in a chunk, blank where that is -1; and each count's row."""
     tallies = jnp.where(places[:, None] >= 0, tallies[places, size], 0)
     row_of = jnp.cumsum(tallies > 0, axis=1, dtype=jnp.int32) - 1

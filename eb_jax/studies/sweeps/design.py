@@ -8,7 +8,6 @@ import numpy as np
 from eb_jax.core.arrays import ArrayLike
 from eb_jax.core.checks import as_amounts, as_counts, require_positive, require_seed
 from eb_jax.core.errors import InputError
-from eb_jax.core.precision import Array
 from eb_jax.distributions.priors import Prior
 from eb_jax.methods.protocol import Method
 from eb_jax.methods.registry import resolve
@@ -77,7 +76,7 @@ def checked_design(
     )
 
 
-def _listed(name: str, values: Array) -> list[Any]:
+def _listed(name: str, values: np.ndarray) -> list[Any]:
     if values.ndim > 1 or not 0 < values.size == np.unique(values).size:
         raise InputError(f"{name} must be one number or a list without repeats", argument=name)
     return values.ravel().tolist()

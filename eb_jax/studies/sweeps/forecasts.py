@@ -16,8 +16,12 @@ from eb_jax.studies.sweeps.scoring import level_bound
 
 @functools.partial(jax.jit, static_argnums=0)
 def first_doublings(
-    method: Snapshot[Method], tallies: Array, places: Array, size: Array, exposure: Array
-) -> Array:
+    method: Snapshot[Method],
+    tallies: jax.Array,
+    places: jax.Array,
+    size: jax.Array,
+    exposure: jax.Array,
+) -> jax.Array:
     """The doublings at which to try each catalogue; the arguments are those of `histograms`."""
     return method.value._doublings(
         histograms(tallies, places, size, exposure, rows=tallies.shape[2])[0]
@@ -26,8 +30,12 @@ def first_doublings(
 
 @functools.partial(jax.jit, static_argnums=(0, 4))
 def forecast(
-    method: Snapshot[Method], data: Histogram, horizon: Array, break_even: Array, doublings: int
-) -> tuple[Mixture, Array, Array, Array]:
+    method: Snapshot[Method],
+    data: Histogram,
+    horizon: jax.Array,
+    break_even: jax.Array,
+    doublings: int,
+) -> tuple[Mixture, Array, jax.Array, jax.Array]:
     """The demand of each row; and of each fit, whether it converged or overflowed, and a bound."""
     fit, overflowed = method.value._fit_fixed(data, doublings)
     # Padding asks about the first count again. The count 0 might be one that the fit rules out.

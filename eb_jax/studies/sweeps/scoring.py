@@ -63,7 +63,7 @@ def tabulate(demand: Mixture, terms: SweepPrices, *, levels: int) -> DemandTable
     return DemandTable(sf, sales, jnp.minimum(per_unit.max(axis=-1), terms.revenue), most)
 
 
-def level_bound(demand: Mixture, break_even: Array) -> Array:
+def level_bound(demand: Mixture, break_even: jax.Array) -> jax.Array:
     """A level that no best quantity exceeds, by Cantelli's inequality."""
     weights, means, dispersions = jax.tree.leaves(demand)
     mean = jnp.sum(weights * means, axis=-1)
@@ -94,7 +94,7 @@ def score(
     """
     sf, cutoff = believed.sf.ravel(), believed.cutoff.reshape(-1, terms.fixed_cost.size)
 
-    def score_block(catalogue: Array, block: Array) -> Array:
+    def score_block(catalogue: jax.Array, block: jax.Array) -> jax.Array:
         counts, cost = (column[places[catalogue] * drawn + block] for column in items)
         row = counts = counts.astype(jnp.int32)
         if row_of is not None:
@@ -114,7 +114,7 @@ def score(
         )
         return jnp.stack(sums, axis=1)
 
-    def score_tile(step: Array, totals: Array) -> Array:
+    def score_tile(step: jax.Array, totals: jax.Array) -> jax.Array:
         catalogue, block = jnp.divmod(step * tile + jnp.arange(tile), blocks)
         catalogue = jnp.minimum(catalogue, places.size - 1).astype(jnp.int32)
         sums = jax.vmap(score_block)(catalogue, block)
@@ -126,7 +126,7 @@ def score(
     return _sum_in_pairs(totals[:used].reshape(places.size, blocks, *shape))
 
 
-def _sum_in_pairs(terms: Array) -> Array:
+def _sum_in_pairs(terms: jax.Array) -> jax.Array:
     """Over the second axis. The order of XLA's own sum changes with the size of the others."""
     while (length := terms.shape[1]) > 1:
         half = length // 2

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from eb_jax.core.arrays import Floats, Ints
 from eb_jax.core.batching import bucket, take
 from eb_jax.core.histogram import Histogram, padded_rows
 from eb_jax.core.precision import Array, to_numpy
@@ -38,7 +39,7 @@ class Chunk:
     """
 
     def __init__(
-        self, design: SweepDesign, prior: int, truth: Truth, runs: Array, capacity: int
+        self, design: SweepDesign, prior: int, truth: Truth, runs: Ints, capacity: int
     ) -> None:
         self.design, self.prior, self.truth = design, prior, truth
         self.runs, self.capacity, self.blocks = runs, capacity, blocks_in(max(design.sizes))
@@ -59,7 +60,7 @@ class Chunk:
         self.totals = np.full((*shape, len(design.fixed_cost), len(TOTALS)), np.nan)
         self.converged = np.ones(shape, bool)
 
-    def scores(self) -> Array:
+    def scores(self) -> Floats:
         """(runs, sizes, methods, fixed costs, SCORES). Needs the float64 context."""
         for size in range(len(self.design.sizes)):
             self._plan_on_device(size)
@@ -97,7 +98,7 @@ class Chunk:
                 if overflowed := self._plan(_padded(batch, width), size, column, rows, doublings):
                     waiting.setdefault((doublings + 1, rows), []).extend(overflowed)
 
-    def _plan(self, places: Array, size: int, column: int, rows: int, doublings: int) -> list[int]:
+    def _plan(self, places: Ints, size: int, column: int, rows: int, doublings: int) -> list[int]:
         """Fit, decide and score one batch. Returns the places whose fits overflowed."""
         method, batch, terms = self.methods[column], places[places >= 0], self.truth.terms
         assert method is not None
@@ -119,8 +120,8 @@ class Chunk:
         return batch[overflowed].tolist()
 
     def _score(
-        self, places: Array, size: int, table: DemandTable, row_of: Array, levels: int
-    ) -> Array:
+        self, places: Ints, size: int, table: DemandTable, row_of: Array, levels: int
+    ) -> Floats:
         items, truth = self.design.sizes[size], self.truth
         tile = shapes.blocks_per_step(places.size * blocks_in(items), len(self.design.fixed_cost))
         arrays = self.items, places, items, table, row_of, truth.demand, truth.terms
@@ -146,9 +147,9 @@ def _warn(method: Method, data: Histogram) -> None:
     fit_histograms([take(data, data.weights > 0)], method)
 
 
-def _padded(numbers: Array, size: int) -> Array:
+def _padded(numbers: Ints, size: int) -> Ints:
     return np.concatenate([numbers, np.full(size - len(numbers), -1)])
 
 
-def _levels(most: Array) -> int:
+def _levels(most: np.ndarray) -> int:
     return bucket(int(np.fmin(most.max() + 2, MAX_LEVELS)), _FEWEST_LEVELS)

@@ -7,7 +7,7 @@ import warnings
 
 import numpy as np
 
-from eb_jax.core.precision import Array
+from eb_jax.core.arrays import Bools
 from eb_jax.studies.sweeps.design import SweepDesign
 from eb_jax.studies.sweeps.simulation import Chunk
 from eb_jax.studies.sweeps.table import SCORES, Results
@@ -40,7 +40,7 @@ def _changed(
     columns = [list(design.methods).index(label) for label in labels]
     design = design._replace(methods={label: design.methods[label] for label in labels})
 
-    def differs(prior: int) -> Array:
+    def differs(prior: int) -> Bools:
         runs = np.array(sorted(run for each, run in saved if each == prior)[:most_runs])
         truth = tabulate_truth(design, prior)
         chunks = np.split(runs, range(capacity, runs.size, capacity))

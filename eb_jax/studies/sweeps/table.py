@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from eb_jax.core.arrays import Columns
+from eb_jax.core.arrays import Bools, Columns, Floats, Ints
 from eb_jax.core.errors import ConvergenceWarning, RangeWarning, warn
 from eb_jax.core.precision import Array
 from eb_jax.studies.sweeps.design import SweepDesign
@@ -25,7 +25,7 @@ SCORES = (
 Results = dict[tuple[int, int], Array]
 
 
-def as_scores(totals: Array, oracle: Array, converged: Array, items: Array) -> Array:
+def as_scores(totals: Floats, oracle: Floats, converged: Bools, items: Ints) -> Floats:
     """(..., SCORES) from a method's and the oracle's (..., TOTALS) over this many items."""
     inside, outside, stocked, units = np.moveaxis(totals, -1, 0)
     best, _, worth_stocking, _ = np.moveaxis(oracle, -1, 0)
@@ -42,7 +42,7 @@ def as_scores(totals: Array, oracle: Array, converged: Array, items: Array) -> A
     return np.stack(np.broadcast_arrays(*scores), axis=-1)
 
 
-def _ratio(total: Array, among: Array) -> Array:
+def _ratio(total: Floats, among: Floats) -> Floats:
     return total / np.where(among > 0, among, np.nan)
 
 

@@ -44,7 +44,7 @@ def tabulate_truth(design: SweepDesign, prior: int) -> Truth:
 
 @functools.partial(jax.jit, static_argnames="counts")
 def _given_counts(
-    rates: Mixture, exposure: Array, horizon: Array, terms: SweepPrices, *, counts: int
+    rates: Mixture, exposure: jax.Array, horizon: jax.Array, terms: SweepPrices, *, counts: int
 ) -> DemandTable:
     each = jnp.ones(counts)
     posterior, _ = rates.given(jnp.zeros(counts, int), jnp.arange(counts), exposure * each)
