@@ -101,7 +101,8 @@ class HistoryFit(Saved, kw_only=True):
         """A fit that has also seen the periods that followed. What the items share is kept.
 
         Args:
-            new_units: (items, periods), or (items,) for one period; NaN where not observed.
+            new_units: (items, periods), or (items,) for one period; NaN where not observed. Or
+                labelled sales, as for `fit_history`; see docs/python/frames.md.
             drivers: Values from the first new period on, in place of those that were planned.
                 With one period, a driver that differs by item may be (items,).
             sold_out: Of the shape of `new_units`.
