@@ -113,7 +113,9 @@ def align_update(
     """Sales in any form that follow `done` periods of a calendar, in the order of its items."""
     own, grid = Covariates(), None if calendar is None else grid_of(calendar.dates(np.arange(4)))
     new = as_numbers("new_units", new) if isinstance(new, list) else eager(new)
-    if isinstance(new, Mapping) or (_is_series(new) and not _is_long(new)):
+    # A code may have several parts, such as an item and a store.
+    keyed = _is_long(new) and items is not None and any(as_code(k) in items for k in new.index[:1])
+    if isinstance(new, Mapping) or keyed or (_is_series(new) and not _is_long(new)):
         require_order(items, {"new_units": new})
         dates = as_days([getattr(new, "name", None)])  # of a column that was cut from a frame
         units = np.array([cell for _, cell in new.items()], object)
@@ -194,12 +196,10 @@ def _by_coming_period(name: str, frame: Any, items: Codes) -> Any:
     """Columns are periods by position, but a pivot leaves out those with nothing in them."""
     columns = named_columns(name, frame)
     key = next((c for c in columns if names.has_role(c, *names.ITEM)), None)
-    labels, steps = [c for c in columns if c != key], list(map(str, range(len(columns) + 1)))
-    numbered = all(map(str.isdigit, labels)) and labels not in (
-        steps[: len(labels)],
-        steps[1 : len(labels) + 1],
-    )
-    if numbered or any(map(spells_date, labels)):
+    labels = [c for c in columns if c != key]
+    steps = list(map(str, range(len(labels) + 1)))
+    skipping = all(map(str.isdigit, labels)) and labels not in (steps[:-1], steps[1:])
+    if skipping or any(map(spells_date, labels)):
         problem = "must have a column for each coming period, in order, and its labels are not read"
         raise _refusal(name, f"{problem}: number them 1, 2, 3 and on")
     if key is None and (items is None or not is_pandas(frame)):

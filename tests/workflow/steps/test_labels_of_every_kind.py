@@ -241,6 +241,14 @@ def test_too_few_dates_to_show_their_step_take_the_fits(frequency, periods):
         np.testing.assert_equal([units, known["sold_out"]], np.squeeze([new, new > 3]))
 
 
+def test_a_series_by_item_and_store_is_one_period():
+    new = pd.Series({("A", "north"): 1, ("A", "south"): 2})
+    assert align_update(new, {}, np.array(["A / north", "A / south"]), None, 5)[0].tolist() == [
+        1,
+        2,
+    ]
+
+
 def test_an_update_takes_the_drivers_and_flags_that_were_read_with_it(fit):
     week = LONG[LONG.date == WEEKS[25]].assign(promo=1, out=lambda rows: rows.units > 3)
     read = eb.read_sales(week[::-1], date="date", drivers="promo", sold_out="out")
