@@ -5,11 +5,13 @@ value for all items, "*batch" is any number of axes, and "" is a scalar. Under a
 `vmap`, tracers of the same shapes stand in for these NumPy arrays.
 """
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, Union
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, Union
 
 import numpy as np
 import numpy.typing as npt
+
+from eb_jax.core.labels import Frame as Frame
 
 
 class Alias:
@@ -42,16 +44,19 @@ if not TYPE_CHECKING:
     Dates, ArrayLike = Alias("Dates", Dates), Alias("ArrayLike", ArrayLike)
 
 
-class Frame(Protocol):
-    """A pandas or polars data frame."""
-
-    @property
-    def columns(self) -> Any: ...
-
-    def __getitem__(self, name: Any, /) -> Any: ...
-
-
 # Arrays by name, as attributes and drivers are given.
 Named: TypeAlias = Mapping[str, ArrayLike] | Frame
 if not TYPE_CHECKING:
     Columns, Named = Alias("Columns", Columns), Alias("Named", Named)
+
+
+class Panel(NamedTuple):
+    """Values by item and period, and what their labels said."""
+
+    units: Any  # (items, periods), unchecked
+    items: np.ndarray | None = None
+    dates: np.ndarray | None = None  # they may run past the values
+    periods: Sequence[str] = ()  # their labels
+    reordered: bool = False  # whether the periods came in another order
+    shuffled: bool = False  # whether the items did
+    unused: str = ""  # the columns left out, although they are named like periods

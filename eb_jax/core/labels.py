@@ -2,27 +2,22 @@
 
 import inspect
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from itertools import combinations
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any, Protocol
 
 from eb_jax.core.errors import InputError, warn
 
 KEY_SEPARATOR = " / "
 
 
-class Panel(NamedTuple):
-    """Values by item and period, and what their labels said."""
+class Frame(Protocol):
+    """A pandas or polars data frame."""
 
-    units: Any  # (items, periods), unchecked
-    items: np.ndarray | None = None
-    dates: np.ndarray | None = None  # they may run past the values
-    periods: Sequence[str] = ()  # their labels
-    reordered: bool = False  # whether the periods came in another order
-    shuffled: bool = False  # whether the items did
-    unused: str = ""  # the columns left out, although they are named like periods
+    @property
+    def columns(self) -> Any: ...
+
+    def __getitem__(self, name: Any, /) -> Any: ...
 
 
 def is_a(value: Any, library: str, *kinds: str) -> bool:
@@ -65,7 +60,7 @@ def guard_positions(
     given = dict(zip(inspect.signature(function).parameters, args, strict=False)) | {**kwargs}
     for value in given.values():
         if is_a(value, "eb_jax.distributions.demand", "Demand") and "_codes" in vars(value):
-            require_order(np.ravel(value._codes[value.index]), given)
+            require_order(value._codes[value.index.ravel()], given)
     warn_of_mixed_labels(given)
 
 

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self, get_args
 
-from eb_jax.core.arrays import Frame
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
-from eb_jax.core.labels import is_a, is_frame
+from eb_jax.core.labels import Frame, is_a, is_frame
 
 FileOrFrame = str | os.PathLike[str] | Frame
 Decimal = Literal["point", "comma"]

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from eb_jax.core.labels import Panel, is_a
+from eb_jax.core.arrays import Panel
+from eb_jax.core.labels import is_a
 from eb_jax.tables import names
 from eb_jax.tables.detect.headings import (
     PeriodColumns,

@@ -7,11 +7,10 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from eb_jax.core.arrays import Bools, Columns, Dates, Floats
+from eb_jax.core.arrays import Bools, Columns, Dates, Floats, Panel
 from eb_jax.core.audience import arg
 from eb_jax.core.covariates import Covariates
 from eb_jax.core.errors import InputError
-from eb_jax.core.labels import Panel
 from eb_jax.tables.assemble.columns import column_per_item
 from eb_jax.tables.assemble.fields import assemble
 from eb_jax.tables.options import DateOrder, Decimal, FileOrFrame, ReadOptions, Source

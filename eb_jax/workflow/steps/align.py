@@ -15,13 +15,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from eb_jax.core.arrays import Panel
 from eb_jax.core.attributes import labels_or_numbers, named_columns
 from eb_jax.core.audience import arg
 from eb_jax.core.checks import as_days, as_numbers
 from eb_jax.core.covariates import Covariates
 from eb_jax.core.errors import InputError, warn
 from eb_jax.core.labels import (
-    Panel,
     as_code,
     eager,
     is_a,
