@@ -28,8 +28,7 @@ def pytest_runtest_protocol(item):
     """Where a history fit is only the means to something else, its network gets a few steps."""
     with pytest.MonkeyPatch.context() as patch:
         if not item.get_closest_marker("slow") and item.nodeid.startswith(_BRIEF_TRAINING):
-            for name in "_FEWEST_STEPS", "_USUAL_STEPS", "_MOST_STEPS":
-                patch.setattr(f"eb_jax.history.network.training.{name}", 30)
+            patch.setattr("eb_jax.history.network.training._STEPS", (30, 30, 30))
         return (yield)
 
 
@@ -44,7 +43,11 @@ def data_dir():
 @pytest.fixture
 def compilations():
     """A list that gains an entry whenever JAX lowers a program for compilation."""
+    import jax
+    import numpy as np
     from jax import monitoring
+
+    from eb_jax.core.batching import in_parallel
 
     seen = []
 
@@ -54,4 +57,8 @@ def compilations():
 
     monitoring.register_event_duration_secs_listener(record)
     yield seen
+    # The control: an empty list proves nothing unless a new shape, on any thread, adds to it.
+    seen.clear()
+    in_parallel(jax.jit(lambda x: x + 1), [np.zeros(1), np.zeros(2)])
     monitoring.unregister_event_duration_listener(record)
+    assert len(seen) == 2, "compilations are no longer heard"

@@ -9,6 +9,7 @@ import numpy as np
 from eb_jax.core.arrays import ArrayLike
 from eb_jax.core.checks import Shape, as_numbers
 from eb_jax.core.errors import InputError
+from eb_jax.core.labels import eager
 from eb_jax.core.precision import Array, is_traced
 
 _BANDS = 8
@@ -56,7 +57,7 @@ def as_attributes(attributes: Any, items: int) -> list[Attribute]:
 
 def named_columns(argument: str, given: Any) -> dict[str, Any]:
     """A mapping or a data frame as a dict; None is empty."""
-    if given is None:
+    if (given := eager(given)) is None:
         return {}
     if not isinstance(given, Mapping) and not hasattr(given, "columns"):
         problem = f"{argument} must be a dict of name: values, but found a {type(given).__name__}"
@@ -64,7 +65,9 @@ def named_columns(argument: str, given: Any) -> dict[str, Any]:
     return {str(name): given[name] for name in getattr(given, "columns", given)}
 
 
-def labels_or_numbers(argument: str, name: str, column: ArrayLike, longest: float = np.inf) -> Array:
+def labels_or_numbers(
+    argument: str, name: str, column: ArrayLike, longest: float = np.inf
+) -> Array:
     """Floats with NaN where unknown, or text of at most `longest` characters with ""."""
     try:
         array = np.asarray(column, object if isinstance(column, list | tuple) else None)
@@ -72,13 +75,15 @@ def labels_or_numbers(argument: str, name: str, column: ArrayLike, longest: floa
         array = np.asarray(column, object)
     if isinstance(column, np.ma.MaskedArray):
         array = np.where(np.ma.getmaskarray(column), np.array(None), array)
-    if array.dtype.kind == "O":
+    if array.dtype.kind in "OT":
         cells = array.ravel().tolist()
         if any(isinstance(cell, list | tuple | np.ndarray) for cell in cells):
             problem = f"{argument} {name!r} has rows of different lengths"
             raise InputError(problem, argument=argument)
         # Before any array of text is made, in which every cell is as wide as the widest.
-        _refuse_prose(argument, name, max((len(x) for x in cells if isinstance(x, str)), default=0), longest)
+        _refuse_prose(
+            argument, name, max((len(x) for x in cells if isinstance(x, str)), default=0), longest
+        )
         array = _of_one_type(cells).reshape(array.shape)
     if array.dtype.kind not in "biuf":
         array = array.astype(str, copy=False)

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from eb_jax.core.errors import InputError
-from eb_jax.core.precision import Array, is_traced
+from eb_jax.core.precision import Array, is_traced, own_settings
 
 T = TypeVar("T")
 
@@ -22,7 +22,7 @@ def not_differentiable(tree: T, problem: str) -> T:
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
-def _refuse(value: Array, problem: str) -> Array:
+def _refuse(value: jax.Array, problem: str) -> jax.Array:
     return value
 
 
@@ -40,11 +40,12 @@ def off_zero(value: Array, floor: float = 1e-100) -> Array:
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
-def _off_zero(value: Array, floor: float) -> Array:
+def _off_zero(value: jax.Array, floor: float) -> jax.Array:
     return value
 
 
 @_off_zero.defjvp
+@own_settings()
 def _off_zero_jvp(floor: float, primals: Any, tangents: Any) -> Any:
     return primals[0] + floor * (primals[0] == 0), tangents[0]
 

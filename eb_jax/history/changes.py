@@ -54,7 +54,13 @@ def find_changes(model: Forecaster) -> Changes:
     total = (glance.level * (1 - glance.ended)) @ _scale(model, everyone, last)
     total *= _scale(model, 0 * period, period, False) / _scale(model, everyone[:1], last[:1], False)
     total /= np.exp(model.course.level[-1])
-    whole = Changes(0 * period + CATALOGUE, period, 0 * period + JUMP, total * np.exp(before), total * np.exp(after))
+    whole = Changes(
+        0 * period + CATALOGUE,
+        period,
+        0 * period + JUMP,
+        total * np.exp(before),
+        total * np.exp(after),
+    )
     both = Changes(*map(np.concatenate, zip(whole, items, strict=True)))
     return both.take(np.argsort(both.period, kind="stable"))
 
@@ -89,11 +95,15 @@ def in_words(changes: Changes, calendar: Calendar | None, now: int) -> list[str]
     for _, period, what, before, after in zip(*changes, strict=True):
         when, was, became = _when(period, calendar, now), _rate(before), _rate(after)
         if what == JUMP:
-            phrases.append(f"{'fell' if after < before else 'rose'} from {was} to {became} a {unit} {when}")
+            phrases.append(
+                f"{'fell' if after < before else 'rose'} from {was} to {became} a {unit} {when}"
+            )
         elif what == END:
             phrases.append(f"stopped selling {when}, from {was} a {unit}")
         else:
-            phrases.append(f"{'began' if what == LAUNCH else 'went back to'} selling {when}, at {became} a {unit}")
+            phrases.append(
+                f"{'began' if what == LAUNCH else 'went back to'} selling {when}, at {became} a {unit}"
+            )
     return phrases
 
 
@@ -107,7 +117,11 @@ def _when(period: int, calendar: Calendar | None, now: int) -> str:
 
 def _rate(units: float) -> str:
     """To two figures, which is all that a level is known to."""
-    return np.format_float_positional(units, 2 - (units < 1), fractional=False, trim="-") if units < 1000 else f"{float(f'{units:.2g}'):,.0f}"
+    return (
+        np.format_float_positional(units, 2 - (units < 1), fractional=False, trim="-")
+        if units < 1000
+        else f"{float(f'{units:.2g}'):,.0f}"
+    )
 
 
 def table(changes: Changes, calendar: Calendar | None, codes: Array | None) -> dict[str, Array]:

@@ -11,14 +11,14 @@ from eb_jax.core.precision import Array, float64
 from eb_jax.distributions.mixture import Mixture
 from eb_jax.history import summary
 from eb_jax.history.catalogue.course import Course
-from eb_jax.history.filter import tracking
+from eb_jax.history.data.terms import rows
 from eb_jax.history.effects.effects import Effects
+from eb_jax.history.filter import tracking
 from eb_jax.history.filter.dynamics import REGIMES, Dynamics
-from eb_jax.history.network.network import Network, look_ahead
+from eb_jax.history.filter.tracking import State
 from eb_jax.history.forecast.outlook import Common, Outlook, anchor_shares, total_demand, window
 from eb_jax.history.forecast.paths import draw_paths
-from eb_jax.history.data.terms import rows
-from eb_jax.history.filter.tracking import State
+from eb_jax.history.network.network import Network, look_ahead
 
 _BLOCK_CELLS = 2**20
 _BLOCK_ITEMS = 4096
@@ -123,7 +123,9 @@ class Forecaster(NamedTuple):
             outlook = jax.tree.map(lambda part: part.astype(float), self.outlook(block))
             run = window(factors, lift, edges + 1, self.network.reach, self._spread(edges + 1))
             active, mean, dispersion = total_demand(outlook, run)
-            chances = outlook.weight / outlook.weight.sum(axis=0).clip(1) * active * factors.any(axis=0)
+            chances = (
+                outlook.weight / outlook.weight.sum(axis=0).clip(1) * active * factors.any(axis=0)
+            )
             weights[block, 0] = np.maximum(1 - chances.sum(axis=0), 0)
             weights[block, 1:], means[block, 1:] = chances.T, mean.T
             dispersions[block, 1:] = (dispersion * (chances > 0)).T
@@ -142,7 +144,15 @@ class Forecaster(NamedTuple):
         shares = anchor_shares(
             ahead[:, None] + 1, np.broadcast_to(lift, factors.shape), self.network.reach
         )
-        paths = draw_paths(self.outlook(items), factors, shares, self._spread(ahead[:, None] + 1), draws, seed, common)
+        paths = draw_paths(
+            self.outlook(items),
+            factors,
+            shares,
+            self._spread(ahead[:, None] + 1),
+            draws,
+            seed,
+            common,
+        )
         return paths.transpose(2, 0, 1)
 
     @float64
@@ -164,7 +174,9 @@ class Forecaster(NamedTuple):
         return 0 if self.course is None else self.course.log_factor(self.effects.now + periods)
 
     def _spread(self, steps: Array) -> Common:
-        return Common(0.0 * steps, 0.0 * steps) if self.course is None else self.course.spread(steps)
+        return (
+            Common(0.0 * steps, 0.0 * steps) if self.course is None else self.course.spread(steps)
+        )
 
 
 def _take(tree: T, items: Array | slice) -> T:

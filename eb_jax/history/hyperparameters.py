@@ -32,7 +32,7 @@ class Hyperparameters:
     network_precision: float = 20.0
     short_precision: float = 150.0
     learning_rate: float = 0.01
-    network_steps: tuple[int, int, int] = (150, 600, 1500)
+    network: bool = True
     shock_half_life: float = 2.0
     daily_shock_half_life: float = 7.0
     level_tails: float = 3.0
@@ -40,7 +40,7 @@ class Hyperparameters:
     fewest_sellers: tuple[float, float] = (3.0, 8.0)
     index_memory: float = 0.25
     out_of_season: float = 0.15
-    own_seasons: bool = False
+    own_seasons: bool = True
     step_start: float = 0.1
     push_start: float = 0.5
     confirmation: tuple[float, float] = (1.8, 6.0)

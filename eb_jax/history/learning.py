@@ -56,7 +56,7 @@ def learn(
         dynamics = steadied(dynamics, gamma_mixture(table), steady)
     longest = HYPER.reach[trade is not None and trade.calendar.days != 1]
     network = idle_network(int(np.clip(end // 3, 2, longest)))
-    if steady < 1 and HYPER.network_steps[0]:
+    if steady < 1 and HYPER.network:
         typical = np.broadcast_to(rows(effects.typical, chosen), chosen.shape)
         examples, cells = draw_examples(dynamics, table, typical, network.reach)
         network, finished = train(examples, cells, end, network.reach, 1 - steady, max_iterations)

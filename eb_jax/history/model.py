@@ -12,7 +12,6 @@ back, at rates that the catalogue shares (`filter/`). A small network corrects t
 for each step ahead (`network/`). The constants are in `hyperparameters.py`.
 """
 
-from collections.abc import Sequence
 from typing import Annotated, Self
 
 import numpy as np
@@ -26,10 +25,9 @@ from eb_jax.core.precision import Array, float64
 from eb_jax.core.storage import Saved
 from eb_jax.distributions.demand import Demand
 from eb_jax.history import changes, summary
-from eb_jax.history.data.calendar import require_next_periods
-from eb_jax.history.forecaster import Forecaster
 from eb_jax.history.data.panel import as_panel, censored, without_one_offs
 from eb_jax.history.data.reading_drivers import as_driver_tables
+from eb_jax.history.forecaster import Forecaster
 
 _LONGEST_HORIZON = 100_000
 _MOST_DRAWN = 2**30
@@ -115,7 +113,8 @@ class HistoryFit(Saved, kw_only=True):
         """A fit that has also seen the periods that followed. What the items share is kept.
 
         Args:
-            new_units: (items, periods), or (items,) for one period; NaN where not observed.
+            new_units: (items, periods), or (items,) for one period; NaN where not observed. Or
+                labelled sales, as for `fit_history`; see docs/python/frames.md.
             drivers: Values from the first new period on, in place of those that were planned.
                 With one period, a driver that differs by item may be (items,).
             sold_out: Of the shape of `new_units`.
@@ -126,12 +125,7 @@ class HistoryFit(Saved, kw_only=True):
         array([ True, False])
         """
         forecaster = self._forecaster
-        require_order(
-            self.items, {"new_units": new_units, "drivers": drivers, "sold_out": sold_out}
-        )
         given = named_columns("drivers", drivers)
-        frames = given | {"new_units": new_units, "sold_out": sold_out}
-        require_next_periods(forecaster.effects.calendar, int(self._periods), frames)
         one_period = np.ndim(new_units) == 1
         sales = as_panel(
             np.asanyarray(new_units)[:, None] if one_period else new_units, may_be_blank=True
@@ -259,9 +253,6 @@ class HistoryFit(Saved, kw_only=True):
     def _paths(self, items: Array, periods: int, draws: int, seed: int) -> Array:
         """As `sample`, in float32, with evenly spread random numbers that all items share."""
         return self._forecaster.paths(items, periods, draws, seed, common=True)
-
-    def _labelled(self, codes: Sequence[str]) -> Self:
-        return self.replace(items=np.array([str(code) for code in codes], object))
 
     def __len__(self) -> int:
         return self._forecaster.size

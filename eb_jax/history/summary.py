@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from eb_jax.core.precision import Array
+from eb_jax.history.catalogue.trend import Trend
 from eb_jax.history.data.calendar import YEARLY, knot_names
 from eb_jax.history.data.drivers import PEER_FORMS, Driver
-from eb_jax.history.effects.effects import Effects
 from eb_jax.history.data.terms import Term, rows
-from eb_jax.history.catalogue.trend import Trend
+from eb_jax.history.effects.effects import Effects
 from eb_jax.history.filter.dynamics import ENDED
 from eb_jax.history.forecast.outlook import Outlook
 

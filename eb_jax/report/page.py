@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from eb_jax.core.arrays import ArrayLike
+from eb_jax.core.arrays import ArrayLike, Ints
 from eb_jax.core.attributes import as_sold_out
 from eb_jax.core.precision import Array
 from eb_jax.decisions.newsvendor import Plan
@@ -16,7 +16,7 @@ from eb_jax.history.model import HistoryFit
 from eb_jax.methods.result import Fit
 from eb_jax.report import charts, frequencies, plots
 from eb_jax.report.fans import fans
-from eb_jax.report.findings import Naive, PastSales, Totals, checked_prices, concentration
+from eb_jax.report.findings import NaivePlan, PastSales, Totals, checked_prices, concentration
 from eb_jax.report.learned import learned, scope
 from eb_jax.report.render import label_columns, rounded, rows_of, write_page
 from eb_jax.studies.backtest import Backtest
@@ -79,7 +79,7 @@ def write_report(
     """
     prices = checked_prices(terms, plan, demand)
     past, mean = PastSales.checked(sales, exposure, horizon, len(demand)), demand.mean()
-    naive = Naive.under(terms, prices, past, demand)
+    naive = NaivePlan.under(terms, prices, past, demand)
     given = fit if isinstance(fit, Mapping) else {None: (fit, np.arange(len(demand)))}
     groups = {label: (part, np.asarray(positions)) for label, (part, positions) in given.items()}
     largest = sorted(groups, key=lambda label: -len(groups[label][1]))[:_MAX_GROUPS_DRAWN]
@@ -158,17 +158,17 @@ def _backtest(result: Any) -> dict[str, Any]:
     }
 
 
-def _listed(plan: Plan) -> Array:
+def _listed(plan: Plan) -> Ints:
     """The positions of the items in the list, in the input's order."""
     return np.sort(np.lexsort((-plan.expected_profit, plan.quantity == 0))[:MAX_LISTED])
 
 
 def _table(
-    listed: Array,
+    listed: Ints,
     plan: Plan,
     demand: Demand,
     sales: PastSales,
-    naive: Naive,
+    naive: NaivePlan,
     on_hand: ArrayLike | None,
 ) -> dict[str, list[Any]]:
     """Columns of numbers for the page's script."""

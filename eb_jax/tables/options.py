@@ -9,8 +9,9 @@ from typing import Any, Literal, NamedTuple, Self, get_args
 
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
-from eb_jax.core.labels import is_a, is_frame
+from eb_jax.core.labels import Frame, is_a, is_frame
 
+FileOrFrame = str | os.PathLike[str] | Frame
 Decimal = Literal["point", "comma"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 CALENDAR_PERIODS = ("day", "week", "month", "quarter", "year")
@@ -22,6 +23,13 @@ class Condition(NamedTuple):
     column: str
     wanted: str | tuple[str, ...]
     excludes: bool = False
+
+
+class Grid(NamedTuple):
+    """The periods of an earlier history, which new sales are to continue."""
+
+    start: Any  # the first day of any one of them
+    unit: str
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,7 @@ class ReadOptions:
     empty_as_zero: bool = False
     from_first_sale: bool = False
     merge_case: bool = False
+    grid: Grid | None = None  # only for `HistoryFit.update`
 
     @classmethod
     def checked(cls, **given: Any) -> Self:

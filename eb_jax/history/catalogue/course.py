@@ -43,19 +43,36 @@ class Course(NamedTuple):
     @classmethod
     def of(cls, fit: Decomposition, index: Index, rho: float, confirmation: float) -> Self:
         periods = len(index.units)
-        mean, square, determined = (x[: 3 * fit.periods].reshape(3, -1)[:, :periods] for x in fit.errors)
+        mean, square, determined = (
+            x[: 3 * fit.periods].reshape(3, -1)[:, :periods] for x in fit.errors
+        )
         scales = fit.scales[:3, None]
         weight = 0.5 ** (np.arange(periods)[::-1] / max(periods / 3, 12))
         variances = np.minimum(square, (_WINSOR * scales) ** 2) @ weight / weight.sum()
         level = fit.level[:periods] - fit.level[periods - 1]
         path = level + (fit.swell + fit.shock)[:periods]
         index = Index(index.units, index.exposure * np.exp(fit.index[:periods] - path))
-        return cls(index, level, path, fit.swell[periods - 1], rho, confirmation, fit.scales[:3], variances, fit.doubt())
+        return cls(
+            index,
+            level,
+            path,
+            fit.swell[periods - 1],
+            rho,
+            confirmation,
+            fit.scales[:3],
+            variances,
+            fit.doubt(),
+        )
 
     def log_factor(self, periods: Array) -> Array:
         """(periods, 1), of the mean where they are still to come."""
         steps = np.maximum(periods - len(self.path) + 1, 1)
-        ahead = self.level[-1] - self._unconfirmed()[0] + self.swell * self.rho**steps + self.variances[SHOCK] / 2
+        ahead = (
+            self.level[-1]
+            - self._unconfirmed()[0]
+            + self.swell * self.rho**steps
+            + self.variances[SHOCK] / 2
+        )
         known = periods < len(self.path)
         return np.where(known, self.path[periods * known], ahead).astype(np.float32)[:, None]
 
@@ -85,7 +102,9 @@ class Course(NamedTuple):
     def after(self, units: float, expected: float) -> Self:
         """One period on, in which these weighted units sold and so many were expected."""
         forecast = float(self.log_factor(np.array([len(self.path)]))[0, 0])
-        index = Index(np.r_[self.index.units, units], np.r_[self.index.exposure, expected / np.exp(forecast)])
+        index = Index(
+            np.r_[self.index.units, units], np.r_[self.index.exposure, expected / np.exp(forecast)]
+        )
         recent = Index(*(x[-_WINDOW:] for x in index))
         periods = len(recent.units)
         level = np.r_[self.level, self.level[-1]]
@@ -94,11 +113,20 @@ class Course(NamedTuple):
         freedom = decomposition.state_freedom(periods)
         scales = self.scales.repeat(periods)
         # Each surprise starts with room to be a step, and room to be a shock.
-        square = np.r_[(fitted - level[-periods:]) ** 2 / 2, np.diff(fitted, prepend=fitted[0]) ** 2, np.zeros(periods)]
+        square = np.r_[
+            (fitted - level[-periods:]) ** 2 / 2,
+            np.diff(fitted, prepend=fitted[0]) ** 2,
+            np.zeros(periods),
+        ]
         for _ in range(_ROUNDS):
             variance = student_variance(square * (freedom < 100), scales, freedom)
             equations = decomposition.with_index(matrix, recent, fitted)
             solution = Solution(equations, variance)
             level[-periods:], swell, shock = decomposition.states(equations, variance, solution)
-            fitted, square = level[-periods:] + swell + shock, Errors.of(equations, variance, solution).square
-        return self._replace(index=index, level=level, path=np.r_[self.path, fitted[-1]], swell=swell[-1])
+            fitted, square = (
+                level[-periods:] + swell + shock,
+                Errors.of(equations, variance, solution).square,
+            )
+        return self._replace(
+            index=index, level=level, path=np.r_[self.path, fitted[-1]], swell=swell[-1]
+        )

@@ -115,7 +115,9 @@ class Decomposition:
                 for x in (weight * errors.mean**2, errors.determined)
             )
             self.scales = np.sqrt((squares + self._guess**2) / (freedom + 1))
-            square = errors.mean**2 + (1 - errors.determined) * self.scales[self._group] ** 2 / weight
+            square = (
+                errors.mean**2 + (1 - errors.determined) * self.scales[self._group] ** 2 / weight
+            )
             self._variance = student_variance(square, self.scales[self._group], self._freedom)
 
     def _solve(self, index: Index) -> tuple[Equations, Solution]:

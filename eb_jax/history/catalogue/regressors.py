@@ -11,7 +11,9 @@ from eb_jax.history.data.drivers import Driver
 from eb_jax.history.data.terms import Term
 
 
-def regressors(source: str | Driver | Trend, term: Term, knots: int, finest: bool) -> list[Regressor]:
+def regressors(
+    source: str | Driver | Trend, term: Term, knots: int, finest: bool
+) -> list[Regressor]:
     """One or two, whose coefficients add up to the term's. `finest` is of the weeks and months."""
     shares = term.shares if term.values is None else term.shares * term.values[0, :, None]
     cells = np.arange(len(shares)).repeat(2), term.knots.ravel()

@@ -39,7 +39,10 @@ class Trend(NamedTuple):
         runs = np.array_split(np.c_[np.arange(len(recent)), recent], 2 * _STRETCHES)
         time, level = np.diff([run.mean(axis=0) for run in runs], axis=0).T
         slopes = level / time
-        slope, error = np.median(slopes), HYPER.trend_error * np.median(np.abs(slopes - np.median(slopes)))
+        slope, error = (
+            np.median(slopes),
+            HYPER.trend_error * np.median(np.abs(slopes - np.median(slopes))),
+        )
         slope *= max(1 - error**2 / (slope**2 + 1e-20), 0)
         lately = 2 * level[-3:].sum() / time[-3:].sum()
         return float(np.clip(slope, min(lately, 0), max(lately, 0)))

@@ -1,6 +1,6 @@
 """Where each period falls in the week, the month and the year."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,7 +34,10 @@ class Calendar(NamedTuple):
     @property
     def unit(self) -> str:
         """What a planner calls one period."""
-        days, months = {1: "day", 7: "week", 14: "fortnight"}, {1: "month", 3: "quarter", 12: "year"}
+        days, months = (
+            {1: "day", 7: "week", 14: "fortnight"},
+            {1: "month", 3: "quarter", 12: "year"},
+        )
         return days.get(self.days) or months.get(self.months, "period")
 
     def dates(self, periods: Array) -> Array:
@@ -128,19 +131,3 @@ def as_calendar(dates: ArrayLike | None, periods: int) -> Calendar | None:
         "period a date, with sales of NaN where the shop was shut or the record is missing",
         argument="dates",
     )
-
-
-def require_next_periods(calendar: Calendar | None, first: int, tables: dict[str, Any]) -> None:
-    """Refuse a frame whose columns are dates, but not those of the periods from `first` on."""
-    for name, table in tables.items():
-        columns = np.asarray(getattr(table, "columns", []))
-        if not columns.size or (days := as_days(columns)) is None:
-            continue
-        if calendar is None:
-            wanted, good = "be oldest first", (np.diff(days).astype(int) > 0).all()
-        else:
-            starts = calendar.dates(first + np.arange(len(days) + 1))
-            wanted = f"be the periods from {starts[0]} on, in order"
-            good = ((days >= starts[:-1]) & (days < starts[1:])).all()
-        if not good:
-            raise InputError(f"the columns of {name} must {wanted}", argument=name)

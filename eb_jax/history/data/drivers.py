@@ -6,8 +6,8 @@ import numpy as np
 
 from eb_jax.core.attributes import encode
 from eb_jax.core.precision import Array
-from eb_jax.history.effects.credibility import add_up
 from eb_jax.history.data.terms import Term, rows
+from eb_jax.history.effects.credibility import add_up
 
 PEER_FORMS = "peers while on", "peers while off"
 BLOCK = 1024
@@ -69,7 +69,9 @@ class Driver(NamedTuple):
             values[:, inside] = encoded[:, periods[inside]]
         if (unknown := np.isnan(values)).any():
             values = np.where(unknown, self._resting(), values)
-        return Term.labelled(values, len(self.labels)) if self.form == "labels" else Term.times(values)
+        return (
+            Term.labelled(values, len(self.labels)) if self.form == "labels" else Term.times(values)
+        )
 
     def take(self, items: Array) -> Self:
         """Enough of it for some items' terms."""

@@ -58,7 +58,9 @@ def _holidays(code: str, first: int, last: int) -> tuple[Array, Array]:
             near = difflib.get_close_matches(country[:3], [x for x in known if len(x) == 2], 3, 0.7)
             hint = f"Did you mean {' or '.join(near)}?" if near else ""
         problem = "must be an ISO country code such as DE, or a part of a country such as DE-BY"
-        raise InputError(f"{arg('holidays')} {problem}, not {code!r:.40}. {hint}".strip(), argument="holidays")
+        raise InputError(
+            f"{arg('holidays')} {problem}, not {code!r:.40}. {hint}".strip(), argument="holidays"
+        )
     # One language, so that the names do not follow the machine's locale.
     entity = holidays.country_holidays(country)
     language = "en_US" if "en_US" in entity.supported_languages else entity.default_language

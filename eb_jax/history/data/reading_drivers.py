@@ -61,7 +61,9 @@ def read_drivers(
             yield from _read_peers(name, found[0][1], seen, attributes)
 
 
-def read_holidays(tables: dict[str, Array], observed: Array, taken: Collection[str]) -> Iterator[tuple[Driver, Array]]:
+def read_holidays(
+    tables: dict[str, Array], observed: Array, taken: Collection[str]
+) -> Iterator[tuple[Driver, Array]]:
     """As `read_drivers`, with no warning of the holidays that the history has not met."""
     for name, table in tables.items():
         name = f"{name} (public)" if name in taken else name

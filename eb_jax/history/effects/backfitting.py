@@ -58,7 +58,9 @@ def backfit(
         known = [(each.term, x.estimate) for each, x in zip(designs, found, strict=True)]
         table = Passes(catalogue, designs[0], common.index[: catalogue.sales.shape[1]], known)
         for at in differing + [at for at in differing if not designs[at].cycle]:
-            found[at] = _improve(table, designs[at], found[at], common, catalogue.levels, chosen, 0)[0]
+            found[at] = _improve(
+                table, designs[at], found[at], common, catalogue.levels, chosen, 0
+            )[0]
     return fit._replace(terms=found)
 
 
@@ -67,7 +69,9 @@ def _settle(
 ) -> Backfit:
     sales, _, levels, _ = catalogue
     periods = sales.shape[1]
-    plain = Design(Term.at(np.zeros(periods), 1), 1, np.zeros(periods, int), np.inf, True, True, False)
+    plain = Design(
+        Term.at(np.zeros(periods), 1), 1, np.zeros(periods, int), np.inf, True, True, False
+    )
     table = Passes(catalogue, plain, np.zeros(periods), [])
     sizes = [(len(sales) if design.by_item else 1, design.knots) for design in designs]
     found = [Shared(np.zeros(size, np.float32), None, None) for size in sizes]
@@ -113,7 +117,9 @@ def _improve(
 ) -> tuple[Shared, float]:
     """One step of Fisher scoring, and its length."""
     # A driver that most items have at once must be free to explain the catalogue's shocks.
-    offset = common.index if design.shared or sweep < 0 else common.index - common.shock - common.swell
+    offset = (
+        common.index if design.shared or sweep < 0 else common.index - common.shock - common.swell
+    )
     score, information, _ = table.tally(design, offset[: table.periods])
     score += information * last.estimate[:, None]
     top = [] if design.shared else [np.zeros(len(score), int)]
@@ -121,12 +127,18 @@ def _improve(
     # repeat in every fold. A cycle's variances are therefore learned once.
     variances = last.variances if design.cycle and sweep > HYPER.relearn else None
     if design.by_item:
-        shared = share(score, information, [*top, *levels, None], chosen, bool(top), design.memory, variances)
+        shared = share(
+            score, information, [*top, *levels, None], chosen, bool(top), design.memory, variances
+        )
     else:
         shared = share(score, information, top, top[0], True, design.memory, variances)
     # The full step overshoots a large lift. Shortened so, it is exact for a lone flag.
     step = shared.estimate - last.estimate
-    step = np.log1p(step.clip(-0.8)) if design.term.values is None else np.sign(step) * np.log1p(np.abs(step))
+    step = (
+        np.log1p(step.clip(-0.8))
+        if design.term.values is None
+        else np.sign(step) * np.log1p(np.abs(step))
+    )
     step /= max(1, sweep - _FULL_STEPS)
     table.shift(design.term, step)
     weight = information.sum(axis=1)

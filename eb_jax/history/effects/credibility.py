@@ -68,10 +68,14 @@ def share(
             else variances[depth].tolist()
         )
         noise, shock, variance = used[-1]
-        weight = memory ** np.arange(score.shape[1], dtype=np.float32)[:, None] / (noise + shock * known)
+        weight = memory ** np.arange(score.shape[1], dtype=np.float32)[:, None] / (
+            noise + shock * known
+        )
         evidence, precision = total * weight, known * weight
         sums = evidence.sum(axis=1, keepdims=True), precision.sum(axis=1, keepdims=True)
-        if top := whole and depth == 0:  # a heavy-tailed prior, so that a large effect is not shrunk
+        if (
+            top := whole and depth == 0
+        ):  # a heavy-tailed prior, so that a large effect is not shrunk
             chance = max(2.0, 2 * float(np.log(score.shape[2])))  # the largest of so many errors
             own = np.maximum(sums[0] ** 2 - chance * sums[1], 0) / (sums[1] ** 2 + 1e-12)
             variance = (_TAIL_FREEDOM * variance + own) / (_TAIL_FREEDOM + 1)
@@ -79,7 +83,11 @@ def share(
             pairs = _pairs(precision).sum(axis=2, keepdims=True) + 1e-12
             error = np.sqrt(2 * _pairs(evidence**2).sum(axis=2, keepdims=True).clip(0))
             own = _pairs(evidence).sum(axis=2, keepdims=True)
-            own = own.clip(0) * (1 - (HYPER.own_error * error) ** 2 / (own**2 + 1e-20)).clip(0) / pairs
+            own = (
+                own.clip(0)
+                * (1 - (HYPER.own_error * error) ** 2 / (own**2 + 1e-20)).clip(0)
+                / pairs
+            )
             widest = np.maximum(own, variance) * np.sqrt(_pairs(precision).clip(0))
             knots = np.sum((widest / (1 + widest)) ** 2, axis=2, keepdims=True)
             variance = (HYPER.own_variance * variance + knots * own) / (HYPER.own_variance + knots)

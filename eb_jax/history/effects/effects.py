@@ -5,13 +5,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from eb_jax.core.precision import Array
+from eb_jax.history.catalogue.trend import Trend
 from eb_jax.history.data.calendar import Calendar
 from eb_jax.history.data.closures import Trade
 from eb_jax.history.data.drivers import Driver, side_by_side
-from eb_jax.history.filter.filtering import Periods
 from eb_jax.history.data.reading_drivers import reread
 from eb_jax.history.data.terms import Term, rows
-from eb_jax.history.catalogue.trend import Trend
+from eb_jax.history.filter.filtering import Periods
 from eb_jax.history.hyperparameters import HYPER
 
 _LARGEST_LOG_FACTOR = 10.0

@@ -4,22 +4,22 @@ import numpy as np
 
 from eb_jax.core.attributes import Attribute
 from eb_jax.core.precision import Array
-from eb_jax.history.effects.backfitting import backfit
-from eb_jax.history.data.calendar import YEARLY, Calendar
-from eb_jax.history.data.closures import Trade
-from eb_jax.history.effects.credibility import Shared, category_scales
-from eb_jax.history.data.drivers import Driver
-from eb_jax.history.effects.effects import Effect, Effects
 from eb_jax.history.catalogue.course import Course
 from eb_jax.history.catalogue.decomposition import AHEAD, Decomposition
 from eb_jax.history.catalogue.regressors import regressors
 from eb_jax.history.catalogue.trend import Trend
-from eb_jax.history.hyperparameters import HYPER
-from eb_jax.history.effects.own_seasons import by_year_and_knot, own_seasons
+from eb_jax.history.data.calendar import YEARLY, Calendar
+from eb_jax.history.data.closures import Trade
+from eb_jax.history.data.drivers import Driver
 from eb_jax.history.data.panel import launched, observed_periods
+from eb_jax.history.data.terms import Term
+from eb_jax.history.effects.backfitting import backfit
+from eb_jax.history.effects.credibility import Shared, category_scales
+from eb_jax.history.effects.effects import Effect, Effects
+from eb_jax.history.effects.own_seasons import by_year_and_knot, own_seasons
 from eb_jax.history.effects.passes import Catalogue, Design
 from eb_jax.history.effects.residuals import MOST_FOLDS
-from eb_jax.history.data.terms import Term
+from eb_jax.history.hyperparameters import HYPER
 
 _FOLDS = 6
 _SHORTEST_FOLD = 7
@@ -42,7 +42,14 @@ def learn_effects(
     (items, periods), calendar = sales.shape, None if trade is None else trade.calendar
     cycles = {} if calendar is None else calendar.cycles(periods, items)
     end = observed_periods(sales)
-    parts = [Effect(driver, np.zeros((1, max(len(driver.labels), 1) if driver.form == "labels" else 1)), values) for driver, values in drivers]
+    parts = [
+        Effect(
+            driver,
+            np.zeros((1, max(len(driver.labels), 1) if driver.form == "labels" else 1)),
+            values,
+        )
+        for driver, values in drivers
+    ]
     parts += [Effect(name, np.zeros((1, knots)), None) for name, knots in cycles.items()]
     if HYPER.trend and (trend := Trend.before(end, calendar)):
         parts.append(Effect(trend, np.zeros((1, 1)), None))
@@ -50,7 +57,9 @@ def learn_effects(
     effects = Effects(trade, 0, tuple(parts), tuple(each.name for each in attributes), one, one)
     terms = effects.terms(np.arange(periods))
     designs = [_design(part, term, calendar) for part, term in zip(parts, terms, strict=True)]
-    seasons = [at for at, x in enumerate(designs) if x.by_item and x.cycle and parts[at].source in YEARLY]
+    seasons = [
+        at for at, x in enumerate(designs) if x.by_item and x.cycle and parts[at].source in YEARLY
+    ]
 
     longer = effects.take(np.arange(1)).terms(np.arange(periods + AHEAD))
     shared = [
@@ -73,14 +82,21 @@ def learn_effects(
         time = trend.time(np.arange(common.periods))
         fitted = coefficients[-1].item()
         slope = trend.sustained(fitted * time + common.level + common.swell + common.shock)
-        coefficients[-1], common.level = np.float32([[slope]]), common.level + (fitted - slope) * time
+        coefficients[-1], common.level = (
+            np.float32([[slope]]),
+            common.level + (fitted - slope) * time,
+        )
     for at, part in enumerate(parts):
         parts[at] = part._replace(coefficients=coefficients[at])
         if trade and isinstance(part.source, Driver) and part.source.form in ("labels", "flag"):
             shuts = trade.shutting(terms[at], designs[at].knots)
             parts[at] = parts[at]._replace(shuts=shuts if shuts.any() else None)
     effects = effects._replace(parts=tuple(parts))
-    course = Course.of(common, fit.index, rho, confirmation) if fit.sellers > HYPER.fewest_sellers[0] else None
+    course = (
+        Course.of(common, fit.index, rho, confirmation)
+        if fit.sellers > HYPER.fewest_sellers[0]
+        else None
+    )
     path = 0 if course is None else course.log_factor(np.arange(periods))
     if seasons and HYPER.own_seasons:
         effects = _with_own_seasons(effects, path, designs, seasons[-1], sales, levels, chosen)
@@ -98,9 +114,17 @@ def _design(part: Effect, term: Term, calendar: Calendar | None) -> Design:
     if calendar and cycle and part.source in YEARLY:
         fold = np.minimum(age // calendar.per_year, MOST_FOLDS - 1).astype(int)
         half_life = calendar.per_year * HYPER.season_level if part.source == "month" else half_life
-    by_item = knots <= (_MOST_OWN_LABELS if not term.shared else 256) and not isinstance(part.source, Trend)
-    years = 1 if cycle and part.source in YEARLY else periods / (fold.max() + 1) / (calendar.per_year if calendar else 12)
-    return Design(term, knots, fold, half_life, cycle, term.shared, by_item, HYPER.effect_memory ** years)
+    by_item = knots <= (_MOST_OWN_LABELS if not term.shared else 256) and not isinstance(
+        part.source, Trend
+    )
+    years = (
+        1
+        if cycle and part.source in YEARLY
+        else periods / (fold.max() + 1) / (calendar.per_year if calendar else 12)
+    )
+    return Design(
+        term, knots, fold, half_life, cycle, term.shared, by_item, HYPER.effect_memory**years
+    )
 
 
 def _with_own_seasons(
@@ -152,7 +176,9 @@ def _scales(effects: Effects, sales: Array, levels: list[Array]) -> tuple[Array,
     end = observed_periods(sales)
     span = max(round(effects.calendar.per_year) if effects.calendar else end // 3, 12)
     recent = np.arange(max(end - span, 0), end)
-    effects = effects._replace(parts=tuple(x for x in effects.parts if not isinstance(x.source, Trend)))
+    effects = effects._replace(
+        parts=tuple(x for x in effects.parts if not isinstance(x.source, Trend))
+    )
     terms = effects.terms(recent)
     mean, exposure, units = np.empty((3, len(sales)), np.float32)
     for at in range(0, len(sales), _BLOCK):

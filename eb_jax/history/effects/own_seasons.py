@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from eb_jax.core.precision import Array
-from eb_jax.history.effects.credibility import add_up
 from eb_jax.history.data.terms import Term
+from eb_jax.history.effects.credibility import add_up
 
 # Log-likelihood ratios of what is foretold, where a typical sale counts once.
 _NO_EVIDENCE, _FULL_EVIDENCE = 7.0, 11.0

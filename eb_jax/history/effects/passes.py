@@ -9,8 +9,8 @@ import numpy as np
 from eb_jax.core.batching import bucket, in_parallel, pad, widen
 from eb_jax.core.precision import Array
 from eb_jax.history.data.panel import on_sale
-from eb_jax.history.effects.residuals import MOST_FOLDS, Block, Tally, tally
 from eb_jax.history.data.terms import Term, rows
+from eb_jax.history.effects.residuals import MOST_FOLDS, Block, Tally, tally
 
 _BLOCK_CELLS = 2**16
 _WARM_UP = 4  # rounds of filling in the periods that sold out

@@ -12,8 +12,8 @@ import jax
 import jax.numpy as jnp
 
 from eb_jax.core.precision import Array
-from eb_jax.history.filter.censoring import at_least
 from eb_jax.history.data.terms import Term
+from eb_jax.history.filter.censoring import at_least
 from eb_jax.history.hyperparameters import HYPER
 
 MOST_FOLDS = 8
@@ -52,7 +52,14 @@ class Block(NamedTuple):
 
 @functools.partial(jax.jit, static_argnames="cells")
 def tally(
-    block: Block, log_factor: Array, common: Array, term: Term, fold: Array, knots: Array, decay: Array, cells: int
+    block: Block,
+    log_factor: Array,
+    common: Array,
+    term: Term,
+    fold: Array,
+    knots: Array,
+    decay: Array,
+    cells: int,
 ) -> tuple[Block, Tally]:
     """The refined block and its sums. `common` is the (periods,) log factor that all items share."""
     factor = jnp.where(block.sales >= 0, jnp.exp((log_factor + common[:, None]).clip(-10, 10)), 0)
@@ -68,7 +75,9 @@ def tally(
         kept = jnp.where(block.sold_out, jnp.maximum(1 - lost, _LEAST_INFORMATION), 1)
     weight = 1 / (1 + block.dispersion * mean)
     excess = jnp.sum(weight**2 * (square - mean), axis=0)
-    dispersion = (excess / (jnp.sum((weight * mean) ** 2, axis=0) + 1e-6)).clip(HYPER.least_dispersion, 30)
+    dispersion = (excess / (jnp.sum((weight * mean) ** 2, axis=0) + 1e-6)).clip(
+        HYPER.least_dispersion, 30
+    )
     # Where an item all but stops, as on its closing day, a few units are a wild ratio.
     own = jnp.exp(log_factor.clip(-10, 10))
     trough = (HYPER.trough * own.mean(axis=0) / own) ** 2

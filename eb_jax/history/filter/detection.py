@@ -6,9 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from eb_jax.core.precision import Array, namespace
+from eb_jax.history.filter.averages import Counts
 from eb_jax.history.filter.dynamics import ENDED
 from eb_jax.history.filter.filtering import Belief
-from eb_jax.history.filter.averages import Counts
 
 WHAT = np.array(["", "jump", "launch", "return", "end"])
 JUMP, LAUNCH, RETURN, END = range(1, 5)

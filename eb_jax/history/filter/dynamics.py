@@ -46,7 +46,9 @@ class Dynamics(NamedTuple):
         changed = {}
         for name, factor in zip(LEARNED, np.exp(logs), strict=True):
             value = getattr(self, name)
-            limit = 1 if value.ndim or name == "patience" else 1 + 2 * value * (factor - 1)  # no chance passes a half
+            limit = (
+                1 if value.ndim or name == "patience" else 1 + 2 * value * (factor - 1)
+            )  # no chance passes a half
             changed[name] = np.float32(value * factor / limit)
         return self._replace(**changed)
 

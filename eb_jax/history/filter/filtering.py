@@ -187,7 +187,9 @@ def predict(dynamics: Dynamics, posterior: Posterior, silence: Array) -> Belief:
     def lumps(own: Array, usual: Array) -> Array:
         """A kind's slowly return to the catalogue's. The other regimes follow the item's kinds."""
         usual = usual[:, None]
-        kept = jnp.minimum(own, _LUMPIEST * usual + 1e3 * following) * (1 - returning * (own - usual) / (own + usual))
+        kept = jnp.minimum(own, _LUMPIEST * usual + 1e3 * following) * (
+            1 - returning * (own - usual) / (own + usual)
+        )
         return kept + following * ((running * own).sum(axis=0) - running.sum(axis=0) * own)
 
     return Belief(

@@ -9,8 +9,8 @@ from scipy.optimize import minimize
 from scipy.special import digamma, gammainc, gammaln, logsumexp
 
 from eb_jax.core.precision import Array
-from eb_jax.history.filter.filtering import Periods
 from eb_jax.history.filter.dynamics import STEADY_KINDS
+from eb_jax.history.filter.filtering import Periods
 
 _LOUDEST_ITEM = 6.0  # in standard deviations, so that a few odd items cannot speak for the rest
 _NO_EVIDENCE, _FULL_EVIDENCE = 2.5, 4.0

@@ -13,7 +13,14 @@ from eb_jax.core.precision import Array
 from eb_jax.history.filter.averages import HALF_LIVES, LIFTED, Averages, Counts, average, count
 from eb_jax.history.filter.detection import JUMP, Change, Glance, Suspect, detect
 from eb_jax.history.filter.dynamics import Dynamics
-from eb_jax.history.filter.filtering import Belief, Observation, Periods, condition_on, predict, prior
+from eb_jax.history.filter.filtering import (
+    Belief,
+    Observation,
+    Periods,
+    condition_on,
+    predict,
+    prior,
+)
 from eb_jax.history.filter.loops import empty_trail, over_rows, recorded
 
 _WIDTH = 512
@@ -98,7 +105,9 @@ def follow(dynamics: Dynamics, state: State, table: Periods, trail: bool = False
     state, totals, changes, trails = _padded(state), np.zeros((2, items)), [], []
     for start, stretch, length in _stretches(table):
         belief, counts, filtered = _filter(dynamics, state.belief, state.counts, stretch, length)
-        averages, suspect, sums, found, kept = _describe(state, filtered, belief, stretch, length, trail)
+        averages, suspect, sums, found, kept = _describe(
+            state, filtered, belief, stretch, length, trail
+        )
         state = State(belief, averages, counts, suspect)
         totals += np.asarray(sums)[:, :items]
         period, item = np.nonzero(np.asarray(found.what)[:length, :items])
@@ -157,7 +166,9 @@ def _describe(
 ) -> tuple[Averages, Suspect, Array, Change, Averages | None]:
     """All that follows from the filter's run, and does not bear on it."""
     before, seen = jax.vmap(Glance.at)(filtered.belief), filtered.seen
-    after = jax.tree.map(lambda x, end: jnp.roll(x, -1, 0).at[periods - 1].set(end), before, Glance.at(last))
+    after = jax.tree.map(
+        lambda x, end: jnp.roll(x, -1, 0).at[periods - 1].set(end), before, Glance.at(last)
+    )
     launched = (table.sales > 0) | (table.sales == 0) & (filtered.counts.sales > 0)
     weight = launched * 2 * table.factor / (1 + table.factor)
 
@@ -176,5 +187,9 @@ def _describe(
     rows = table, weight, seen.demand / table.factor, 1 - jnp.float32(changes.what == JUMP)
     trail = empty_trail(state.averages, _STRETCH) if keep else None
     averages, trail = over_rows(add, (state.averages, trail), rows, periods)
-    lost = zeros if table.sold_out is None else table.sold_out * (seen.demand - jnp.nan_to_num(table.sales))
+    lost = (
+        zeros
+        if table.sold_out is None
+        else table.sold_out * (seen.demand - jnp.nan_to_num(table.sales))
+    )
     return averages, suspect, jnp.stack([seen.log_likelihood.sum(0), lost.sum(0)]), changes, trail

@@ -85,7 +85,9 @@ def elapsed(steps: Array) -> Array:
     return (steps**HYPER.drift_power - 1) / (DRIFT_STEPS**HYPER.drift_power - 1)
 
 
-def window(factors: Array, lift: Array, steps: Array, reach: int, common: Common | None = None) -> Window:
+def window(
+    factors: Array, lift: Array, steps: Array, reach: int, common: Common | None = None
+) -> Window:
     """From (periods, items) factors, 0 outside each item's window, at rising (periods, 1) steps."""
     total = factors.sum(axis=0)
     share = factors / np.where(total > 0, total, 1)

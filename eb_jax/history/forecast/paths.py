@@ -36,7 +36,13 @@ class Noise(NamedTuple):
 
 
 def draw_paths(
-    outlook: Outlook, factors: Array, shares: Array, spread: Common, draws: int, seed: int, common: bool
+    outlook: Outlook,
+    factors: Array,
+    shares: Array,
+    spread: Common,
+    draws: int,
+    seed: int,
+    common: bool,
 ) -> Array:
     """(items, periods, draws) in float32, from (periods, items) factors and `anchor_shares`.
 
@@ -65,7 +71,9 @@ def draw_paths(
             for at, (law, noise) in enumerate(zip(laws, noises, strict=False)):
                 # Three kernels, since a look-up fused with the arithmetic would keep it scalar.
                 shock = shocks[at, left : left + length]
-                walk, rate, deviation, place = _advance(pad(law, width), scenario, walk, noise, shock)
+                walk, rate, deviation, place = _advance(
+                    pad(law, width), scenario, walk, noise, shock
+                )
                 units = _sell(rate, deviation, _look_up(table, place), noise.count)
                 into[:, at] = np.asarray(units)[: len(into), : into.shape[2]]
     return paths
@@ -75,7 +83,9 @@ def _catalogue_paths(spread: Common, draws: int, seed: int, even: bool) -> Array
     """(periods, draws) factors of mean 1. If `even`, each period's normals are stratified."""
     rng, shape = np.random.default_rng([seed]), (2, len(spread.lasting), draws)
     if even:
-        normals = rng.permuted(np.broadcast_to(ndtri((np.arange(draws) + 0.5) / draws), shape), axis=2)
+        normals = rng.permuted(
+            np.broadcast_to(ndtri((np.arange(draws) + 0.5) / draws), shape), axis=2
+        )
     else:
         normals = rng.standard_normal(shape)
     logs = np.cumsum(np.sqrt(np.diff(spread.lasting, axis=0, prepend=0)) * normals[0], axis=0)
@@ -145,7 +155,12 @@ def _advance(
     score = walk * on_walk + noise.rate * on_own
     column = ((score / _HIGHEST_SCORE + 1) * (_SCORES / 2)).clip(0, _SCORES - 1)
     place = (level * _SCORES + jnp.floor(column)).astype(jnp.int32)
-    return walk, jnp.where((noise.active < chance) & (scenario < law.shape[1]), rate * shock, 0), spread, place
+    return (
+        walk,
+        jnp.where((noise.active < chance) & (scenario < law.shape[1]), rate * shock, 0),
+        spread,
+        place,
+    )
 
 
 @functools.cache

@@ -9,11 +9,11 @@ import numpy as np
 from eb_jax.core.batching import in_parallel
 from eb_jax.core.precision import Array
 from eb_jax.history.filter import tracking
-from eb_jax.history.filter.filtering import Periods
 from eb_jax.history.filter.dynamics import Dynamics
-from eb_jax.history.network.reading import Reading, read
-from eb_jax.history.forecast.outlook import Window, window
+from eb_jax.history.filter.filtering import Periods
 from eb_jax.history.filter.tracking import State, Trail
+from eb_jax.history.forecast.outlook import Window, window
+from eb_jax.history.network.reading import Reading, read
 
 MOST_EXAMPLES = 2**16
 SINGLE_PERIODS = 3  # for each origin; and then one total of several, which shows what persists

@@ -68,7 +68,9 @@ def idle_network(reach: int) -> Network:
 
 
 @jax.jit
-def look_ahead(network: Network, dynamics: Dynamics, state: State, typical: Array, carried: Array | None) -> Outlook:
+def look_ahead(
+    network: Network, dynamics: Dynamics, state: State, typical: Array, carried: Array | None
+) -> Outlook:
     """One block's outlook."""
     reading = read(dynamics, jnp.float32(network.reach), state, typical)
     if carried is not None:
@@ -87,7 +89,9 @@ def adjust(network: Network, reading: Reading) -> Outlook:
     limits = np.float32([HYPER.weight_limit] + [HYPER.change_limit] * (SETTINGS - 1))[:, None, None]
     change = jnp.tensordot(_TIES, (common + own).clip(-limits, limits), 1)
     pull = weights.pull * ~_ENDED * (np.arange(SETTINGS) > 0)[:, None, None]
-    settings = reading.settings + change * reading.unit + pull * (reading.average - reading.settings)
+    settings = (
+        reading.settings + change * reading.unit + pull * (reading.average - reading.settings)
+    )
     return bounded(settings, reading.comeback)
 
 

@@ -8,14 +8,15 @@ import optax
 from eb_jax.core.batching import pad
 from eb_jax.core.precision import Array
 from eb_jax.history.filter.censoring import at_least
-from eb_jax.history.network.examples import MOST_EXAMPLES, Examples
 from eb_jax.history.filter.likelihood import log_pmf
-from eb_jax.history.hyperparameters import HYPER
 from eb_jax.history.filter.loops import over_rows
-from eb_jax.history.network.network import Network, Weights, adjust, first_weights
 from eb_jax.history.forecast.outlook import Outlook, Window, total_demand
+from eb_jax.history.hyperparameters import HYPER
+from eb_jax.history.network.examples import MOST_EXAMPLES, Examples
+from eb_jax.history.network.network import Network, Weights, adjust, first_weights
 
 _BATCH = 256
+_STEPS = 150, 600, 1500  # the fewest, and the most for a short history and for a long one
 _STEPS_AN_ITERATION = 32
 _MOST_DROPPED = 0.05
 # A sliver of probability, spread with a very heavy tail, bounds the pull of any one surprise.
@@ -39,7 +40,7 @@ def train(
     size = examples.demand.shape[1]
     # What happened in a few runs of `reach` periods may not recur, however many items saw it.
     runs = max(periods / reach, 3)
-    fewest, usual, most = HYPER.network_steps
+    fewest, usual, most = _STEPS
     wanted = int(np.clip(size / 32, fewest, np.clip(30 * runs, usual, most)))
     steps = min(wanted, _STEPS_AN_ITERATION * max_iterations)
     order = np.random.default_rng(0).permutation(size)
@@ -47,7 +48,9 @@ def train(
     batches = jax.tree.map(
         lambda x: pad(np.moveaxis(x[..., order], -2, 0), MOST_EXAMPLES // _BATCH, 0), examples
     )
-    precision = np.float32((HYPER.network_precision + HYPER.short_precision / runs) / (cells * trust))
+    precision = np.float32(
+        (HYPER.network_precision + HYPER.short_precision / runs) / (cells * trust)
+    )
     weights, dropped = jax.device_get(_train(network, batches, precision, np.int32(steps)))
     if dropped > _MOST_DROPPED or not all(np.isfinite(part).all() for part in weights):
         return network, False
@@ -99,7 +102,9 @@ def _train(network: Network, batches: Examples, precision: Array, steps: Array) 
         weights, state, dropped = carry
         gradient, more = _gradient(network._replace(weights=weights), batch, precision)
         direction, state = optimiser.update(gradient, state)
-        size = jnp.float32(HYPER.learning_rate * jnp.minimum((step + 1) / 20, 1) * (1 - step / steps))
+        size = jnp.float32(
+            HYPER.learning_rate * jnp.minimum((step + 1) / 20, 1) * (1 - step / steps)
+        )
         return jax.tree.map(lambda x, d: x - size * d, weights, direction), state, dropped + more
 
     start = network.weights, optimiser.init(network.weights), jnp.float32(0)

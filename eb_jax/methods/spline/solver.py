@@ -28,7 +28,7 @@ _RIDGE = 1e-9
 _FIRST_TRIAL = 0.98
 
 
-class Solution(NamedTuple):
+class SplineSolution(NamedTuple):
     coefficients: Array
     log_normaliser: Array
     converged: Array
@@ -43,7 +43,7 @@ class _Local(NamedTuple):
     slope_direction: Array  # (coordinates,)
 
 
-def _loss(move: Array, local: _Local) -> Array:
+def _loss(move: jax.Array, local: _Local) -> jax.Array:
     """The change in mean negative log-likelihood; as a difference, it keeps all its digits."""
     slope = local.slope + move @ local.slope_direction
     logits = local.log_chances + jnp.sum(move[:, None] * local.directions, axis=0)
@@ -52,7 +52,7 @@ def _loss(move: Array, local: _Local) -> Array:
     return jnp.where((slope < 0) & jnp.isfinite(loss), loss, jnp.inf)
 
 
-def _solve(knots: Array, observed: Array, mean_count: Array, cells: int) -> Solution:
+def _solve(knots: Array, observed: Array, mean_count: Array, cells: int) -> SplineSolution:
     """Fit one instance from the mean of its features, `observed`; the tail starts below `cells`."""
     counts, start = jnp.arange(float(cells)), tail_start(knots)
     basis = features(counts, knots).T
@@ -63,7 +63,7 @@ def _solve(knots: Array, observed: Array, mean_count: Array, cells: int) -> Solu
     floor = jnp.where(counts[:-2] <= start - 2, -jnp.log1p(1 / (counts[:-2] + 1)), -jnp.inf)
     solver = ProjectedGradient(_loss, project, acceleration=False, maxls=100)
 
-    def logits(coefficients: Array) -> Array:
+    def logits(coefficients: jax.Array) -> jax.Array:
         return coefficients @ basis - in_tail * jnp.log(-jnp.expm1(coefficients[-1]))
 
     def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
@@ -94,10 +94,12 @@ def _solve(knots: Array, observed: Array, mean_count: Array, cells: int) -> Solu
     )
     feasible = jnp.all(coefficients @ curvature >= floor - _VIOLATION_TOLERANCE)
     converged = feasible & (remaining <= _STEP_TOLERANCE)
-    return Solution(coefficients, logsumexp(logits(coefficients)), converged)
+    return SplineSolution(coefficients, logsumexp(logits(coefficients)), converged)
 
 
 @functools.partial(jax.jit, static_argnames="cells")
-def solve(knots: Array, observed: Array, mean_count: Array, cells: int) -> Solution:
+def solve(
+    knots: jax.Array, observed: jax.Array, mean_count: jax.Array, cells: int
+) -> SplineSolution:
     """`_solve` for a batch: every argument and result has a leading axis of instances."""
     return jax.vmap(functools.partial(_solve, cells=cells))(knots, observed, mean_count)

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from eb_jax.core.arrays import Bools, Floats, Ints
 from eb_jax.core.histogram import Histogram, group_by_size
 from eb_jax.core.precision import Array
 from eb_jax.methods.fitting import fit
 from eb_jax.methods.npmle import NPMLE
 from eb_jax.studies.grouping.few_atoms import limited_log_likelihood
-from eb_jax.studies.grouping.samples import Cells, Rounding, Sample, Tally
+from eb_jax.studies.grouping.samples import Cells, GroupCounts, Rounding, Sample
 
 _PAPER_ATOMS = 5
 _RESAMPLES_PER_BATCH = 32
@@ -31,21 +32,23 @@ class Calibrated(NamedTuple):
     converged: bool
 
 
-def chi_square_test(tallies: Sequence[Tally]) -> tuple[Array, int, Array]:
+def chi_square_test(tallies: Sequence[GroupCounts]) -> tuple[Array, int, Array]:
     """The paper's test on tallies with equally many groups: statistics, freedom, p-values."""
     statistics, _ = likelihood_ratios(tallies, _PAPER_ATOMS)
     freedom = (2 * _PAPER_ATOMS - 1) * (len(tallies[0].weights) - 1)
     return statistics, freedom, special.chdtrc(freedom, statistics)
 
 
-def likelihood_ratios(tallies: Sequence[Tally], atoms: int | None = None) -> tuple[Array, Array]:
+def likelihood_ratios(
+    tallies: Sequence[GroupCounts], atoms: int | None = None
+) -> tuple[Array, Array]:
     """Twice the log-likelihood gained by fitting groups apart, and whether the fits converged."""
     summaries = [part for tally in tallies for part in (tally.pooled(), *tally.apart())]
     totals, converged = (x.reshape(len(tallies), -1) for x in _log_likelihoods(summaries, atoms))
     return np.maximum(2 * (totals[:, 1:].sum(axis=1) - totals[:, 0]), 0.0), converged.all(axis=1)
 
 
-def _log_likelihoods(summaries: list[Histogram], atoms: int | None) -> tuple[Array, Array]:
+def _log_likelihoods(summaries: list[Histogram], atoms: int | None) -> tuple[Floats, Bools]:
     """Fit each distinct histogram once (permutations all share the pooled one), and do not warn."""
     keys = [b"".join(column.tobytes() for column in summary) for summary in summaries]
     different = dict(zip(keys, summaries, strict=True))
@@ -97,7 +100,7 @@ def calibrate(
 
 def _null_model(
     sample: Sample, rounding: Rounding, cells: Cells, rng: np.random.Generator
-) -> tuple[str, Callable[[], Tally], bool]:
+) -> tuple[str, Callable[[], GroupCounts], bool]:
     """A name, a way to draw tallies from one shared prior, and whether that prior converged.
 
     Items of equal exposure are exchangeable, so permuting their labels is exact. Where exposure
@@ -110,7 +113,7 @@ def _null_model(
     assert pooled.prior is not None
     prior = pooled.prior.components()
 
-    def simulated() -> Tally:
+    def simulated() -> GroupCounts:
         part = rng.choice(len(prior.weights), len(stratum), p=prior.weights)
         shapes = 1 / np.maximum(prior.dispersions[part], 1e-30)
         rates = prior.means[part] * rng.standard_gamma(shapes) / shapes
@@ -119,14 +122,14 @@ def _null_model(
     return "bootstrap", simulated, bool(pooled.converged)
 
 
-def _permuted(cells: Cells, group: Array, starts: Array, rng: np.random.Generator) -> Tally:
+def _permuted(cells: Cells, group: Ints, starts: Ints, rng: np.random.Generator) -> GroupCounts:
     shuffled = group.copy()
     for stratum in np.split(shuffled, starts[1:]):
         rng.shuffle(stratum)
     return cells.tally(shuffled)
 
 
-def _mixing(group: Array, stratum: Array) -> float:
+def _mixing(group: Ints, stratum: Ints) -> float:
     """Labels changed by a shuffle within strata, over those by a free one, in the worst group."""
     sizes = np.bincount(group)
     pairs, together = np.unique(stratum * len(sizes) + group, return_counts=True)

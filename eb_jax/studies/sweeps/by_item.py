@@ -8,16 +8,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from eb_jax.core.arrays import Bools, Floats, Ints
 from eb_jax.core.batching import fixed_lanes, map_chunks, widen
 from eb_jax.core.histogram import histogram
-from eb_jax.core.precision import Array
 from eb_jax.decisions.newsvendor import evaluate, newsvendor
 from eb_jax.methods.fitting import fit, fit_histograms
 from eb_jax.methods.oracle import Oracle
 from eb_jax.methods.protocol import Method
 from eb_jax.methods.result import Fit
 from eb_jax.studies.sweeps.catalogues import HIGHEST_QUANTILE, blocks_in, uniforms
-from eb_jax.studies.sweeps.design import Design
+from eb_jax.studies.sweeps.design import SweepDesign
 from eb_jax.studies.sweeps.scoring import TOTALS
 
 ITEMS_AT_ONCE = 2**20
@@ -25,8 +25,8 @@ _BLOCKS_PER_CALL = 16
 
 
 def totals_by_item(
-    design: Design, prior: int, runs: Array, size: int, methods: Sequence[Method | None]
-) -> tuple[Array, Array]:
+    design: SweepDesign, prior: int, runs: Ints, size: int, methods: Sequence[Method | None]
+) -> tuple[Floats, Bools]:
     """(runs, methods, fixed costs, TOTALS), and (runs, methods) whether the fits converged."""
     counts, cost = draw_by_item(design, prior, runs, size)
     truth, prices = _oracle(design, prior).predict(counts, design.horizon), (design.revenue, cost)
@@ -52,7 +52,7 @@ def totals_by_item(
     return totals, converged
 
 
-def draw_by_item(design: Design, prior: int, runs: Array, size: int) -> tuple[Array, Array]:
+def draw_by_item(design: SweepDesign, prior: int, runs: Ints, size: int) -> tuple[Ints, Floats]:
     """Counts and unit costs, (runs, size): those that the device draws, however large."""
     blocks = np.arange(blocks_in(size))
     drawn = map_chunks(
@@ -67,5 +67,5 @@ def draw_by_item(design: Design, prior: int, runs: Array, size: int) -> tuple[Ar
     return marginal.quantile(for_count.clip(0, HIGHEST_QUANTILE)), low + (high - low) * for_cost
 
 
-def _oracle(design: Design, prior: int) -> Fit:
+def _oracle(design: SweepDesign, prior: int) -> Fit:
     return fit([0], design.exposure, Oracle(list(design.priors.values())[prior]))

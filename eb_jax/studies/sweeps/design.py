@@ -8,7 +8,6 @@ import numpy as np
 from eb_jax.core.arrays import ArrayLike
 from eb_jax.core.checks import as_amounts, as_counts, require_positive, require_seed
 from eb_jax.core.errors import InputError
-from eb_jax.core.precision import Array
 from eb_jax.distributions.priors import Prior
 from eb_jax.methods.protocol import Method
 from eb_jax.methods.registry import resolve
@@ -17,7 +16,7 @@ from eb_jax.studies.sweeps.true_priors import as_prior
 _MAX_SIZE = 10**7
 
 
-class Design(NamedTuple):
+class SweepDesign(NamedTuple):
     """Everything that a sweep's results depend on, checked. A method of None is the oracle."""
 
     priors: dict[str, Prior]
@@ -43,7 +42,7 @@ def checked_design(
     exposure: float,
     horizon: float,
     seed: int,
-) -> Design:
+) -> SweepDesign:
     """The arguments of `sweep`, or an error naming the one at fault."""
     require_positive("runs", runs, whole=True)
     require_seed(seed)
@@ -57,7 +56,7 @@ def checked_design(
             f"cost must be a positive number or a range (low, high), but found {cost!r:.60}",
             argument="cost",
         )
-    return Design(
+    return SweepDesign(
         priors={
             label: as_prior(prior, exposure + horizon)
             for label, prior in _labelled("priors", priors).items()
@@ -77,7 +76,7 @@ def checked_design(
     )
 
 
-def _listed(name: str, values: Array) -> list[Any]:
+def _listed(name: str, values: np.ndarray) -> list[Any]:
     if values.ndim > 1 or not 0 < values.size == np.unique(values).size:
         raise InputError(f"{name} must be one number or a list without repeats", argument=name)
     return values.ravel().tolist()

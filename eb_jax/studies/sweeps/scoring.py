@@ -22,7 +22,7 @@ MAX_LEVELS = 512
 TOTALS = "profit_where_oracle_stocks", "profit_elsewhere", "items_stocked", "units_stocked"
 
 
-class Terms(NamedTuple):
+class SweepPrices(NamedTuple):
     """The prices that all items share."""
 
     revenue: Array
@@ -30,7 +30,7 @@ class Terms(NamedTuple):
     fixed_cost: Array  # (fixed costs,)
 
 
-class Table(NamedTuple):
+class DemandTable(NamedTuple):
     """Demands at the stock levels 0, 1, 2, ..."""
 
     sf: Array  # (..., levels): P[demand > level]
@@ -40,7 +40,7 @@ class Table(NamedTuple):
 
 
 @functools.partial(jax.jit, static_argnames="levels")
-def tabulate(demand: Mixture, terms: Terms, *, levels: int) -> Table:
+def tabulate(demand: Mixture, terms: SweepPrices, *, levels: int) -> DemandTable:
     """By the recurrence of negative binomial chances, in a loop whose length is known.
 
     Panjer (1981), "Recursive evaluation of a family of compound distributions".
@@ -60,10 +60,10 @@ def tabulate(demand: Mixture, terms: Terms, *, levels: int) -> Table:
     per_unit = (terms.revenue * sales[..., None, 1:] - terms.fixed_cost[:, None]) / level[1:]
     most = jnp.sum(~(sf <= terms.lowest_cost / terms.revenue), axis=-1)
     # Where sales are certain, rounding must not make a cost equal to the revenue pay.
-    return Table(sf, sales, jnp.minimum(per_unit.max(axis=-1), terms.revenue), most)
+    return DemandTable(sf, sales, jnp.minimum(per_unit.max(axis=-1), terms.revenue), most)
 
 
-def level_bound(demand: Mixture, break_even: Array) -> Array:
+def level_bound(demand: Mixture, break_even: jax.Array) -> jax.Array:
     """A level that no best quantity exceeds, by Cantelli's inequality."""
     weights, means, dispersions = jax.tree.leaves(demand)
     mean = jnp.sum(weights * means, axis=-1)
@@ -77,10 +77,10 @@ def score(
     items: Items,
     places: Array,
     size: Array,
-    believed: Table,
+    believed: DemandTable,
     row_of: Array | None,
-    truth: Table,
-    terms: Terms,
+    truth: DemandTable,
+    terms: SweepPrices,
     *,
     blocks: int,
     drawn: int,
@@ -94,7 +94,7 @@ def score(
     """
     sf, cutoff = believed.sf.ravel(), believed.cutoff.reshape(-1, terms.fixed_cost.size)
 
-    def score_block(catalogue: Array, block: Array) -> Array:
+    def score_block(catalogue: jax.Array, block: jax.Array) -> jax.Array:
         counts, cost = (column[places[catalogue] * drawn + block] for column in items)
         row = counts = counts.astype(jnp.int32)
         if row_of is not None:
@@ -114,7 +114,7 @@ def score(
         )
         return jnp.stack(sums, axis=1)
 
-    def score_tile(step: Array, totals: Array) -> Array:
+    def score_tile(step: jax.Array, totals: jax.Array) -> jax.Array:
         catalogue, block = jnp.divmod(step * tile + jnp.arange(tile), blocks)
         catalogue = jnp.minimum(catalogue, places.size - 1).astype(jnp.int32)
         sums = jax.vmap(score_block)(catalogue, block)
@@ -126,7 +126,7 @@ def score(
     return _sum_in_pairs(totals[:used].reshape(places.size, blocks, *shape))
 
 
-def _sum_in_pairs(terms: Array) -> Array:
+def _sum_in_pairs(terms: jax.Array) -> jax.Array:
     """Over the second axis. The order of XLA's own sum changes with the size of the others."""
     while (length := terms.shape[1]) > 1:
         half = length // 2
