@@ -12,8 +12,8 @@ from eb_jax.core.audience import audience
 from eb_jax.decisions.ordering.replenish import Orders
 from eb_jax.tables.io.write import PAGE_SUFFIXES, check_output
 from eb_jax.tables.wording import counted
-from eb_jax.workflow.steps.inputs import Inputs
 from eb_jax.workflow.results.result import Result
+from eb_jax.workflow.steps.inputs import Inputs
 
 URGENT_RISK = 0.5
 _KNOWN = ("order", "order_value", "status", "on_hand", "on_order", "position")

@@ -13,9 +13,9 @@ from eb_jax.core.errors import InputError
 from eb_jax.decisions.newsvendor import Plan
 from eb_jax.tables.io.write import PAGE_SUFFIXES, check_output
 from eb_jax.tables.wording import counted
+from eb_jax.workflow.results.result import Result
 from eb_jax.workflow.steps.fitting import Prediction
 from eb_jax.workflow.steps.inputs import Inputs
-from eb_jax.workflow.results.result import Result
 
 if TYPE_CHECKING:
     from eb_jax.studies.backtest import Backtest

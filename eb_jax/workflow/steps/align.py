@@ -38,7 +38,7 @@ from eb_jax.tables.time.periods import calendar_starts, grid_of
 from eb_jax.tables.wording import Assumption, listed
 
 if TYPE_CHECKING:
-    from eb_jax.history.calendar import Calendar
+    from eb_jax.history.data.calendar import Calendar
     from eb_jax.tables.sales import Sales
 
 Codes = np.ndarray | None

@@ -9,7 +9,7 @@ import pytest
 
 import eb_jax as eb
 from eb_jax.core.checks import as_days, as_numbers
-from eb_jax.history.calendar import as_calendar
+from eb_jax.history.data.calendar import as_calendar
 from eb_jax.workflow.steps.align import align_history, align_update, by_code
 
 ITEMS = [f"A{number:02}" for number in range(20)]

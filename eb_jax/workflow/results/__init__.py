@@ -1,0 +1,1 @@
+"""Results that know their items, and can write and explain themselves."""
