@@ -20,7 +20,6 @@ class Hyperparameters:
     lump_memory: float = 0.995
     lump_following: float = 0.2
     jump_memory: float = 0.97
-    jump_shape: float = 0.5
     widest_level: float = 3.0
     unlaunched: float = 0.1
     largest_unseen: float = 3.0
@@ -53,6 +52,8 @@ class Hyperparameters:
     own_error: float = 2.0
     zb: float = 0.0
     trend_error: float = 0.7
+    beside: int = 2
+    peers: bool = True
     trend: bool = True
     least_scale: float = 0.01
     silence: float = 4.0

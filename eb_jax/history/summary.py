@@ -44,7 +44,7 @@ def behaviours(outlook: Outlook, typical: Array, drift: Array) -> dict[str, Arra
         "share_of_items": share,
         "units_per_period": average(mean),
         "chance_of_a_sale": average(chance_of_sale),
-        "variance_over_mean": average(variance) / average(mean),
+        "variance_over_mean": np.exp(average(np.log(variance / mean))),
         "half_life": np.log(0.5) / np.log1p(-gain),
         "ended": np.arange(len(share)) == ENDED,
     }
@@ -171,7 +171,7 @@ def _describe_effect(
         return "from " + listed(order[[0, -1]], " down to ")
     if len(level) > 1:
         return listed(np.argsort(-np.abs(np.log(factor)), kind="stable")[:_LEVELS_SHOWN], "; ")
-    text = f"{listed([0])} (most items x{low[0]:.2f} to x{high[0]:.2f})"
+    text = listed([0]) + f" (most items x{low[0]:.2f} to x{high[0]:.2f})" * bool(high[0] > low[0])
     if driver and driver.form == "price":
         text += f"; elasticity {np.log(factor[0]) / np.log1p(-_PRICE_CUT):.2f}"
     return text

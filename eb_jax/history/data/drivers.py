@@ -7,9 +7,11 @@ import numpy as np
 from eb_jax.core.attributes import encode
 from eb_jax.core.precision import Array
 from eb_jax.history.data.terms import Term, rows
+from eb_jax.history.hyperparameters import HYPER
 from eb_jax.history.effects.credibility import add_up
 
 PEER_FORMS = "peers while on", "peers while off"
+BESIDE_FORMS = "beside while on", "beside while off"
 BLOCK = 1024
 _SETTLED_RISE = 3  # periods: a price is seldom raised for a short time, though often cut
 
@@ -47,6 +49,8 @@ class Driver(NamedTuple):
             names, codes = encode(values)
             known = {label: at for at, label in enumerate(self.labels)}
             return np.array([*(known.get(name, -1) for name in names), -1], np.float32)[codes]
+        if self.form in BESIDE_FORMS:
+            return values
         if self.peers is not None:
             on = np.broadcast_to(values == 1, (len(self.peers), values.shape[1]))
             departure = (peers_share(on, self.peers) - self.usual) / self.scale
@@ -61,17 +65,27 @@ class Driver(NamedTuple):
 
     def term(self, encoded: Array, periods: Array) -> Term:
         """The term over some periods, counted from the first of `encoded`."""
-        inside = periods < encoded.shape[1]
+        values = self._values(encoded, periods)
+        if self.form in BESIDE_FORMS:
+            near = [shift for shift in range(-HYPER.beside, HYPER.beside + 1) if shift]
+            share = sum(self._values(encoded, periods + shift) for shift in near) / len(near)
+            values = values * (share - 1) if self.form == BESIDE_FORMS[0] else (1 - values) * share
+        if self.form == "labels":
+            return Term.labelled(values, len(self.labels))
+        return Term.times(values)
+
+    def _values(self, encoded: Array, periods: Array) -> Array:
+        inside = (periods >= 0) & (periods < encoded.shape[1])
         if inside.all() and len(periods) and np.array_equal(periods, np.arange(len(periods))):
             values = encoded[:, : len(periods)]  # no copy of a large table
         else:
-            values = np.full((len(encoded), len(periods)), np.nan, np.float32)
+            size = len(encoded) if self.lately is None else max(len(encoded), len(self.lately))
+            values = np.full((size, len(periods)), np.nan, np.float32)
             values[:, inside] = encoded[:, periods[inside]]
-        if (unknown := np.isnan(values)).any():
-            values = np.where(unknown, self._resting(), values)
-        return (
-            Term.labelled(values, len(self.labels)) if self.form == "labels" else Term.times(values)
-        )
+            if self.lately is not None:
+                values[:, periods < 0] = self.lately[:, periods[periods < 0]]
+        unknown = np.isnan(values)
+        return np.where(unknown, self._resting(), values) if unknown.any() else values
 
     def take(self, items: Array) -> Self:
         """Enough of it for some items' terms."""
@@ -82,8 +96,7 @@ class Driver(NamedTuple):
         if self.lately is None:
             return self
         kept = self.lately.shape[1]
-        new = self.term(encoded, np.arange(max(periods - kept, 0), periods)).values
-        assert new is not None
+        new = self._values(encoded, np.arange(max(periods - kept, 0), periods))
         return self._replace(lately=side_by_side(self.lately, new)[:, -kept:].copy())
 
     def _resting(self) -> Array:
@@ -92,7 +105,7 @@ class Driver(NamedTuple):
             return np.float32(-(self.form == "labels"))
         kept = self.lately.shape[1]
         middle = _low_median(self.lately)
-        if self.form == "flag":
+        if self.form in ("flag", *BESIDE_FORMS):
             return np.minimum(middle, self.lately[:, -1:])
         settled = self.lately[:, -max(kept // 4, _SETTLED_RISE) :]
         risen = settled[:, -_SETTLED_RISE:] if self.form == "price" else settled

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from eb_jax.core.batching import pad
 from eb_jax.core.checks import MAX_COUNT, as_numbers
 from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array, is_traced
@@ -87,18 +86,16 @@ def observed_periods(sales: Array) -> int:
     return int(np.flatnonzero(~np.isnan(sales).all(axis=0))[-1]) + 1
 
 
-def on_sale(sales: Array, year: int) -> Array:
+def on_sale(sales: Array) -> Array:
     """(items, periods) the periods that say something of effects: those of an item's life.
 
     It leaves out any run of zeros that is too long to be chance: the item had yet to be launched,
-    had ended, or was out of stock. But such a gap at the same time of every `year` (in periods, or
-    0) is its season. A sale that got the item listed is no fair sample, and is left out too.
+    had ended, or was out of stock or season. A sale that got the item listed is no fair sample.
     """
     sold, observed = sales > 0, ~np.isnan(sales)
     run = np.cumsum(sold, axis=1, dtype=np.int32)
     count = run[:, -1:].copy()
-    begun, idle = run > 0, observed & ~sold
-    inner = begun & (run < count)
+    inner, idle = (run > 0) & (run < count), observed & ~sold
     frequency = count / (count + np.sum(idle & inner, axis=1, keepdims=True) + 2)
     run += np.arange(len(sales), dtype=np.int32)[:, None] * (sales.shape[1] + 1)
     length = np.bincount(run[idle], minlength=run[-1, -1] + 1).astype(np.float32)[run]
@@ -106,14 +103,6 @@ def on_sale(sales: Array, year: int) -> Array:
     bar = HYPER.silence + np.log(count + 1, dtype=np.float32) * inner
     gap = idle & (length * np.float32(-np.log1p(-frequency)) > bar)
     alive = observed & ~gap & (count > 0)
-    if year and (gap & inner).any():
-        periods = sales.shape[1]
-        selling, between, later = (
-            pad(x, periods + -periods % year).reshape(len(x), -1, year).sum(axis=1)
-            for x in (alive, gap & inner, gap & begun)
-        )
-        off_season = (selling == 0) & (between > 0) & (later > 1)
-        alive |= gap & begun & off_season[:, np.arange(periods) % year]
     first = observed.argmax(axis=1)
     alive[first > 0, first[first > 0]] = False
     return alive

@@ -9,7 +9,8 @@ import numpy as np
 from eb_jax.core.attributes import Attribute, labels_or_numbers, named_columns
 from eb_jax.core.errors import InputError, warn
 from eb_jax.core.precision import Array
-from eb_jax.history.data.drivers import BLOCK, PEER_FORMS, Driver, on_scale, peers_share
+from eb_jax.history.data.drivers import BESIDE_FORMS, BLOCK, PEER_FORMS, Driver, on_scale, peers_share
+from eb_jax.history.hyperparameters import HYPER
 
 _MOST_LABELS, _LONGEST_LABEL = 512, 200
 _PRICE = re.compile(
@@ -58,7 +59,9 @@ def read_drivers(
             _note_new_labels(found[0][0], table[:, seen.shape[1] :])
         yield from found
         if found and found[0][0].form == "flag" and len(table) >= _FEWEST_FOR_PEERS:
-            yield from _read_peers(name, found[0][1], seen, attributes)
+            if HYPER.beside:
+                yield from ((found[0][0]._replace(form=form), found[0][1]) for form in BESIDE_FORMS)
+            if HYPER.peers: yield from _read_peers(name, found[0][1], seen, attributes)
 
 
 def read_holidays(

@@ -67,7 +67,7 @@ def backfit(
 def _settle(
     catalogue: Catalogue, designs: Sequence[Design], common: Decomposition, chosen: Array
 ) -> Backfit:
-    sales, _, levels, _ = catalogue
+    sales, _, levels = catalogue
     periods = sales.shape[1]
     plain = Design(
         Term.at(np.zeros(periods), 1), 1, np.zeros(periods, int), np.inf, True, True, False

@@ -12,11 +12,11 @@ from eb_jax.history.data.calendar import YEARLY, Calendar
 from eb_jax.history.data.closures import Trade
 from eb_jax.history.data.drivers import Driver
 from eb_jax.history.data.panel import launched, observed_periods
-from eb_jax.history.data.terms import Term
+from eb_jax.history.data.terms import Term, rows
 from eb_jax.history.effects.backfitting import backfit
 from eb_jax.history.effects.credibility import Shared, category_scales
 from eb_jax.history.effects.effects import Effect, Effects
-from eb_jax.history.effects.own_seasons import by_year_and_knot, own_seasons
+from eb_jax.history.effects.off_season import by_year_and_knot, off_seasons
 from eb_jax.history.effects.passes import Catalogue, Design
 from eb_jax.history.effects.residuals import MOST_FOLDS
 from eb_jax.history.hyperparameters import HYPER
@@ -73,8 +73,7 @@ def learn_effects(
     confirmation = HYPER.confirmation[daily]
     common = Decomposition([each for _, each in shared], periods, rho)
     levels = [attribute.groups for attribute in attributes]
-    year = round(calendar.per_year) if calendar and seasons else 0
-    fit = backfit(Catalogue(sales, sold_out, levels, year), designs, common, chosen)
+    fit = backfit(Catalogue(sales, sold_out, levels), designs, common, chosen)
     coefficients = [found.estimate for found in fit.terms]
     for (at, _), beta in zip(shared, common.coefficients(), strict=True):
         coefficients[at] = coefficients[at] + beta.astype(np.float32)
@@ -99,7 +98,7 @@ def learn_effects(
     )
     path = 0 if course is None else course.log_factor(np.arange(periods))
     if seasons and HYPER.own_seasons:
-        effects = _with_own_seasons(effects, path, designs, seasons[-1], sales, levels, chosen)
+        effects = _with_off_seasons(effects, path, designs, seasons[-1], sales, levels, chosen)
     scales, typical = _scales(effects, sales, levels)
     unseen = sum(_out_of_fold(*pair, chosen) for pair in zip(designs, fit.terms, strict=True))
     return effects._replace(scales=scales, typical=typical), course, unseen + path, fit.settled
@@ -127,7 +126,7 @@ def _design(part: Effect, term: Term, calendar: Calendar | None) -> Design:
     )
 
 
-def _with_own_seasons(
+def _with_off_seasons(
     effects: Effects,
     path: Array,
     designs: list[Design],
@@ -136,12 +135,15 @@ def _with_own_seasons(
     levels: list[Array],
     chosen: Array,
 ) -> Effects:
-    """With `own_seasons` added to the part `at`."""
+    """With `off_seasons` added to the part `at`."""
     parts, terms, design = list(effects.parts), [design.term for design in designs], designs[at]
+
+    common = [x._replace(coefficients=x.coefficients.mean(axis=0, keepdims=True)) for x in parts]
+    catalogue, season = effects._replace(parts=tuple(common)), parts[at].coefficients
 
     def sums(items: Array) -> Array:
         units = sales[items]
-        exposure = effects.factors(terms, items, path)[0].T * np.ones_like(units)
+        exposure = catalogue.factors(terms, items, path)[0].T * np.ones_like(units)
         exposure *= launched(units) & ~np.isnan(units)
         units = np.nan_to_num(units)
         units *= units.sum(axis=1, keepdims=True) / (np.sum(units**2, axis=1, keepdims=True) + 1e-9)
@@ -152,7 +154,8 @@ def _with_own_seasons(
     def seasons(items: Array) -> Array:
         blocks = [sums(items[start : start + _BLOCK]) for start in range(0, len(items), _BLOCK)]
         units, exposure = np.concatenate(blocks, axis=1)
-        return own_seasons(units, exposure, [groups[items] for groups in levels])
+        own = np.broadcast_to(rows(season - common[at].coefficients, items), units[:, 0].shape)
+        return off_seasons(units, exposure, [groups[items] for groups in levels], own)
 
     # A large catalogue is visited only if its sample has any.
     found = seasons(chosen)

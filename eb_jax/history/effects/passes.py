@@ -40,17 +40,14 @@ class Design(NamedTuple):
 
 
 class Catalogue(NamedTuple):
-    """Some items' (items, periods) sales and flags, their group at each level of category, and
-    the periods in a year if it has seasons.
-    """
+    """Some items' (items, periods) sales and flags, and their group at each level of category."""
 
     sales: Array
     sold_out: Array | None
     levels: list[Array]
-    year: int
 
     def take(self, items: Array) -> "Catalogue":
-        return Catalogue(*jax.tree.map(lambda part: part[items], self[:3]), self.year)
+        return jax.tree.map(lambda part: part[items], self)
 
 
 class Passes:
@@ -59,7 +56,7 @@ class Passes:
     def __init__(
         self, catalogue: Catalogue, first: Design, common: Array, known: list[tuple[Term, Array]]
     ) -> None:
-        sales, sold_out, _, self.year = catalogue
+        sales, sold_out, _ = catalogue
         self.items, self.periods = sales.shape
         self.length = bucket(self.periods, 64)
         self.width = widen(max(_BLOCK_CELLS // self.length, 32))
@@ -77,7 +74,7 @@ class Passes:
         return block
 
     def _block(self, sales: Array, sold_out: Array | None, some: slice) -> Block:
-        units = self._padded(np.where(on_sale(sales[some], self.year), sales[some], np.nan), np.nan)
+        units = self._padded(np.where(on_sale(sales[some]), sales[some], np.nan), np.nan)
         flags = None if sold_out is None else self._padded(sold_out[some]) & (units > 0)
         dispersion = np.full(self.width, 0.3, np.float32)
         return jax.device_put(Block(units, flags, np.nan_to_num(units), dispersion))

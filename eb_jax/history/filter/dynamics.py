@@ -56,7 +56,7 @@ class Dynamics(NamedTuple):
 def first_guess(rates: Array) -> Dynamics:
     """For a catalogue whose items sell at these mean rates."""
     logs = np.log(rates[rates > 0]) if (rates > 0).any() else np.zeros(1)
-    middle, high = np.exp(np.quantile(logs, [0.6, 0.95]))
+    low, middle, high = np.exp(np.quantile(logs, [0.3, 0.6, 0.95]))
     unlaunched = HYPER.unlaunched
 
     def by_regime(values: tuple[float, ...]) -> Array:
@@ -65,7 +65,7 @@ def first_guess(rates: Array) -> Dynamics:
     return _in_float32(
         share=np.r_[np.full(KINDS, 0.8 / KINDS), 0.2, 0] * (1 - unlaunched)
         + unlaunched * (np.arange(REGIMES) == ENDED),
-        level=np.r_[np.full(KINDS, middle), high, middle],
+        level=np.r_[np.where(np.array(HYPER.burstiness) < 0.5, middle, low), high, middle],
         variance=np.r_[np.full(KINDS, 1.5), HYPER.widest_level, HYPER.widest_level],
         switching=HYPER.switching,
         adaptation=HYPER.adaptation * (np.arange(REGIMES) < KINDS),

@@ -145,19 +145,20 @@ def condition_on(
     total = (ordinary + unmoved).sum(axis=0) + jump
     ordinary, unmoved, jump = ordinary / total, unmoved / total + _TINY, jump / total
 
-    # Each explanation's level. Lumps count for less than Poisson sales, by their extra variance.
-    moved = _conjugate(level, variance, units, period.factor, batching, burstiness, mean)
-    start = belief.mean(level) + 0.5 / period.factor, 1 / HYPER.jump_shape
-    fresh = _conjugate(*start, sales, period.factor, batching[JUMPED], burstiness[JUMPED], sales)
+    # Each one's level. The gamma-Poisson update counts lumps for less, by their extra variance.
+    precision = variance / (1 + batching + burstiness * mean)
+    moved = level * (1 + precision * units) / (1 + precision * mean)
+    narrower = variance / (1 + variance * units / (1 + batching + burstiness * moved * period.factor))
+    fresh = (sales + 0.5) / period.factor, (1 + batching[JUMPED]) / (sales + 0.5) + burstiness[JUMPED]
     paths = (
-        _moments(ordinary, *moved, jumped),
+        _moments(ordinary, moved, narrower, jumped),
         _moments(unmoved, level, variance, jumped),
         [_JUMPED * part for part in _moments(jump, *fresh, 1)],
     )
     # The lumps follow a bounded score (Creal, Koopman and Lucas, 2013), less about its mean.
     spread = 1 / mean + dispersion
     score = seen * (6 * squared_error / (squared_error + 4 * spread) - 7.5 / (7.5 + spread))
-    pace = dynamics.adaptation[:, None] * (observed * (0.3 + 6 / (6 + sales_so_far)))
+    pace = dynamics.adaptation[:, None] * (observed * (1 - jump) * (0.3 + 6 / (6 + sales_so_far)))
     growth = jnp.exp(pace * score)
     moments = tuple(sum(parts) for parts in zip(*paths, strict=True))
 
@@ -213,21 +214,6 @@ def _transitions(dynamics: Dynamics) -> Array:
     leaving = (dynamics.switching * _RUNNING + np.float32(HYPER.settling) * _JUMPED).T
     running = np.eye(REGIMES, dtype=np.float32) * (1 - leaving) + kinds / kinds.sum() * leaving
     return running * (1 - dynamics.end) + dynamics.end * _ENDED
-
-
-def _conjugate(
-    level: Array,
-    variance: Array,
-    units: Array,
-    factor: Array,
-    batching: Array,
-    burstiness: Array,
-    mean: Array,
-) -> tuple[Array, Array]:
-    """The gamma-Poisson update, on the quasi-likelihood of sales that are lumpy about `mean`."""
-    precision = variance / (1 + batching + burstiness * mean)
-    level *= (1 + precision * units) / (1 + precision * level * factor)
-    return level, variance / (1 + variance * units / (1 + batching + burstiness * level * factor))
 
 
 def _moments(weight: Array, level: Array, variance: Array, jumped: Array) -> list[Array]:

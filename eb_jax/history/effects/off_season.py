@@ -1,7 +1,7 @@
-"""Seasons that a few items or categories have to themselves, such as Christmas goods.
+"""Items and categories that do not sell for a part of every year, such as Christmas goods.
 
-Credibility gives every item's season the same spread, which a catalogue of mostly steady items
-makes too small for these. So a strong season that one year foretells of another is added whole.
+The passes over the sales leave out long silences, which are mostly items out of stock. One is an
+off-season instead if the other years foretell it.
 """
 
 from collections.abc import Sequence
@@ -12,9 +12,10 @@ from scipy import sparse
 from eb_jax.core.precision import Array
 from eb_jax.history.data.terms import Term
 from eb_jax.history.effects.credibility import add_up
+from eb_jax.history.hyperparameters import HYPER
 
 # Log-likelihood ratios of what is foretold, where a typical sale counts once.
-_NO_EVIDENCE, _FULL_EVIDENCE = 7.0, 11.0
+_NO_EVIDENCE, _FULL_EVIDENCE = 5.0, 7.0
 _LEAST_GAIN = 0.2  # for each such sale
 _PRIOR_SALES = 0.5  # spread over the year
 _STRAYS = 0.15  # the share of sales that may fall anywhere
@@ -29,21 +30,26 @@ def by_year_and_knot(table: Array, term: Term, year: Array, knots: int) -> Array
     return (into @ table.T).T.reshape(len(table), -1, knots)
 
 
-def own_seasons(sales: Array, exposure: Array, levels: Sequence[Array]) -> Array:
-    """(items, knots) log factors, mostly 0, from (items, years, knots) sums.
+def off_seasons(sales: Array, exposure: Array, levels: Sequence[Array], season: Array) -> Array:
+    """What to add to the items' (items, knots) log `season`: mostly 0, and never more.
 
-    `sales` count in units of each item's typical sale, so that one lump is no evidence.
+    `sales` are (items, years, knots) sums in units of each item's typical sale, so that one lump is
+    no evidence. `exposure` is likewise, under the catalogue's season.
     """
-    found = np.zeros((len(sales), sales.shape[2]), np.float32)
+    rate = sales.sum(axis=(1, 2)) / (exposure.sum(axis=(1, 2)) + 1e-20)
+    expected, found = exposure * rate[:, None, None], np.zeros(season.shape, np.float32)
     for groups in [*levels, None]:
-        weight = exposure * np.exp(found[:, None])
-        rate = sales.sum(axis=(1, 2)) / (weight.sum(axis=(1, 2)) + 1e-20)
-        logs = _season(add_up(sales, groups), add_up(weight * rate[:, None, None], groups))
-        found += logs if groups is None else logs[groups]
-    return found
+        trust, profile = _season(add_up(sales, groups), add_up(expected, groups))
+        trust, profile = (x if groups is None else x[groups] for x in (trust, profile))
+        missing = np.log(profile) - season
+        missing -= np.average(missing, axis=1, weights=profile, keepdims=True)
+        found = np.minimum(found, trust[:, None] * missing * (profile < HYPER.out_of_season))
+    return found.astype(np.float32)
 
 
-def _season(sales: Array, expected: Array) -> Array:
+def _season(sales: Array, expected: Array) -> tuple[Array, Array]:
+    """How far each group's profile is to be trusted, by leaving out a year at a time; and it."""
+
     def profile(units: Array, means: Array) -> Array:
         if units.shape[-1] > 12:  # a week's neighbours steady it
             units, means = (4 * x + np.roll(x, 1, -1) + np.roll(x, -1, -1) for x in (units, means))
@@ -61,4 +67,4 @@ def _season(sales: Array, expected: Array) -> Array:
     trust *= np.interp(
         gain / (units.sum(axis=(1, 2)) + 1), [_LEAST_GAIN, 1.5 * _LEAST_GAIN], [0, 1]
     )
-    return (trust[:, None] * np.log(profile(units, means)[:, 0])).astype(np.float32)
+    return trust, profile(units, means)[:, 0]
