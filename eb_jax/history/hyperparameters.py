@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 @dataclass
 class Hyperparameters:
-    drift: tuple[float, ...] = (1e-4, 3e-3, 4e-2, 1e-3, 4e-2)
-    batching: tuple[float, ...] = (0.05, 0.1, 0.2, 1.5, 1.0)
-    burstiness: tuple[float, ...] = (0.003, 0.005, 0.04, 2.5, 0.8)
+    drift: tuple[float, ...] = (1e-4, 3e-3, 4e-2, 3e-3)
+    batching: tuple[float, ...] = (0.05, 0.1, 0.3, 1.5)
+    burstiness: tuple[float, ...] = (0.003, 0.005, 0.06, 1.5)
     outlier: float = 0.005
     jump: float = 0.002
     end: float = 0.002
@@ -23,7 +23,7 @@ class Hyperparameters:
     widest_level: float = 3.0
     unlaunched: float = 0.1
     largest_unseen: float = 3.0
-    estimation_steps: tuple[float, ...] = (1.5, 1.2, 0.8, 0.4)
+    estimation_steps: tuple[float, ...] = (1.8, 1.2, 0.6)
     zero_inflation: float = 0.5
     drift_power: float = 0.6
     weight_limit: float = 3.0
@@ -54,6 +54,7 @@ class Hyperparameters:
     trend_error: float = 0.7
     beside: int = 2
     peers: bool = True
+    local_half_life: tuple[float, float] = (6.0, 45.0)
     trend: bool = True
     least_scale: float = 0.01
     silence: float = 4.0

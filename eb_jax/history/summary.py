@@ -7,7 +7,7 @@ import numpy as np
 from eb_jax.core.precision import Array
 from eb_jax.history.catalogue.trend import Trend
 from eb_jax.history.data.calendar import YEARLY, knot_names
-from eb_jax.history.data.drivers import PEER_FORMS, Driver
+from eb_jax.history.data.drivers import BESIDE_FORMS, PEER_FORMS, Driver
 from eb_jax.history.data.terms import Term, rows
 from eb_jax.history.effects.effects import Effects
 from eb_jax.history.filter.dynamics import ENDED
@@ -87,6 +87,9 @@ def _shapes(effects: Effects, items: slice) -> Iterator[tuple[str, list[str], Ar
             name = f"{source.name} across the {source.labels[0] or 'shop'}"
             own = "on" if source.form == PEER_FORMS[0] else "off"
             yield name, [f"{_MORE_PEERS:.0%} more, own {own}"], logs * _MORE_PEERS / source.scale
+        elif source.form in BESIDE_FORMS:
+            on = source.form == BESIDE_FORMS[0]
+            yield f"{source.name} either side", ["off, own on" if on else "on, own off"], -logs if on else logs
         elif source.form == "price":
             lower = np.log1p(-_PRICE_CUT) / source.scale
             yield source.name, [f"{_PRICE_CUT:.0%} lower"], logs * lower

@@ -5,8 +5,11 @@ import importlib
 
 from experiments import data
 
-PARTS = ("accuracy", "sell_outs", "service", "hard_cases")
-NEEDED = ("pasta/sales.csv.gz", "m5/sales.csv.gz", "vn2/sales.csv", "hospital.csv", "carparts.csv")
+PARTS = ("accuracy", "stories", "sell_outs", "service", "hard_cases", "ablation")
+NEEDED = (
+    *(f"{folder}/sales.csv.gz" for folder in ("pasta", "m5", "bakery")),
+    *("vn2/sales.csv", "favorita/transactions.csv.gz", "hospital.csv", "carparts.csv", "pbs.csv.gz"),
+)
 
 
 def main(argv: list[str]) -> None:
@@ -15,10 +18,10 @@ def main(argv: list[str]) -> None:
     parser.add_argument(
         "--earlier",
         action="store_true",
-        help="score the contests on earlier periods; use this while changing the model",
+        help="score the contests on earlier periods, and the stories on other seeds; use this while changing the model",
     )
     parser.add_argument("--boosted", action="store_true", help="score LightGBM too, which is slow")
     options = parser.parse_args(argv)
-    if all([data.find(name) for name in NEEDED]):  # noqa: C419, each missing file is named
+    if options.only == "stories" or all([data.find(name) for name in NEEDED]):  # noqa: C419, each missing file is named
         for part in [options.only] if options.only else PARTS:
             importlib.import_module(f"experiments.shop.{part}").report(options)

@@ -18,6 +18,7 @@ def fit(case: Case) -> eb.HistoryFit:
         attributes=case.attributes,
         drivers=case.drivers,
         sold_out=case.sold_out,
+        holidays=case.country,
     )
 
 
@@ -27,29 +28,47 @@ def forecast(case: Case, levels: np.ndarray) -> np.ndarray:
     return np.stack(steps, axis=-1)
 
 
+# The data; the periods in a window and in a season; the windows scored; and how far back the
+# periods for development end.
+CONTESTS = {
+    "m5": (contests.m5, 28, 7, 1, 28),
+    "car parts": (contests.carparts, 12, 12, 1, 12),
+    "hospital": (contests.hospital, 12, 12, 4, 12),
+    "prescriptions": (contests.pbs, 12, 12, 3, 36),
+    "bakery": (contests.bakery, 28, 7, 3, 364),
+    "favorita": (contests.favorita, 28, 7, 3, 84),
+    "pasta": (contests.pasta, 28, 7, 10, 280),
+    "pasta with promotions": (lambda: contests.pasta(True), 28, 7, 10, 280),
+}
+
+
+def loss(name: str, forecaster: Forecaster, earlier: bool, windows: int | None = None) -> float:
+    load, steps, lag, scored, back = CONTESTS[name]
+    if name == "m5":
+        return contests.m5_loss(load(), forecaster, back * earlier)
+    if name == "car parts":
+        return contests.gift_loss(load(), forecaster, back=back * earlier)
+    return contests.fev_loss(load(), forecaster, steps, windows or scored, lag, back * earlier)
+
+
+def covered(name: str) -> float:
+    load, steps, _, windows, _ = CONTESTS[name]
+    return contests.totals_covered(load(), lambda case: fit(case).sample(steps), steps, windows)
+
+
 def rows(options: Namespace) -> Iterator[list[str]]:
-    def both(lag: int) -> list[Forecaster]:
-        if not options.boosted:
-            return [forecast]
-        from experiments.shop.boosted import boosted
+    for name, (_, _, lag, _, _) in CONTESTS.items():
+        forecasters = [forecast]
+        if options.boosted:
+            from experiments.shop.boosted import boosted
 
-        return [forecast, boosted(lag)]
-
-    back = int(options.earlier)
-    scorers = {
-        "m5": (7, lambda f: contests.m5_loss(contests.m5(), f, 28 * back)),
-        "car parts": (12, lambda f: contests.gift_loss(contests.carparts(), f, back=12 * back)),
-        "hospital": (12, lambda f: contests.fev_loss(contests.hospital(), f, 12, 4, 12, 12 * back)),
-        "pasta": (7, lambda f: contests.fev_loss(contests.pasta(), f, 28, 10, 7, 280 * back)),
-        "pasta with promotions": (
-            7,
-            lambda f: contests.fev_loss(contests.pasta(True), f, 28, 10, 7, 280 * back),
-        ),
-    }
-    for name, (lag, score) in scorers.items():
-        yield [name, *(f"{score(forecaster):.4f}" for forecaster in both(lag))]
+            forecasters.append(boosted(lag))
+        yield [name, *(f"{loss(name, each, options.earlier):.4f}" for each in forecasters)]
 
 
 def report(options: Namespace) -> None:
     header = ["Contest", "eb_jax", "LightGBM"][: 2 + options.boosted]
     show("Quantile loss; lower is better", header, rows(options))
+    if not options.earlier:
+        totals = ([name, f"{covered(name):.2f}"] for name in ("prescriptions", "bakery", "favorita"))
+        show("How often the 90% interval holds a period's total", ["Contest", "Covered"], totals)

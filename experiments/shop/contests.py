@@ -29,6 +29,7 @@ class Case:
     drivers: dict[str, np.ndarray] = field(default_factory=dict)  # (items, dates) or (dates,)
     sold_out: np.ndarray | None = None  # like `sales`: demand was at least the sales
     steps: int = 0
+    country: str | None = None  # whose public holidays apply, as an ISO code
 
     def cut(self, origin: int, steps: int) -> Case:
         """What was known after `origin` periods."""
@@ -98,6 +99,33 @@ def vn2() -> Case:
     return _case(sales.where(_wide("vn2/in_stock.csv", 2) == 1), attributes=attributes)
 
 
+def _labels(table: pd.DataFrame) -> dict[str, np.ndarray]:
+    return {name: table.index.get_level_values(name).to_numpy(str) for name in table.index.names}
+
+
+def pbs() -> Case:
+    scripts = _wide("pbs.csv.gz", 4)
+    return _case(scripts, attributes=_labels(scripts))
+
+
+def bakery() -> Case:
+    """Rain and temperature are as they turned out, and so stand for a perfect weather forecast."""
+    names = ["promo", "promo_last_week", "rain", "temperature"]
+    sales = _wide("bakery/sales.csv.gz", 2)
+    drivers = {name: _wide(f"bakery/{name}.csv.gz", 2).to_numpy() for name in names}
+    return replace(_case(sales, attributes=_labels(sales), drivers=drivers), country="DE")
+
+
+def favorita() -> Case:
+    """Till transactions by store. Days without a record, closures among them, are not observed."""
+    visits = _wide("favorita/transactions.csv.gz", 5)
+    drivers = {
+        "event": pd.read_csv(DATA / "favorita/events.csv.gz")["event"].fillna("").to_numpy(str),
+        "local_holiday": _wide("favorita/local_holiday.csv.gz").to_numpy(),
+    }
+    return _case(visits, attributes=_labels(visits), drivers=drivers)
+
+
 def _pinball(
     case: Case, forecast: Forecaster, origin: int, steps: int, levels: np.ndarray
 ) -> np.ndarray:
@@ -137,6 +165,22 @@ def m5_loss(case: Case, forecast: Forecaster, back: int = 0) -> float:
     takings = np.nansum((past * case.drivers["price"][:, :origin])[:, -28:], axis=1) * (scale > 0)
     loss = np.nan_to_num(_pinball(case, forecast, origin, 28, M5_LEVELS)).mean(axis=(0, 2))
     return float(takings @ (loss / np.where(scale, scale, 1)) / takings.sum())
+
+
+def totals_covered(
+    case: Case, sample: Callable[[Case], np.ndarray], steps: int, windows: int
+) -> float:
+    """How often the 90% interval for a period's total over all items holds the real one.
+
+    `sample` gives whole futures, of shape (draws, items, steps).
+    """
+    inside = []
+    for origin in case.sales.shape[1] - steps * np.arange(windows, 0, -1):
+        real = case.sales[:, origin : origin + steps]
+        totals = (sample(case.cut(origin, steps)) * ~np.isnan(real)).sum(axis=1)
+        low, high = np.quantile(totals, [0.05, 0.95], axis=0)
+        inside.append((low <= np.nansum(real, axis=0)) & (np.nansum(real, axis=0) <= high))
+    return float(np.mean(inside))
 
 
 def capped(case: Case, cover: float = 1.5) -> Case:

@@ -19,6 +19,7 @@ from eb_jax.history.catalogue.regression import Equations, Errors, Solution, stu
 from eb_jax.history.hyperparameters import HYPER
 
 SHOCK, STEP, PUSH = range(3)  # the first groups of equations, each of a row for every period
+_MANY = 200  # coefficients of one effect, too many to solve for with the rest
 AHEAD = 3
 _NORMAL = 1e3  # degrees of freedom
 _PLENTY = 30
@@ -70,6 +71,7 @@ class Decomposition:
     def __init__(self, regressors: Sequence[Regressor], periods: int, rho: float) -> None:
         self.periods = periods = periods + AHEAD
         self._sizes = [each.matrix.shape[1] for each in regressors]
+        self._apart = sum(size for size in self._sizes[-1:] if size > _MANY)
         self._matrix = state_equations(periods, rho)
         priors = [prior for each in regressors for prior in each.priors]
         if regressors:
@@ -88,7 +90,7 @@ class Decomposition:
         self.scales = self._guess
         self.index = np.zeros(periods)
 
-    def start(self, index: Index, raw: Array, rounds: int = 10) -> None:
+    def start(self, index: Index, raw: Array, rounds: int = 8) -> None:
         """By least absolute errors, which have one minimum: the t's has many."""
         self.index[: len(raw)] = raw
         seen = index.exposure > 0
@@ -122,11 +124,10 @@ class Decomposition:
 
     def _solve(self, index: Index) -> tuple[Equations, Solution]:
         ahead = np.zeros(self.periods - len(index.units))
-        equations = with_index(self._matrix, Index(*(np.r_[x, ahead] for x in index)), self.index)
+        equations = with_index(self._matrix, Index(*(np.r_[x, ahead] for x in index)), self.index, self._apart)
         self._solution = solution = Solution(equations, self._variance)
         self.level, self.swell, self.shock = states(equations, self._variance, solution)
         self.index = (equations.target - solution.residuals)[: self.periods] + self.shock
-        self.equations = equations
         return equations, solution
 
     def coefficients(self) -> list[Array]:
@@ -150,10 +151,10 @@ def state_freedom(periods: int) -> Array:
     return np.repeat([HYPER.level_tails, HYPER.level_tails, _NORMAL], periods)
 
 
-def with_index(matrix: sparse.csr_array, index: Index, fitted: Array) -> Equations:
+def with_index(matrix: sparse.csr_array, index: Index, fitted: Array, apart: int = 0) -> Equations:
     target, noise = np.zeros((2, matrix.shape[0]))
     target[: len(fitted)], noise[: len(fitted)] = index.linearised(fitted)
-    return Equations(matrix, 2 * len(fitted), target, noise)
+    return Equations(matrix, 2 * len(fitted), apart, target, noise)
 
 
 def states(equations: Equations, variance: Array, solution: Solution) -> tuple[Array, Array, Array]:

@@ -13,7 +13,8 @@ from scipy import linalg, sparse
 
 from eb_jax.core.precision import Array
 
-_PROBES = 97
+_PROBES = 47
+_STEPS = 12  # of conjugate gradients
 _RIDGE = 1e-2  # a season's mean, or an effect that no period saw, is otherwise free
 
 
@@ -23,11 +24,13 @@ class Equations(NamedTuple):
     Attributes:
         matrix: (rows, states + coefficients), sparse.
         states: How many unknowns are banded, each tied to at most the next two.
+        apart: How many of the last coefficients share no row with each other, and few with the rest.
         noise: (rows,) a normal variance that is known, and adds to the heavy-tailed one.
     """
 
     matrix: sparse.csr_array
     states: int
+    apart: int
     target: Array
     noise: Array
 
@@ -40,16 +43,19 @@ class Solution:
         self._root = 1 / np.sqrt(equations.noise + variance)
         self._scaled = sparse.csr_array(matrix * self._root[:, None])
         normal = sparse.csr_array(self._scaled.T @ self._scaled)
-        bands = np.zeros((3, states))
-        for band in range(3):
-            bands[band, : states - band] = normal.diagonal(band)[: states - band]
-        bands[0] += 1e-6
+        normal += _RIDGE * sparse.diags_array(np.where(np.arange(normal.shape[0]) < states, 1e-4, 1))
+        end = normal.shape[0] - equations.apart
+        bands = np.array([np.pad(normal.diagonal(at)[: states - at], (0, at)) for at in range(3)])
         self._banded = linalg.cholesky_banded(bands, lower=True, check_finite=False), True
-        self._border = normal[states:, :states]
-        self._reach = self._solve_states(self._border.T.toarray())
-        inner = normal[states:, states:].toarray() - self._border @ self._reach
-        self._dense = linalg.cho_factor(inner + _RIDGE * np.eye(len(inner)), check_finite=False)
-        self.unknowns = self.solve(self._scaled.T @ (equations.target * self._root))
+        self._border, self._diagonal = normal[states:end, :states], normal.diagonal()[end:]
+        self._reach = self._solve_states(self._border.toarray().T)
+        inner = normal[states:end, states:end].toarray() - self._border @ self._reach
+        self._dense = linalg.cho_factor(inner, check_finite=False)
+        right = self._scaled.T @ (equations.target * self._root)
+        self.unknowns = self.solve(right)
+        if equations.apart:
+            nearly = sparse.linalg.LinearOperator(normal.shape, self.solve, dtype=float)
+            self.unknowns = sparse.linalg.cg(normal, right, self.unknowns, maxiter=_STEPS, M=nearly)[0]
         self.residuals = equations.target - matrix @ self.unknowns
 
     def _solve_states(self, right: Array) -> Array:
@@ -57,11 +63,11 @@ class Solution:
         return linalg.cho_solve_banded(self._banded, right + 1e-30, True, check_finite=False)
 
     def solve(self, right: Array) -> Array:
-        """The posterior covariance times `right`, by the Schur complement."""
-        top, rest = np.split(right, [len(self._reach)])
+        """The posterior covariance times `right`, leaving out that with the unknowns `apart`."""
+        top, rest, apart = np.split(right, np.cumsum(self._reach.shape))
         top = self._solve_states(top)
         rest = linalg.cho_solve(self._dense, rest - self._border @ top, check_finite=False)
-        return np.concatenate([top - self._reach @ rest, rest])
+        return np.concatenate([top - self._reach @ rest, rest, (apart.T / self._diagonal).T])
 
     def leverages(self) -> Array:
         """The diagonal of the hat matrix. Far rows share a probe, under a seeded sign."""

@@ -21,8 +21,8 @@ _SWEEPS = 30
 _TOLERANCE = 0.006  # of the log of demand: the root mean square of a step, where the term applies
 _DRIVERS_FIRST = 2
 _FULL_STEPS = 5
-_ROUNDS = {0: 6, 2: 6}  # of the decomposition, before these sweeps
-_LAST_ROUNDS = 6
+_ROUNDS = {0: 4, 2: 4}  # of the decomposition, before these sweeps
+_LAST_ROUNDS = 4
 
 
 class Backfit(NamedTuple):

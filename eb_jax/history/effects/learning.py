@@ -68,6 +68,7 @@ def learn_effects(
         if design.shared
         for each in regressors(parts[at].source, longer[at], design.knots, [at] == seasons[-1:])
     ]
+    shared.sort(key=lambda pair: designs[pair[0]].knots)
     daily = calendar is not None and calendar.days == 1
     rho = 0.5 ** (1 / (HYPER.daily_shock_half_life if daily else HYPER.shock_half_life))
     confirmation = HYPER.confirmation[daily]
@@ -107,7 +108,7 @@ def learn_effects(
 def _design(part: Effect, term: Term, calendar: Calendar | None) -> Design:
     periods, knots = len(term.knots), part.coefficients.shape[1]
     age = np.arange(periods)[::-1]
-    half_life = 14.0 if calendar and calendar.days == 1 else 6.0
+    half_life = HYPER.local_half_life[bool(calendar and calendar.days == 1)]
     cycle = isinstance(part.source, str)
     fold = age * np.clip(periods // _SHORTEST_FOLD, 1, _FOLDS) // periods
     if calendar and cycle and part.source in YEARLY:

@@ -96,7 +96,7 @@ class Passes:
         term = Term(*(pad(part, self.length, 0) for part in design.term[:2]))
         kernel = functools.partial(
             tally,
-            common=pad(common.astype(np.float32), self.length),
+            common=pad(np.exp(common.clip(-10, 10), dtype=np.float32), self.length),
             fold=pad(design.fold.astype(np.int32), self.length),
             knots=np.int32(design.knots),
             decay=np.float32(0.5 ** (1 / design.half_life)),

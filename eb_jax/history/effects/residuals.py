@@ -61,8 +61,9 @@ def tally(
     decay: Array,
     cells: int,
 ) -> tuple[Block, Tally]:
-    """The refined block and its sums. `common` is the (periods,) log factor that all items share."""
-    factor = jnp.where(block.sales >= 0, jnp.exp((log_factor + common[:, None]).clip(-10, 10)), 0)
+    """The refined block and its sums. `common` is the (periods,) factor that all items share."""
+    own = jnp.exp(log_factor.clip(-10, 10))
+    factor = jnp.where(block.sales >= 0, own * common[:, None], 0)
     units, exposure = _smooth(jnp.stack([block.demand, factor], axis=1), decay)
     mean = factor * units / (exposure + 1e-20)
     demand, square, kept = block.demand, (block.demand - mean) ** 2, jnp.ones(())
@@ -79,7 +80,6 @@ def tally(
         HYPER.least_dispersion, 30
     )
     # Where an item all but stops, as on its closing day, a few units are a wild ratio.
-    own = jnp.exp(log_factor.clip(-10, 10))
     trough = (HYPER.trough * own.mean(axis=0) / own) ** 2
     weight = 1 / (1 + dispersion * mean * jnp.maximum(trough, 1))
     score, information = weight * (demand - mean), weight * mean * kept.astype(mean.dtype)

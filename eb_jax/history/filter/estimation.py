@@ -8,7 +8,7 @@ when to stop, so like data give like rates.
 
 import numpy as np
 
-from eb_jax.core.batching import in_parallel
+from eb_jax.core.batching import bucket, in_parallel
 from eb_jax.core.precision import Array
 from eb_jax.history.filter import tracking
 from eb_jax.history.filter.dynamics import LEARNED, Dynamics
@@ -16,8 +16,7 @@ from eb_jax.history.filter.filtering import Periods
 from eb_jax.history.hyperparameters import HYPER
 
 _CELLS = 2**16
-_SERIES = 512  # a long history of few items is cut into so many
-_LENGTHS = 128, 256
+_LONGEST = 128  # a longer history is cut into series of this length
 _DIFFERENCE = 0.1
 
 
@@ -43,8 +42,8 @@ def estimate(guess: Dynamics, table: Periods) -> Dynamics:
 def _sample(table: Periods) -> Periods:
     """The latest periods of some items, as series of one length."""
     periods, items = table.sales.shape
-    length = min(periods, int(np.clip(periods * items // _SERIES, *_LENGTHS)))
-    series = min(items * (periods // length), max(_CELLS // length // _SERIES, 1) * _SERIES)
+    length = min(periods, _LONGEST)
+    series = min(items * (periods // length), _CELLS // bucket(length, 8))
     piece, item = np.divmod(np.arange(series), items)
     item = item * items // min(series, items)
     return table.cut(periods - (piece + 1) * length + np.arange(length)[:, None], item)

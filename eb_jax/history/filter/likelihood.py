@@ -36,7 +36,8 @@ def _log_pmf_jvp(point: tuple[Array, ...], move: tuple[Array, ...]) -> tuple[Arr
 
 def _stirling_error(z: Array) -> Array:
     """log Gamma(z) less Stirling's formula, for z >= 1, by Stieltjes's continued fraction."""
-    return (1 / 12) / (z + (1 / 30) / (z + 0.2 / z))
+    z = jnp.minimum(z, 1e6)
+    return (z * z + 0.2) / (z * (12 * z * z + 2.8))
 
 
 def _log_less_digamma(z: Array) -> Array:

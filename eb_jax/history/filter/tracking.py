@@ -38,13 +38,6 @@ class State(NamedTuple):
     suspect: Suspect
 
 
-class Trail(NamedTuple):
-    """By period: the state before it, and its demand, with an estimate where it sold out."""
-
-    state: State
-    demand: Array
-
-
 class Followed(NamedTuple):
     """What some periods showed.
 
@@ -52,14 +45,12 @@ class Followed(NamedTuple):
         state: After them.
         log_likelihood: (items,) like `lost_sales`.
         changes: (changes, 5) the item, its period among these, and `what`, `before` and `after`.
-        trail: If it was asked for.
     """
 
     state: State
     log_likelihood: Array
     lost_sales: Array
     changes: Array
-    trail: list[Trail]
 
 
 def blocks(items: int) -> list[slice]:
@@ -92,32 +83,39 @@ def blank(dynamics: Dynamics, items: int) -> State:
 def log_likelihood(dynamics: Dynamics, table: Periods) -> Array:
     """(items,) of one block's whole histories."""
     items = table.sales.shape[1]
-    (belief, _, counts, _), total = _padded(blank(dynamics, items)), 0.0
+    (belief, _, counts, _), totals = _padded(blank(dynamics, items)), []
     for _, stretch, length in _stretches(table):
-        belief, counts, trail = _filter(dynamics, belief, counts, stretch, length)
-        total += np.asarray(trail.seen.log_likelihood).sum(axis=0, dtype=float)
-    return total[:items]
+        belief, counts, steps, _ = _filter(dynamics, belief, counts, stretch, length, False)
+        totals.append(np.asarray(steps.seen.log_likelihood).sum(axis=0, dtype=float))
+    return sum(totals)[:items]
 
 
-def follow(dynamics: Dynamics, state: State, table: Periods, trail: bool = False) -> Followed:
+def follow(dynamics: Dynamics, state: State, table: Periods) -> Followed:
     """Take one block of items through some periods."""
     items = table.sales.shape[1]
-    state, totals, changes, trails = _padded(state), np.zeros((2, items)), [], []
+    state, totals, changes = _padded(state), np.zeros((2, items)), []
     for start, stretch, length in _stretches(table):
-        belief, counts, filtered = _filter(dynamics, state.belief, state.counts, stretch, length)
-        averages, suspect, sums, found, kept = _describe(
-            state, filtered, belief, stretch, length, trail
-        )
-        state = State(belief, averages, counts, suspect)
+        state, sums, found, _, _ = _advance(dynamics, state, stretch, length, False)
         totals += np.asarray(sums)[:, :items]
         period, item = np.nonzero(np.asarray(found.what)[:length, :items])
         what, age, *levels = (np.asarray(x)[period, item] for x in found)
         changes.append(np.column_stack([item, start + period - age, what, *levels]))
-        if trail:
-            kept = Trail(State(filtered.belief, kept, filtered.counts, None), filtered.seen.demand)
-            trails.append(jax.tree.map(lambda x, n=length: np.asarray(x)[:n, ..., :items], kept))
     state = jax.tree.map(lambda part: np.asarray(part)[..., :items], state)
-    return Followed(state, *totals, np.concatenate(changes), trails)
+    return Followed(state, *totals, np.concatenate(changes))
+
+
+def states_at(dynamics: Dynamics, table: Periods, origin: Array, item: Array) -> tuple[State, Array]:
+    """Some of a block's states before some periods; and its demand, estimated where it sold out."""
+    items = table.sales.shape[1]
+    state, picked, demands = _padded(blank(dynamics, items)), [], []
+    for start, stretch, length in _stretches(table):
+        state, _, _, demand, trail = _advance(dynamics, state, stretch, length, True)
+        inside = origin // _STRETCH == start // _STRETCH
+        cells = origin[inside] - start, ..., item[inside]
+        picked.append(jax.tree.map(lambda x, cells=cells: np.asarray(x)[cells], trail))
+        demands.append(np.asarray(demand)[:length, :items])
+    order = np.argsort(np.argsort(origin // _STRETCH, kind="stable"))
+    return jax.tree.map(lambda *x: np.concatenate(x)[order].T, *picked), np.concatenate(demands)
 
 
 def _padded(tree: T) -> T:
@@ -132,20 +130,33 @@ def _stretches(table: Periods) -> Iterator[tuple[int, Periods, Array]]:
         yield start, stretch, np.int32(min(periods - start, _STRETCH))
 
 
-class _Filtered(NamedTuple):
+class _Steps(NamedTuple):
     """By period: the belief and counts before it, and what it showed."""
 
-    belief: Belief
+    glance: Glance
     counts: Counts
     seen: Observation
 
 
-@jax.jit
+def _advance(
+    dynamics: Dynamics, state: State, table: Periods, periods: Array, keep: bool
+) -> tuple[State, Array, Change, Array, State | None]:
+    """One stretch on: the state, its totals, changes and demand, and if `keep` each period's state.
+
+    Two kernels, so that learning the dynamics can run the first alone.
+    """
+    belief, counts, steps, beliefs = _filter(dynamics, state.belief, state.counts, table, periods, keep)
+    averages, suspect, sums, changes, trail = _describe(state, steps, belief, table, periods, keep)
+    trail = State(beliefs, trail, steps.counts, None) if keep else None
+    return State(belief, averages, counts, suspect), sums, changes, steps.seen.demand, trail
+
+
+@functools.partial(jax.jit, static_argnames="keep")
 def _filter(
-    dynamics: Dynamics, belief: Belief, counts: Counts, table: Periods, periods: Array
-) -> tuple[Belief, Counts, _Filtered]:
+    dynamics: Dynamics, belief: Belief, counts: Counts, table: Periods, periods: Array, keep: bool
+) -> tuple[Belief, Counts, _Steps, Belief | None]:
     def advance(t: Array, carry: tuple, period: Periods) -> tuple:
-        belief, counts, trail = carry
+        belief, counts, steps, trail = carry
         posterior, seen = condition_on(dynamics, belief, period, counts.sales, counts.observed > 0)
         later = count(counts, period)
         # Nothing happens to an item before it is listed.
@@ -154,42 +165,43 @@ def _filter(
             predict(dynamics, posterior, later.silence),
             belief,
         )
-        return after, later, recorded(trail, t, _Filtered(belief, counts, seen))
+        steps = recorded(steps, t, _Steps(Glance.at(belief), counts, seen))
+        return after, later, steps, recorded(trail, t, belief) if keep else None
 
-    trail = empty_trail(_Filtered(belief, counts, Observation(*counts[:3])), _STRETCH)
-    return over_rows(advance, (belief, counts, trail), table, periods)
+    steps = empty_trail(_Steps(Glance(*counts[:5]), counts, Observation(*counts[:3])), _STRETCH)
+    trail = empty_trail(belief, _STRETCH) if keep else None
+    return over_rows(advance, (belief, counts, steps, trail), table, periods)
 
 
 @functools.partial(jax.jit, static_argnames="keep")
 def _describe(
-    state: State, filtered: _Filtered, last: Belief, table: Periods, periods: Array, keep: bool
+    state: State, steps: _Steps, last: Belief, table: Periods, periods: Array, keep: bool
 ) -> tuple[Averages, Suspect, Array, Change, Averages | None]:
     """All that follows from the filter's run, and does not bear on it."""
-    before, seen = jax.vmap(Glance.at)(filtered.belief), filtered.seen
+    before, counts, seen = steps
     after = jax.tree.map(
         lambda x, end: jnp.roll(x, -1, 0).at[periods - 1].set(end), before, Glance.at(last)
     )
-    launched = (table.sales > 0) | (table.sales == 0) & (filtered.counts.sales > 0)
-    weight = launched * 2 * table.factor / (1 + table.factor)
 
     def watch(t: Array, carry: tuple[Suspect, Change], row: tuple) -> tuple[Suspect, Change]:
         suspect, change = detect(carry[0], *row)
         return suspect, recorded(carry[1], t, change)
 
+    zeros = jnp.zeros_like(table.sales)
+    rows: tuple = before, after, seen.jump, table.sales > 0, counts
+    suspect, changes = over_rows(watch, (state.suspect, Change(*[zeros] * 4)), rows, periods)
+
     def add(t: Array, carry: tuple, row: tuple) -> tuple:
         averages, trail = carry
         return average(averages, *row), recorded(trail, t, averages) if keep else None
 
-    zeros = jnp.zeros_like(table.sales)
-    rows = before, after, seen.jump, table.sales > 0, filtered.counts
-    suspect, changes = over_rows(watch, (state.suspect, Change(*[zeros] * 4)), rows, periods)
+    launched = (table.sales > 0) | (table.sales == 0) & (counts.sales > 0)
+    weight = launched * 2 * table.factor / (1 + table.factor)
     # What sold before a jump says nothing of the level since.
     rows = table, weight, seen.demand / table.factor, 1 - jnp.float32(changes.what == JUMP)
     trail = empty_trail(state.averages, _STRETCH) if keep else None
     averages, trail = over_rows(add, (state.averages, trail), rows, periods)
-    lost = (
-        zeros
-        if table.sold_out is None
-        else table.sold_out * (seen.demand - jnp.nan_to_num(table.sales))
-    )
+    lost = zeros
+    if table.sold_out is not None:
+        lost = table.sold_out * (seen.demand - jnp.nan_to_num(table.sales))
     return averages, suspect, jnp.stack([seen.log_likelihood.sum(0), lost.sum(0)]), changes, trail

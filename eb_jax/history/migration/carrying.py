@@ -27,9 +27,11 @@ def carrying(
     Each old kind becomes a regime, with its mean and variance. The rest of the outlook, such as its
     course over the steps ahead, is carried as a fixed correction in the network's place.
     """
-    kinds = np.minimum(np.arange(REGIMES), settings.shape[1] - 1)
-    settings = settings[:, kinds].astype(np.float32)
-    settings[0, kinds != np.arange(REGIMES)] = settings[0, ENDED] = _UNLIKELY
+    # The likeliest kinds, in their order. Any regime left over is all but ruled out.
+    likeliest = np.sort(np.argsort(-settings[0], axis=0, kind="stable")[:ENDED], axis=0)
+    kinds = likeliest[np.minimum(np.arange(REGIMES), len(likeliest) - 1)]
+    settings = np.take_along_axis(settings, kinds[None], axis=1).astype(np.float32)
+    settings[0, len(likeliest) :] = _UNLIKELY
     batching, burstiness, _, doubt = np.exp(settings[-5:-1].clip(-20, 20))
     belief = Belief(
         weight=softmax(settings[0], axis=0),
@@ -45,7 +47,7 @@ def carrying(
 
     guess = first_guess(belief.mean(belief.level))
     dynamics = guess._replace(
-        drift=np.float32((1 - memory[kinds]) * usual(belief.variance)),
+        drift=np.float32(usual((1 - memory[kinds]) * belief.variance + 1e-12)),
         batching=usual(belief.batching),
         burstiness=usual(belief.burstiness),
         switching=np.float32(switching / KINDS),

@@ -11,7 +11,7 @@ from eb_jax.core.precision import Array
 from eb_jax.history.filter import tracking
 from eb_jax.history.filter.dynamics import Dynamics
 from eb_jax.history.filter.filtering import Periods
-from eb_jax.history.filter.tracking import State, Trail
+from eb_jax.history.filter.tracking import State
 from eb_jax.history.forecast.outlook import Window, window
 from eb_jax.history.network.reading import Reading, read
 
@@ -49,33 +49,19 @@ def draw_examples(
         rng = np.random.default_rng(block.start)
         part = table.cut(slice(None), block)
         size = part.sales.shape[1]
-        trails = tracking.follow(dynamics, tracking.blank(dynamics, size), part, True).trail
         item = np.repeat(np.arange(size), count)
         origin = rng.choice(periods, item.size, p=recency / recency.sum())
         # A new item is taken to be like a launch, or like any item of now with its past forgotten.
         new, launch = rng.random((2, item.size)) < [[_NEW_ITEMS], [0.5]]
         first = np.argmax(part.sales >= 0, axis=0)[item]
         origin = np.where(new & launch & (first > 0), first, origin)
-        state = _states(trails, np.where(new, 0, origin), item)
-        demand = np.concatenate([trail.demand for trail in trails])
+        state, demand = tracking.states_at(dynamics, part, np.where(new, 0, origin), item)
         return state, typical[block][item], *_targets(part, demand, origin, item, reach, rng)
 
     parts = in_parallel(one, tracking.blocks(items))
     state, usual, *targets = jax.tree.map(lambda *x: np.concatenate(x, axis=-1), *parts)
     reading = tracking.in_blocks(functools.partial(read, dynamics, np.float32(reach)), state, usual)
     return Examples(reading, *targets), cells
-
-
-def _states(trails: list[Trail], origin: Array, item: Array) -> State:
-    stretch, within = np.divmod(origin, len(trails[0].demand))
-    chosen = [np.flatnonzero(stretch == at) for at in range(len(trails))]
-    order = np.argsort(np.concatenate(chosen))
-
-    def gather(*parts: Array) -> Array:
-        picked = [part[within[at], ..., item[at]] for part, at in zip(parts, chosen, strict=True)]
-        return np.moveaxis(np.concatenate(picked)[order], 0, -1)
-
-    return jax.tree.map(gather, *(trail.state for trail in trails))
 
 
 def _targets(
