@@ -9,6 +9,7 @@ from eb_jax.history.data.drivers import Driver
 from eb_jax.history.data.panel import observed_periods
 from eb_jax.history.data.terms import rows
 from eb_jax.history.effects.learning import learn_effects
+from eb_jax.history.effects.passes import Panel
 from eb_jax.history.filter import tracking
 from eb_jax.history.filter.dynamics import first_guess, steadied
 from eb_jax.history.filter.estimation import estimate
@@ -42,9 +43,8 @@ def learn(
     max_iterations: int,
 ) -> tuple[Forecaster, float, bool]:
     """A forecaster that has yet to see the sales; their `steadiness`; and whether all settled."""
-    effects, course, extra, settled = learn_effects(
-        sales, sold_out, trade, drivers, attributes, chosen
-    )
+    panel = Panel(sales, sold_out, [attribute.groups for attribute in attributes])
+    effects, course, extra, settled = learn_effects(panel, trade, drivers, attributes, chosen)
     end, terms = observed_periods(sales), effects.terms(np.arange(sales.shape[1]))
     table = effects.table(terms, sales, sold_out, chosen, extra).cut(slice(end))
     steady = steadiness(table)
@@ -54,9 +54,9 @@ def learn(
         dynamics = estimate(dynamics, table)
     if steady > 0:
         dynamics = steadied(dynamics, gamma_mixture(table), steady)
-    longest = HYPER.reach[trade is not None and trade.calendar.days != 1]
+    longest = HYPER.reach[trade is None or trade.calendar.days == 1]
     network = idle_network(int(np.clip(end // 3, 2, longest)))
-    if steady < 1 and HYPER.network:
+    if steady < 1:
         typical = np.broadcast_to(rows(effects.typical, chosen), chosen.shape)
         examples, cells = draw_examples(dynamics, table, typical, network.reach)
         network, finished = train(examples, cells, end, network.reach, 1 - steady, max_iterations)

@@ -89,7 +89,11 @@ def _shapes(effects: Effects, items: slice) -> Iterator[tuple[str, list[str], Ar
             yield name, [f"{_MORE_PEERS:.0%} more, own {own}"], logs * _MORE_PEERS / source.scale
         elif source.form in BESIDE_FORMS:
             on = source.form == BESIDE_FORMS[0]
-            yield f"{source.name} either side", ["off, own on" if on else "on, own off"], -logs if on else logs
+            yield (
+                f"{source.name} either side",
+                ["off, own on" if on else "on, own off"],
+                -logs if on else logs,
+            )
         elif source.form == "price":
             lower = np.log1p(-_PRICE_CUT) / source.scale
             yield source.name, [f"{_PRICE_CUT:.0%} lower"], logs * lower

@@ -8,7 +8,13 @@ from experiments import data
 PARTS = ("accuracy", "stories", "sell_outs", "service", "hard_cases", "ablation")
 NEEDED = (
     *(f"{folder}/sales.csv.gz" for folder in ("pasta", "m5", "bakery")),
-    *("vn2/sales.csv", "favorita/transactions.csv.gz", "hospital.csv", "carparts.csv", "pbs.csv.gz"),
+    *(
+        "vn2/sales.csv",
+        "favorita/transactions.csv.gz",
+        "hospital.csv",
+        "carparts.csv",
+        "pbs.csv.gz",
+    ),
 )
 
 

@@ -70,5 +70,7 @@ def report(options: Namespace) -> None:
     header = ["Contest", "eb_jax", "LightGBM"][: 2 + options.boosted]
     show("Quantile loss; lower is better", header, rows(options))
     if not options.earlier:
-        totals = ([name, f"{covered(name):.2f}"] for name in ("prescriptions", "bakery", "favorita"))
+        totals = (
+            [name, f"{covered(name):.2f}"] for name in ("prescriptions", "bakery", "favorita")
+        )
         show("How often the 90% interval holds a period's total", ["Contest", "Covered"], totals)

@@ -5,13 +5,21 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from eb_jax.core.precision import Array
-from eb_jax.history.catalogue import decomposition
-from eb_jax.history.catalogue.decomposition import PUSH, SHOCK, STEP, Decomposition, Index
+from eb_jax.history.catalogue.decomposition import (
+    NORMAL,
+    PUSH,
+    SHOCK,
+    STEP,
+    Decomposition,
+    Index,
+    state_equations,
+    state_freedom,
+)
 from eb_jax.history.catalogue.regression import Errors, Solution, student_variance
 from eb_jax.history.forecast.outlook import Common
 
-_WINDOW = 48  # periods that an update looks at again
-_SMALLEST_JUMP = 0.15
+_WINDOW = 32  # periods that an update looks at again
+_SMALLEST_JUMP = 0.15  # in logs, that is worth telling
 _ROUNDS = 8
 _LARGEST_VARIANCE = 0.5
 _WINSOR = 4.0  # scales: a lockdown in the past does not widen every interval
@@ -41,39 +49,30 @@ class Course(NamedTuple):
     doubt: float
 
     @classmethod
-    def of(cls, fit: Decomposition, index: Index, rho: float, confirmation: float) -> Self:
-        periods = len(index.units)
-        mean, square, determined = (
-            x[: 3 * fit.periods].reshape(3, -1)[:, :periods] for x in fit.errors
-        )
-        scales = fit.scales[:3, None]
+    def of(cls, fit: Decomposition, index: Index, confirmation: float) -> Self:
+        """With a level of 0 in the last period."""
+        periods, scales = len(index.units), fit.scales[:3]
+        squares = fit.errors.square[: 3 * fit.periods].reshape(3, -1)[:, :periods]
         weight = 0.5 ** (np.arange(periods)[::-1] / max(periods / 3, 12))
-        variances = np.minimum(square, (_WINSOR * scales) ** 2) @ weight / weight.sum()
         level = fit.level[:periods] - fit.level[periods - 1]
         path = level + (fit.swell + fit.shock)[:periods]
-        index = Index(index.units, index.exposure * np.exp(fit.index[:periods] - path))
         return cls(
-            index,
-            level,
-            path,
-            fit.swell[periods - 1],
-            rho,
-            confirmation,
-            fit.scales[:3],
-            variances,
-            fit.doubt(),
+            index=Index(index.units, index.exposure * np.exp(fit.index[:periods] - path)),
+            level=level,
+            path=path,
+            swell=fit.swell[periods - 1],
+            rho=fit.rho,
+            confirmation=confirmation,
+            scales=scales,
+            variances=np.minimum(squares, (_WINSOR * scales[:, None]) ** 2) @ weight / weight.sum(),
+            doubt=fit.doubt(),
         )
 
     def log_factor(self, periods: Array) -> Array:
         """(periods, 1), of the mean where they are still to come."""
-        steps = np.maximum(periods - len(self.path) + 1, 1)
-        ahead = (
-            self.level[-1]
-            - self._unconfirmed()[0]
-            + self.swell * self.rho**steps
-            + self.variances[SHOCK] / 2
-        )
-        known = periods < len(self.path)
+        known, steps = periods < len(self.path), np.maximum(periods - len(self.path) + 1, 1)
+        level = self.level[-1] - self._unconfirmed()[0]
+        ahead = level + self.swell * self.rho**steps + self.variances[SHOCK] / 2
         return np.where(known, self.path[periods * known], ahead).astype(np.float32)[:, None]
 
     def spread(self, steps: Array) -> Common:
@@ -102,31 +101,20 @@ class Course(NamedTuple):
     def after(self, units: float, expected: float) -> Self:
         """One period on, in which these weighted units sold and so many were expected."""
         forecast = float(self.log_factor(np.array([len(self.path)]))[0, 0])
-        index = Index(
-            np.r_[self.index.units, units], np.r_[self.index.exposure, expected / np.exp(forecast)]
-        )
-        recent = Index(*(x[-_WINDOW:] for x in index))
+        index = Index(*map(np.append, self.index, (units, expected / np.exp(forecast))))
+        recent, level = Index(*(x[-_WINDOW:] for x in index)), np.r_[self.level, self.level[-1]]
         periods = len(recent.units)
-        level = np.r_[self.level, self.level[-1]]
         fitted = np.r_[self.path, forecast + np.log((units + 1) / (expected + 1))][-periods:]
-        matrix = decomposition.state_equations(periods, self.rho)
-        freedom = decomposition.state_freedom(periods)
-        scales = self.scales.repeat(periods)
-        # Each surprise starts with room to be a step, and room to be a shock.
-        square = np.r_[
-            (fitted - level[-periods:]) ** 2 / 2,
-            np.diff(fitted, prepend=fitted[0]) ** 2,
-            np.zeros(periods),
-        ]
+        matrix, freedom = state_equations(periods, self.rho).toarray(), state_freedom(periods)
+        # Each surprise starts with room to be a shock, and room to be a step.
+        shocks, steps = fitted - level[-periods:], np.diff(fitted, prepend=fitted[0])
+        square = np.r_[shocks**2 / 2, steps**2, np.zeros(periods)]
         for _ in range(_ROUNDS):
-            variance = student_variance(square * (freedom < 100), scales, freedom)
-            equations = decomposition.with_index(matrix, recent, fitted)
-            solution = Solution(equations, variance)
-            level[-periods:], swell, shock = decomposition.states(equations, variance, solution)
-            fitted, square = (
-                level[-periods:] + swell + shock,
-                Errors.of(equations, variance, solution).square,
+            variance = student_variance(
+                square * (freedom < NORMAL), self.scales.repeat(periods), freedom
             )
-        return self._replace(
-            index=index, level=level, path=np.r_[self.path, fitted[-1]], swell=swell[-1]
-        )
+            solution = Solution(recent.equations(matrix, fitted), variance)
+            level[-periods:], swell, shocks = solution.states()
+            fitted, square = level[-periods:] + swell + shocks, Errors.of(solution).square
+        path = np.r_[self.path, fitted[-1]]
+        return self._replace(index=index, level=level, path=path, swell=swell[-1])

@@ -15,20 +15,21 @@ from eb_jax.core.precision import Array
 
 _PROBES = 47
 _STEPS = 12  # of conjugate gradients
-_RIDGE = 1e-2  # a season's mean, or an effect that no period saw, is otherwise free
+# A season's mean, or what no period saw, is otherwise free.
+_RIDGE, _STATE_RIDGE = 1e-2, 1e-6
 
 
 class Equations(NamedTuple):
     """Rows of `matrix @ unknowns = target + error`.
 
     Attributes:
-        matrix: (rows, states + coefficients), sparse.
+        matrix: (rows, states + coefficients).
         states: How many unknowns are banded, each tied to at most the next two.
         apart: How many of the last coefficients share no row with each other, and few with the rest.
         noise: (rows,) a normal variance that is known, and adds to the heavy-tailed one.
     """
 
-    matrix: sparse.csr_array
+    matrix: Array
     states: int
     apart: int
     target: Array
@@ -36,14 +37,45 @@ class Equations(NamedTuple):
 
 
 class Solution:
-    """The normal posterior of the unknowns, given each row's variance."""
+    """The normal posterior of a few unknowns, given each row's variance.
+
+    Attributes:
+        residuals: (rows,) of which `errors` are the heavy-tailed part, and `share` its share.
+    """
 
     def __init__(self, equations: Equations, variance: Array) -> None:
-        matrix, states = equations.matrix, equations.states
+        self._states, self.variance = equations.states, variance
+        self.share = variance / (equations.noise + variance)
         self._root = 1 / np.sqrt(equations.noise + variance)
+        self.unknowns = self._fit(equations)
+        self.residuals = equations.target - equations.matrix @ self.unknowns
+        self.errors = self.share * self.residuals
+
+    def _fit(self, equations: Equations) -> Array:
+        self._scaled = equations.matrix * self._root[:, None]
+        normal = self._scaled.T @ self._scaled + _STATE_RIDGE * np.eye(equations.states)
+        self._gain = np.linalg.solve(normal, self._scaled.T)
+        return self._gain @ (equations.target * self._root)
+
+    def leverages(self) -> Array:
+        """The diagonal of the hat matrix."""
+        return np.sum(self._scaled * self._gain.T, axis=1)
+
+    def states(self) -> tuple[Array, Array, Array]:
+        """Each period's two states, and the error of its first equation."""
+        first, second = self.unknowns[: self._states].reshape(-1, 2).T
+        return first, second, self.errors[: len(first)]
+
+
+class SparseSolution(Solution):
+    """For many unknowns, by the Schur complement of the banded ones."""
+
+    def _fit(self, equations: Equations) -> Array:
+        matrix, states = equations.matrix, equations.states
         self._scaled = sparse.csr_array(matrix * self._root[:, None])
         normal = sparse.csr_array(self._scaled.T @ self._scaled)
-        normal += _RIDGE * sparse.diags_array(np.where(np.arange(normal.shape[0]) < states, 1e-4, 1))
+        ridge = np.where(np.arange(normal.shape[0]) < states, _STATE_RIDGE, _RIDGE)
+        normal += sparse.diags_array(ridge)
         end = normal.shape[0] - equations.apart
         bands = np.array([np.pad(normal.diagonal(at)[: states - at], (0, at)) for at in range(3)])
         self._banded = linalg.cholesky_banded(bands, lower=True, check_finite=False), True
@@ -52,11 +84,10 @@ class Solution:
         inner = normal[states:end, states:end].toarray() - self._border @ self._reach
         self._dense = linalg.cho_factor(inner, check_finite=False)
         right = self._scaled.T @ (equations.target * self._root)
-        self.unknowns = self.solve(right)
-        if equations.apart:
-            nearly = sparse.linalg.LinearOperator(normal.shape, self.solve, dtype=float)
-            self.unknowns = sparse.linalg.cg(normal, right, self.unknowns, maxiter=_STEPS, M=nearly)[0]
-        self.residuals = equations.target - matrix @ self.unknowns
+        if not equations.apart:
+            return self.solve(right)
+        nearly = sparse.linalg.LinearOperator(normal.shape, self.solve, dtype=float)
+        return sparse.linalg.cg(normal, right, self.solve(right), maxiter=_STEPS, M=nearly)[0]
 
     def _solve_states(self, right: Array) -> Array:
         # The answer to a lone entry dies away into subnormal numbers, which are very slow.
@@ -70,7 +101,7 @@ class Solution:
         return np.concatenate([top - self._reach @ rest, rest, (apart.T / self._diagonal).T])
 
     def leverages(self) -> Array:
-        """The diagonal of the hat matrix. Far rows share a probe, under a seeded sign."""
+        """Nearly: far rows share a probe, under a seeded sign."""
         rows = np.arange(len(self._root))
         sign = np.random.default_rng(0).choice([-1.0, 1.0], len(rows))
         probes = sparse.csr_array((sign, (rows, rows % _PROBES)))
@@ -91,10 +122,9 @@ class Errors(NamedTuple):
     determined: Array
 
     @classmethod
-    def of(cls, equations: Equations, variance: Array, solution: Solution) -> "Errors":
-        share = variance / (equations.noise + variance)
-        mean, determined = share * solution.residuals, share * (1 - solution.leverages())
-        return cls(mean, mean**2 + variance * (1 - determined), determined)
+    def of(cls, solution: Solution) -> "Errors":
+        mean, determined = solution.errors, solution.share * (1 - solution.leverages())
+        return cls(mean, mean**2 + solution.variance * (1 - determined), determined)
 
 
 def student_variance(square: Array, scale: Array, freedom: Array) -> Array:

@@ -1,36 +1,64 @@
 """How each effect that all items share enters the catalogue's index, and under what prior."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
 from eb_jax.core.precision import Array
-from eb_jax.history.catalogue.decomposition import Prior, Regressor
 from eb_jax.history.catalogue.trend import Trend
 from eb_jax.history.data.calendar import YEARLY
 from eb_jax.history.data.drivers import Driver
 from eb_jax.history.data.terms import Term
+from eb_jax.history.hyperparameters import HYPER
+
+_LIKELY = 0.1  # a guess at the log of an event's effect, or of Christmas's
+
+
+class Prior(NamedTuple):
+    """Some of the coefficients' equations: `contrasts @ beta` is a heavy-tailed error.
+
+    Attributes:
+        cost: Of an error's size at the start, beside that of a step of the level.
+        scale: A guess at the error's, worth one observation.
+    """
+
+    contrasts: sparse.csr_array
+    cost: float
+    scale: float
+
+
+class Regressor(NamedTuple):
+    """The number of an effect, a (periods, knots) matrix, and the priors of its coefficients."""
+
+    effect: int
+    matrix: sparse.csr_array
+    priors: list[Prior]
 
 
 def regressors(
-    source: str | Driver | Trend, term: Term, knots: int, finest: bool
+    effect: int, source: str | Driver | Trend, term: Term, knots: int, finest: bool
 ) -> list[Regressor]:
     """One or two, whose coefficients add up to the term's. `finest` is of the weeks and months."""
     shares = term.shares if term.values is None else term.shares * term.values[0, :, None]
     cells = np.arange(len(shares)).repeat(2), term.knots.ravel()
     matrix = sparse.csr_array((shares.ravel().astype(float), cells), (len(shares), knots))
     each = sparse.eye_array(knots, format="csr")
-    if isinstance(source, Trend):
-        return [Regressor(matrix, [Prior(each * source.stretch, 0.1, 0.02)])]
-    if isinstance(source, Driver):
-        return [Regressor(matrix, [Prior(each, 0.8, 0.1)])]
-    if source not in YEARLY:
-        return [Regressor(matrix, [Prior(each, 2.0, 0.02)])]
-    # A season moves in steps, like the level; and single knots stand out, like shocks.
-    steps = Prior(each - each[np.roll(np.arange(knots), 1)], 1.25, 0.01)
-    december = _december(knots)
-    peaks = [Prior(each[~december], 2.0, 0.01), Prior(each[december], 0.6, 0.1)]
-    priors = [peaks] if source == "day of year" else [[steps], peaks] if finest else [[steps]]
-    return [Regressor(matrix, each) for each in priors]
+    least = HYPER.least_scale
+    if isinstance(source, Trend):  # all but free, so that growth cannot pass for a season
+        priors = [[Prior(each * source.stretch, 0.1, 2 * least)]]
+    elif isinstance(source, Driver):
+        priors = [[Prior(each, HYPER.event_cost, _LIKELY)]]
+    elif source not in YEARLY:
+        priors = [[Prior(each, HYPER.season_peak_cost, 2 * least)]]
+    else:  # a season moves in steps, like the level; and single knots stand out, like shocks
+        steps = [Prior(each - each[np.roll(np.arange(knots), 1)], HYPER.season_step_cost, least)]
+        peaks = [
+            Prior(each[~_december(knots)], HYPER.season_peak_cost, least),
+            Prior(each[_december(knots)], HYPER.event_cost, _LIKELY),
+        ]
+        priors = [peaks] if source == "day of year" else [steps, peaks][: 1 + finest]
+    return [Regressor(effect, matrix, some) for some in priors]
 
 
 def _december(knots: int) -> Array:

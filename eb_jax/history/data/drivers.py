@@ -7,8 +7,8 @@ import numpy as np
 from eb_jax.core.attributes import encode
 from eb_jax.core.precision import Array
 from eb_jax.history.data.terms import Term, rows
-from eb_jax.history.hyperparameters import HYPER
 from eb_jax.history.effects.credibility import add_up
+from eb_jax.history.hyperparameters import HYPER
 
 PEER_FORMS = "peers while on", "peers while off"
 BESIDE_FORMS = "beside while on", "beside while off"
@@ -23,6 +23,7 @@ class Driver(NamedTuple):
         name: As the user gave it.
         form: "flag" (of two values), "price" (taken in logs), "number" or "labels". Or one of
             `PEER_FORMS`: the share of an item's peers whose flag is on, while its own is on or off.
+            Or of `BESIDE_FORMS`: the share of the nearby periods whose flag differs, likewise.
         labels: Those that the history holds; for peers, the attribute that they share.
         usual: (items or 1, 1) the value at which it has no effect, in logs for a price.
         scale: The size of a typical departure from that.
@@ -40,10 +41,14 @@ class Driver(NamedTuple):
     lately: Array | None = None
     peers: Array | None = None
 
+    @property
+    def knots(self) -> int:
+        return len(self.labels) if self.form == "labels" else 1
+
     def encoded(self, values: Array) -> Array:
         """Checked values as float32: departures from the usual, or positions in `labels`.
 
-        For peers, `values` are their flag's, encoded.
+        For the forms that come of a flag, `values` are that flag's, encoded.
         """
         if self.form == "labels":
             names, codes = encode(values)

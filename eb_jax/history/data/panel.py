@@ -100,7 +100,7 @@ def on_sale(sales: Array) -> Array:
     run += np.arange(len(sales), dtype=np.int32)[:, None] * (sales.shape[1] + 1)
     length = np.bincount(run[idle], minlength=run[-1, -1] + 1).astype(np.float32)[run]
     # Of many runs between sales, one may be long by chance.
-    bar = HYPER.silence + np.log(count + 1, dtype=np.float32) * inner
+    bar = HYPER.telling_silence + np.log(count + 1, dtype=np.float32) * inner
     gap = idle & (length * np.float32(-np.log1p(-frequency)) > bar)
     alive = observed & ~gap & (count > 0)
     first = observed.argmax(axis=1)

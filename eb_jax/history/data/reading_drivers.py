@@ -9,7 +9,14 @@ import numpy as np
 from eb_jax.core.attributes import Attribute, labels_or_numbers, named_columns
 from eb_jax.core.errors import InputError, warn
 from eb_jax.core.precision import Array
-from eb_jax.history.data.drivers import BESIDE_FORMS, BLOCK, PEER_FORMS, Driver, on_scale, peers_share
+from eb_jax.history.data.drivers import (
+    BESIDE_FORMS,
+    BLOCK,
+    PEER_FORMS,
+    Driver,
+    on_scale,
+    peers_share,
+)
 from eb_jax.history.hyperparameters import HYPER
 
 _MOST_LABELS, _LONGEST_LABEL = 512, 200
@@ -18,7 +25,6 @@ _PRICE = re.compile(
 )
 _RECENT = 6, 91  # the fewest and the most periods that show what is usual now
 _FEWEST_FOR_PEERS = 10
-_CAMPAIGN = 0.2  # the least correlation of an item's flag with its peers'
 
 
 def as_driver_tables(drivers: Any, items: int, periods: int) -> dict[str, Array]:
@@ -59,9 +65,9 @@ def read_drivers(
             _note_new_labels(found[0][0], table[:, seen.shape[1] :])
         yield from found
         if found and found[0][0].form == "flag" and len(table) >= _FEWEST_FOR_PEERS:
-            if HYPER.beside:
-                yield from ((found[0][0]._replace(form=form), found[0][1]) for form in BESIDE_FORMS)
-            if HYPER.peers: yield from _read_peers(name, found[0][1], seen, attributes)
+            flag, encoded = found[0]
+            yield from ((flag._replace(form=x), encoded) for x in BESIDE_FORMS if HYPER.beside)
+            yield from _read_peers(name, encoded, seen, attributes)
 
 
 def read_holidays(
@@ -92,10 +98,10 @@ def reread(name: str, drivers: list[Driver], table: Array) -> list[Array]:
 
 def _note_new_labels(driver: Driver, table: Array) -> None:
     """Say which labels a driver has never met."""
-    if table.dtype.kind == "U":
-        if new := sorted(set(np.unique(table).tolist()) - {"", *driver.labels}):
-            which = ", ".join(map(repr, new[:3])) + (" and more" if len(new) > 3 else "")
-            warn(f"the driver {driver.name!r} has no history of {which}, so no effect of it")
+    new = set(np.unique(table).tolist()) - {"", *driver.labels} if driver.form == "labels" else ()
+    if new:
+        which = ", ".join(map(repr, sorted(new)[:3])) + (" and more" if len(new) > 3 else "")
+        warn(f"the driver {driver.name!r} has no history of {which}, so no effect of it")
 
 
 def _within_reach(driver: Driver, encoded: Array) -> Array:
@@ -163,7 +169,7 @@ def _read_peers(
     on = table[:, : seen.shape[1]] == 1
     scopes = [("", np.zeros(len(on), int)), *((each.name, each.groups) for each in attributes)]
     together = [_correlation(on, peers_share(on, groups)) for _, groups in scopes]
-    if max(together) < _CAMPAIGN:
+    if max(together) < HYPER.campaign:
         return
     scope, groups = scopes[int(np.argmax(together))]
     share = peers_share(on, groups)

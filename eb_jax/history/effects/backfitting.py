@@ -14,13 +14,13 @@ from eb_jax.core.precision import Array
 from eb_jax.history.catalogue.decomposition import Decomposition, Index
 from eb_jax.history.data.terms import Term
 from eb_jax.history.effects.credibility import Shared, share
-from eb_jax.history.effects.passes import Catalogue, Design, Passes
+from eb_jax.history.effects.passes import Design, Panel, Passes
 from eb_jax.history.hyperparameters import HYPER
 
 _SWEEPS = 30
 _TOLERANCE = 0.006  # of the log of demand: the root mean square of a step, where the term applies
 _DRIVERS_FIRST = 2
-_FULL_STEPS = 5
+_FULL_STEPS, _RELEARNED = 5, 2
 _ROUNDS = {0: 4, 2: 4}  # of the decomposition, before these sweeps
 _LAST_ROUNDS = 4
 
@@ -35,18 +35,18 @@ class Backfit(NamedTuple):
 
 
 def backfit(
-    catalogue: Catalogue, designs: Sequence[Design], common: Decomposition, chosen: Array
+    panel: Panel, designs: Sequence[Design], common: Decomposition, chosen: Array
 ) -> Backfit:
     """Fit the terms, and `common` with them.
 
     A catalogue far larger than its `chosen` sample learns from that. Then, of the effects in which
     items differ, all the items' are found in a pass or two.
     """
-    items = len(catalogue.sales)
+    items = len(panel.sales)
     if items <= 1.5 * len(chosen):
-        return _settle(catalogue, designs, common, chosen)
+        return _settle(panel, designs, common, chosen)
     sampled = [design._replace(term=design.term.take(chosen)) for design in designs]
-    fit = _settle(catalogue.take(chosen), sampled, common, np.arange(len(chosen)))
+    fit = _settle(panel.take(chosen), sampled, common, np.arange(len(chosen)))
     # A pass over a very large catalogue is dear, and fine cycles are the likeliest to be noise.
     worth = [
         0.4 if design.cycle and design.knots > 12 and items > 8 * len(chosen) else 1
@@ -56,23 +56,21 @@ def backfit(
     found = [shared._replace(estimate=shared.common()) for shared in fit.terms]
     if differing:
         known = [(each.term, x.estimate) for each, x in zip(designs, found, strict=True)]
-        table = Passes(catalogue, designs[0], common.index[: catalogue.sales.shape[1]], known)
+        table = Passes(panel, designs[0], common.index[: panel.sales.shape[1]], known)
         for at in differing + [at for at in differing if not designs[at].cycle]:
-            found[at] = _improve(
-                table, designs[at], found[at], common, catalogue.levels, chosen, 0
-            )[0]
+            found[at] = _improve(table, designs[at], found[at], common, panel.levels, chosen, 0)[0]
     return fit._replace(terms=found)
 
 
 def _settle(
-    catalogue: Catalogue, designs: Sequence[Design], common: Decomposition, chosen: Array
+    panel: Panel, designs: Sequence[Design], common: Decomposition, chosen: Array
 ) -> Backfit:
-    sales, _, levels = catalogue
+    sales, _, levels = panel
     periods = sales.shape[1]
     plain = Design(
         Term.at(np.zeros(periods), 1), 1, np.zeros(periods, int), np.inf, True, True, False
     )
-    table = Passes(catalogue, plain, np.zeros(periods), [])
+    table = Passes(panel, plain, np.zeros(periods), [])
     sizes = [(len(sales) if design.by_item else 1, design.knots) for design in designs]
     found = [Shared(np.zeros(size, np.float32), None, None) for size in sizes]
     # A shared term in which items may not differ is the decomposition's alone.
@@ -124,15 +122,15 @@ def _improve(
     score += information * last.estimate[:, None]
     top = [] if design.shared else [np.zeros(len(score), int)]
     # The level takes up part of a cycle, and so on later visits the last estimate would seem to
-    # repeat in every fold. A cycle's variances are therefore learned once.
-    variances = last.variances if design.cycle and sweep > HYPER.relearn else None
+    # repeat in every fold. A cycle's variances are therefore learned early, and then kept.
+    variances = last.variances if design.cycle and sweep > _RELEARNED else None
     if design.by_item:
         shared = share(
             score, information, [*top, *levels, None], chosen, bool(top), design.memory, variances
         )
     else:
         shared = share(score, information, top, top[0], True, design.memory, variances)
-    # The full step overshoots a large lift. Shortened so, it is exact for a lone flag.
+    # The full step overshoots a lift and falls short of a drop. Taken so, it is exact for a label.
     step = shared.estimate - last.estimate
     step = (
         np.log1p(step.clip(-0.8))

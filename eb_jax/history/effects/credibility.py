@@ -17,7 +17,6 @@ from eb_jax.history.hyperparameters import HYPER
 _MOST_CELLS = 4000  # for learning three variances
 _ROUNDS = 12
 _NEGLIGIBLE = 0.03
-_TAIL_FREEDOM = 4.0
 _LEAST_INFORMATION = 0.05
 
 
@@ -55,11 +54,12 @@ def share(
     """Shrink the estimates `score / information`, of shape (items, folds, knots).
 
     `levels` gives each item's group at each level from the top, -1 for none; None is the item.
-    If `whole`, the first level is the whole catalogue. `variances` are learned unless they are given.
+    If `whole`, the first level is the whole catalogue. Each fold has `memory` times the weight of
+    the next. `variances` are learned unless they are given.
     """
     estimate = np.zeros(score[:, 0].shape, np.float32)
     unseen = np.zeros((len(chosen), *score.shape[1:]), np.float32)
-    used = []
+    used, recency = [], memory ** np.arange(score.shape[1], dtype=np.float32)[:, None]
     for depth, groups in enumerate(levels):
         total, known = (add_up(x, groups) for x in (score, information))
         used.append(
@@ -68,29 +68,11 @@ def share(
             else variances[depth].tolist()
         )
         noise, shock, variance = used[-1]
-        weight = memory ** np.arange(score.shape[1], dtype=np.float32)[:, None] / (
-            noise + shock * known
-        )
+        weight = recency / (noise + shock * known)
         evidence, precision = total * weight, known * weight
         sums = evidence.sum(axis=1, keepdims=True), precision.sum(axis=1, keepdims=True)
-        if (
-            top := whole and depth == 0
-        ):  # a heavy-tailed prior, so that a large effect is not shrunk
-            chance = max(2.0, 2 * float(np.log(score.shape[2])))  # the largest of so many errors
-            own = np.maximum(sums[0] ** 2 - chance * sums[1], 0) / (sums[1] ** 2 + 1e-12)
-            variance = (_TAIL_FREEDOM * variance + own) / (_TAIL_FREEDOM + 1)
-        elif HYPER.own_variance:
-            pairs = _pairs(precision).sum(axis=2, keepdims=True) + 1e-12
-            error = np.sqrt(2 * _pairs(evidence**2).sum(axis=2, keepdims=True).clip(0))
-            own = _pairs(evidence).sum(axis=2, keepdims=True)
-            own = (
-                own.clip(0)
-                * (1 - (HYPER.own_error * error) ** 2 / (own**2 + 1e-20)).clip(0)
-                / pairs
-            )
-            widest = np.maximum(own, variance) * np.sqrt(_pairs(precision).clip(0))
-            knots = np.sum((widest / (1 + widest)) ** 2, axis=2, keepdims=True)
-            variance = (HYPER.own_variance * variance + knots * own) / (HYPER.own_variance + knots)
+        top = whole and depth == 0
+        variance = _by_knot(variance, *sums) if top else _by_group(variance, evidence, precision)
         effect = variance * sums[0] / (1 + variance * sums[1])
         others = sums[1] - precision
         change = variance * (sums[0] - evidence) / (1 + variance * others) - effect
@@ -103,6 +85,28 @@ def share(
             passed = effect + shock * (evidence - precision * effect)
             score = score - information * passed[each]
     return Shared(estimate, unseen, np.array(used))
+
+
+def _by_knot(variance: float, evidence: Array, precision: Array) -> Array:
+    """The catalogue's prior has heavy tails, so that one large effect is not shrunk like the rest."""
+    chance = max(2.0, 2 * float(np.log(evidence.shape[2])))  # the largest of so many errors
+    own = np.maximum(evidence**2 - chance * precision, 0) / (precision**2 + 1e-12)
+    return (HYPER.season_tails * variance + own) / (HYPER.season_tails + 1)
+
+
+def _by_group(variance: float, evidence: Array, precision: Array) -> Array:
+    """Each group's own variance, as far as its folds agree on one: some items are far more seasonal.
+
+    The standard error is from the products themselves, so that two lumps that coincide prove little.
+    """
+    agreed, squares, pairs = (
+        _pairs(x).sum(axis=2, keepdims=True).clip(0) + 1e-12
+        for x in (evidence, evidence**2, precision)
+    )
+    own = np.maximum(agreed - 2 * HYPER.own_error**2 * squares / agreed, 0) / pairs
+    signal = np.maximum(own, variance) * np.sqrt(_pairs(precision).clip(0))
+    knots = np.sum((signal / (1 + signal)) ** 2, axis=2, keepdims=True)
+    return (HYPER.own_freedom * variance + knots * own) / (HYPER.own_freedom + knots)
 
 
 def _pairs(values: Array) -> Array:

@@ -27,6 +27,7 @@ class Design(NamedTuple):
         cycle: Whether it belongs to the calendar.
         shared: Whether the term is the same for all items, and so a part of their index.
         by_item: Whether categories and items may depart from the catalogue.
+        memory: The weight of a fold beside the next.
     """
 
     term: Term
@@ -39,14 +40,14 @@ class Design(NamedTuple):
     memory: float = 1.0
 
 
-class Catalogue(NamedTuple):
+class Panel(NamedTuple):
     """Some items' (items, periods) sales and flags, and their group at each level of category."""
 
     sales: Array
     sold_out: Array | None
     levels: list[Array]
 
-    def take(self, items: Array) -> "Catalogue":
+    def take(self, items: Array) -> "Panel":
         return jax.tree.map(lambda part: part[items], self)
 
 
@@ -54,9 +55,9 @@ class Passes:
     """The sales in blocks of one shape, and the log of the factor that the effects give so far."""
 
     def __init__(
-        self, catalogue: Catalogue, first: Design, common: Array, known: list[tuple[Term, Array]]
+        self, panel: Panel, first: Design, common: Array, known: list[tuple[Term, Array]]
     ) -> None:
-        sales, sold_out, _ = catalogue
+        sales, sold_out, _ = panel
         self.items, self.periods = sales.shape
         self.length = bucket(self.periods, 64)
         self.width = widen(max(_BLOCK_CELLS // self.length, 32))

@@ -148,8 +148,13 @@ def condition_on(
     # Each one's level. The gamma-Poisson update counts lumps for less, by their extra variance.
     precision = variance / (1 + batching + burstiness * mean)
     moved = level * (1 + precision * units) / (1 + precision * mean)
-    narrower = variance / (1 + variance * units / (1 + batching + burstiness * moved * period.factor))
-    fresh = (sales + 0.5) / period.factor, (1 + batching[JUMPED]) / (sales + 0.5) + burstiness[JUMPED]
+    narrower = variance / (
+        1 + variance * units / (1 + batching + burstiness * moved * period.factor)
+    )
+    fresh = (
+        (sales + 0.5) / period.factor,
+        (1 + batching[JUMPED]) / (sales + 0.5) + burstiness[JUMPED],
+    )
     paths = (
         _moments(ordinary, moved, narrower, jumped),
         _moments(unmoved, level, variance, jumped),

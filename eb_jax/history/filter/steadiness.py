@@ -11,9 +11,9 @@ from scipy.special import digamma, gammainc, gammaln, logsumexp
 from eb_jax.core.precision import Array
 from eb_jax.history.filter.dynamics import STEADY_KINDS
 from eb_jax.history.filter.filtering import Periods
+from eb_jax.history.hyperparameters import HYPER
 
 _LOUDEST_ITEM = 6.0  # in standard deviations, so that a few odd items cannot speak for the rest
-_NO_EVIDENCE, _FULL_EVIDENCE = 2.5, 4.0
 _CENSORED_ROUNDS = 8
 _PRIOR_SPREAD = 1.5  # of the log of each gamma's weight, mean and shape, about its first guess
 _OUTLIERS = 1e-4
@@ -44,7 +44,7 @@ def steadiness(table: Periods) -> float:
     own_trends = (trend**2 - 1) / np.sqrt(2)
     by_item = np.clip([lumps, own_trends, trend, -trend], -_LOUDEST_ITEM, _LOUDEST_ITEM)
     evidence = by_item.sum(axis=1).max() / np.sqrt(len(periods))
-    return float(np.interp(evidence, [_NO_EVIDENCE, _FULL_EVIDENCE], [1.0, 0.0]))
+    return float(np.interp(evidence, HYPER.unsteady, [1.0, 0.0]))
 
 
 def gamma_mixture(table: Periods) -> tuple[Array, Array, Array]:

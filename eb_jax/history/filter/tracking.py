@@ -104,7 +104,9 @@ def follow(dynamics: Dynamics, state: State, table: Periods) -> Followed:
     return Followed(state, *totals, np.concatenate(changes))
 
 
-def states_at(dynamics: Dynamics, table: Periods, origin: Array, item: Array) -> tuple[State, Array]:
+def states_at(
+    dynamics: Dynamics, table: Periods, origin: Array, item: Array
+) -> tuple[State, Array]:
     """Some of a block's states before some periods; and its demand, estimated where it sold out."""
     items = table.sales.shape[1]
     state, picked, demands = _padded(blank(dynamics, items)), [], []
@@ -145,7 +147,9 @@ def _advance(
 
     Two kernels, so that learning the dynamics can run the first alone.
     """
-    belief, counts, steps, beliefs = _filter(dynamics, state.belief, state.counts, table, periods, keep)
+    belief, counts, steps, beliefs = _filter(
+        dynamics, state.belief, state.counts, table, periods, keep
+    )
     averages, suspect, sums, changes, trail = _describe(state, steps, belief, table, periods, keep)
     trail = State(beliefs, trail, steps.counts, None) if keep else None
     return State(belief, averages, counts, suspect), sums, changes, steps.seen.demand, trail

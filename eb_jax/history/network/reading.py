@@ -44,9 +44,8 @@ def read(dynamics: Dynamics, reach: Array, state: State, typical: Array) -> Read
     belief, past, counts, _ = state
     weight, rate, variance, batching, burstiness, _ = belief
     # Some of a lumpy item's variance comes from periods in which it sells nothing at all.
-    share = HYPER.zero_inflation * burstiness / (1 + burstiness)
-    chance = 1 / (1 + 1e-5 + share * (burstiness + HYPER.zb * batching / (rate * typical)))
-    batching, burstiness = batching * (1 - HYPER.zb * share), burstiness * (1 - share) * chance
+    idle = HYPER.zero_inflation * burstiness**2 / (1 + burstiness)
+    chance, burstiness = 1 / (1 + 1e-5 + idle), (burstiness - idle) / (1 + idle)
     # An ended item's scenario is that it comes back: by each anchor, some of that chance is spent.
     steps = reach ** jnp.linspace(0, 1, STEPS, dtype=rate.dtype)[:, None]
     hazard, waited = comeback_hazard(dynamics, counts.silence), dynamics.patience + counts.silence
@@ -67,7 +66,7 @@ def read(dynamics: Dynamics, reach: Array, state: State, typical: Array) -> Read
     level = belief.live_mean(rate)
     average = jnp.sum((weight * settings)[:, :ENDED], axis=1, keepdims=True) / sum(weight[:ENDED])
     average = average.at[MEANS].set(jnp.log(level)).at[0].set(0)
-    spread = variance + belief.burstiness + (1 + belief.batching) / (rate * typical)
+    spread = variance + belief.burstiness + (1 + batching) / (rate * typical)
     noise = jax.lax.rsqrt(1 + belief.live_mean(1 / spread))
     unit = jnp.ones_like(average).at[MEANS].set(noise * (0.4 + 0.6 * noise))
 

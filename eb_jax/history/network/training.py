@@ -18,6 +18,7 @@ from eb_jax.history.network.network import Network, Weights, adjust, first_weigh
 _BATCH = 256
 _STEPS = 150, 600, 1500  # the fewest, and the most for a short history and for a long one
 _STEPS_AN_ITERATION = 32
+_LEARNING_RATE = 0.01
 _MOST_DROPPED = 0.05
 # A sliver of probability, spread with a very heavy tail, bounds the pull of any one surprise.
 _UNEXPLAINED = 1e-5
@@ -102,9 +103,7 @@ def _train(network: Network, batches: Examples, precision: Array, steps: Array) 
         weights, state, dropped = carry
         gradient, more = _gradient(network._replace(weights=weights), batch, precision)
         direction, state = optimiser.update(gradient, state)
-        size = jnp.float32(
-            HYPER.learning_rate * jnp.minimum((step + 1) / 20, 1) * (1 - step / steps)
-        )
+        size = jnp.float32(_LEARNING_RATE * jnp.minimum((step + 1) / 20, 1) * (1 - step / steps))
         return jax.tree.map(lambda x, d: x - size * d, weights, direction), state, dropped + more
 
     start = network.weights, optimiser.init(network.weights), jnp.float32(0)
