@@ -20,6 +20,8 @@ class Hyperparameters:
     outlier: float = 0.005  # learned, a period: a surprise that leaves the level as it was
     jump: float = 0.002  # learned: one that moves it; rarer, so one bulk order is not believed
     end: float = 0.002  # learned
+    infancy: float = 0.02  # learned: a new item's further chance of an end
+    youth: float = 6.0  # the periods that quarter that, since novelties go within a season or two
     comeback: float = 0.02  # learned: the chance of selling again, just after an end
     patience: float = 10.0  # learned: the periods of silence that quarter that chance
     prior_spread: float = 1.5  # of the logs of those: twenty-fold either way is plausible
@@ -33,7 +35,7 @@ class Hyperparameters:
     lump_memory: float = 0.995  # and return to its kind's over hundreds
     lump_following: float = 0.2  # a jump keeps the lumps of the last few periods before it
     largest_unseen: float = 3.0  # times the sales, since a run of sell-outs fits any level at all
-    unsteady: tuple[float, float] = (2.5, 4.0)  # standard deviations from the paper's model
+    unsteady: tuple[float, float] = (3.0, 5.5)  # in the loudest of four tests of the paper's model
 
     # The catalogue. Its scales are all learned.
     fewest_sellers: float = 3.0  # in effect; with no more, its changes are the items' own
@@ -68,9 +70,9 @@ class Hyperparameters:
     reach: tuple[int, int] = (13, 28)  # a quarter of weeks, or four weeks of days
     zero_inflation: float = 0.5  # at most this share of lumps is put down to idle periods
     drift_power: float = 0.6  # doubt grows with the step to this power, as levels partly revert
-    weight_limit: float = 3.0  # of a correction to a regime's log odds
-    change_limit: float = 6.0  # of any other, which for a mean is in units of its noise
-    network_precision: float = 20.0  # of each weight's prior, against one observed cell
+    weight_limit: float = 5.0  # of a correction to a regime's log odds
+    change_limit: float = 10.0  # of any other, which for a mean is in units of its noise
+    network_precision: float = 12.0  # of each weight's prior, against one observed cell
     short_precision: float = 150.0  # added for a history of few spells, which may not recur
 
 

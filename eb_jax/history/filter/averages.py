@@ -60,9 +60,9 @@ def count(past: Counts, period: Periods) -> Counts:
     )
 
 
-def average(past: Averages, period: Periods, weight: Array, rate: Array, kept: Array) -> Averages:
-    """With one more period, of this weight and demand over its factor; `kept` scales the past."""
-    sold, decay = period.sales > 0, (0.5 ** (1 / HALF_LIVES))[:, None] * kept
+def average(past: Averages, period: Periods, weight: Array, rate: Array) -> Averages:
+    """With one more period, of this weight and demand over its factor."""
+    sold, decay = period.sales > 0, (0.5 ** (1 / HALF_LIVES))[:, None]
     now = weight, weight * rate, weight * jnp.sqrt(rate), weight * sold
     sums = [total * decay + more for total, more in zip(past[:4], now, strict=True)]
     lifted = zip(past.lifted, (now[0], now[1], now[3]), strict=True)

@@ -10,7 +10,9 @@ from eb_jax.history.hyperparameters import HYPER
 KINDS = len(HYPER.drift)  # the regimes of an item that is running, from steady to lumpy
 JUMPED, ENDED, REGIMES = KINDS, KINDS + 1, KINDS + 2
 STEADY_KINDS = KINDS - 1
-LEARNED = "drift", "batching", "burstiness", "outlier", "jump", "end", "comeback", "patience"
+_BY_KIND = "drift", "batching", "burstiness"
+_CHANCES = "outlier", "jump", "end", "infancy", "comeback"
+LEARNED = *_BY_KIND, *_CHANCES, "patience", "level", "variance"
 
 # Poisson sales at a constant rate: with a gamma prior for each kind, the paper's model. An odd item
 # may still leave it.
@@ -37,6 +39,7 @@ class Dynamics(NamedTuple):
     outlier: Array
     jump: Array
     end: Array
+    infancy: Array
     comeback: Array
     patience: Array
     switching: Array
@@ -46,9 +49,7 @@ class Dynamics(NamedTuple):
         changed = {}
         for name, factor in zip(LEARNED, np.exp(logs), strict=True):
             value = getattr(self, name)
-            limit = (
-                1 if value.ndim or name == "patience" else 1 + 2 * value * (factor - 1)
-            )  # no chance passes a half
+            limit = 1 + 2 * value * (factor - 1) if name in _CHANCES else 1  # none passes a half
             changed[name] = np.float32(value * factor / limit)
         return self._replace(**changed)
 
@@ -69,8 +70,8 @@ def first_guess(rates: Array) -> Dynamics:
         variance=np.r_[np.full(KINDS, 1.5), HYPER.widest_level, HYPER.widest_level],
         switching=HYPER.switching,
         adaptation=HYPER.adaptation * (np.arange(REGIMES) < KINDS),
-        **{name: by_regime(getattr(HYPER, name)) for name in LEARNED[:3]},
-        **{name: getattr(HYPER, name) for name in LEARNED[3:]},
+        **{name: by_regime(getattr(HYPER, name)) for name in _BY_KIND},
+        **{name: getattr(HYPER, name) for name in (*_CHANCES, "patience")},
     )
 
 
@@ -80,7 +81,7 @@ def steadied(dynamics: Dynamics, gammas: tuple[Array, Array, Array], steadiness:
     odd = np.full(REGIMES - STEADY_KINDS, _ODD_SHARE / (REGIMES - STEADY_KINDS))
     given = _STEADY | {"level": level, "variance": 1 / shape}
     steady = {"share": np.r_[share * (1 - _ODD_SHARE), odd], "switching": _ODD_RATE / 10}
-    steady |= dict.fromkeys(("outlier", "jump", "end"), _ODD_RATE)
+    steady |= dict.fromkeys(("outlier", "jump", "end", "infancy"), _ODD_RATE)
     for name, value in given.items():
         steady[name] = np.r_[value * np.ones(STEADY_KINDS), getattr(dynamics, name)[STEADY_KINDS:]]
     blended = {

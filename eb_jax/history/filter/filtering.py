@@ -176,11 +176,14 @@ def condition_on(
     return posterior, Observation(log_likelihood, demand, jump)
 
 
-def predict(dynamics: Dynamics, posterior: Posterior, silence: Array) -> Belief:
-    """One period on. `silence` counts the periods observed since the last sale."""
-    transitions, hazard = _transitions(dynamics), comeback_hazard(dynamics, silence)
+def predict(dynamics: Dynamics, posterior: Posterior, age: Array, silence: Array) -> Belief:
+    """One period on. `age` counts the periods observed, and `silence` those since the last sale."""
+    transitions, comeback = _transitions(dynamics), comeback_hazard(dynamics, silence)
+    end = dynamics.end + dynamics.infancy * (HYPER.youth / (HYPER.youth + age)) ** 2
+    kept = _LIVE * (1 - end) + _ENDED * end
+    returning = _JUMPED * comeback + _ENDED * (1 - comeback)
     weight, *sums = (
-        jnp.matmul(transitions, x, precision="highest") + (_JUMPED - _ENDED) * (hazard * x[ENDED])
+        kept * jnp.matmul(transitions, x, precision="highest") + returning * x[ENDED]
         for x in posterior.moments
     )
     root, level, variance, jumped = (x / weight for x in sums)
@@ -214,11 +217,11 @@ def comeback_hazard(dynamics: Dynamics, silence: Array) -> Array:
 
 
 def _transitions(dynamics: Dynamics) -> Array:
-    """(to, from), leaving out comebacks, whose chance differs by item."""
+    """(to, from) among the live regimes. The row of `ENDED` adds them all up."""
     kinds = dynamics.share[:, None] * _RUNNING
     leaving = (dynamics.switching * _RUNNING + np.float32(HYPER.settling) * _JUMPED).T
     running = np.eye(REGIMES, dtype=np.float32) * (1 - leaving) + kinds / kinds.sum() * leaving
-    return running * (1 - dynamics.end) + dynamics.end * _ENDED
+    return (running + _ENDED) * _LIVE.T
 
 
 def _moments(weight: Array, level: Array, variance: Array, jumped: Array) -> list[Array]:

@@ -11,7 +11,7 @@ import numpy as np
 from eb_jax.core.batching import pad, widen
 from eb_jax.core.precision import Array
 from eb_jax.history.filter.averages import HALF_LIVES, LIFTED, Averages, Counts, average, count
-from eb_jax.history.filter.detection import JUMP, Change, Glance, Suspect, detect
+from eb_jax.history.filter.detection import Change, Glance, Suspect, detect
 from eb_jax.history.filter.dynamics import Dynamics
 from eb_jax.history.filter.filtering import (
     Belief,
@@ -166,7 +166,7 @@ def _filter(
         # Nothing happens to an item before it is listed.
         after = jax.tree.map(
             lambda new, old: jnp.where(later.observed > 0, new, old),
-            predict(dynamics, posterior, later.silence),
+            predict(dynamics, posterior, later.observed, later.silence),
             belief,
         )
         steps = recorded(steps, t, _Steps(Glance.at(belief), counts, seen))
@@ -201,8 +201,7 @@ def _describe(
 
     launched = (table.sales > 0) | (table.sales == 0) & (counts.sales > 0)
     weight = launched * 2 * table.factor / (1 + table.factor)
-    # What sold before a jump says nothing of the level since.
-    rows = table, weight, seen.demand / table.factor, 1 - jnp.float32(changes.what == JUMP)
+    rows = table, weight, seen.demand / table.factor
     trail = empty_trail(state.averages, _STRETCH) if keep else None
     averages, trail = over_rows(add, (state.averages, trail), rows, periods)
     lost = zeros
