@@ -12,8 +12,7 @@ from eb_jax.history.filter.detection import END, JUMP, LAUNCH, WHAT, Glance, sta
 from eb_jax.history.forecaster import Forecaster
 
 CATALOGUE = -1
-_LATELY = 13  # periods, within which a change's level is best told by today's
-_NEWS_DAYS = 183
+_NEWS_PERIODS, _NEWS_DAYS = 13, 183  # a change is news for the longer of these
 
 
 class Changes(NamedTuple):
@@ -35,14 +34,14 @@ class Changes(NamedTuple):
 
 def find_changes(model: Forecaster) -> Changes:
     """With levels in units a period, at the average of the seasons and drivers."""
-    now, glance = model.effects.now, Glance.at(model.state.belief)
-    what, age, *levels = standing(model.state.suspect, glance)
+    calendar, now, glance = model.effects.calendar, model.effects.now, Glance.at(model.state.belief)
+    what, age, *levels = standing(model.state.suspect, glance, model.state.counts.sales)
     pending = np.c_[np.arange(model.size), now - 1 - age, what, *levels][what > 0]
     found = np.r_[model.changes, pending]
     found = found[np.argsort(found[:, 1], kind="stable")]
     items = Changes(*found[:, :3].T.astype(int), *found[:, 3:].T)
-    fresh = items.latest()
-    fresh = fresh[(items.what[fresh] != END) & (items.period[fresh] >= now - _LATELY)]
+    fresh = items.latest()  # today's level is the best guide to where a recent change led
+    fresh = fresh[(items.what[fresh] != END) & _is_recent(items.period[fresh], calendar, now)]
     fresh = fresh[glance.ended[items.item[fresh]] < 0.5]
     items.after[fresh] = glance.level[items.item[fresh]]
     scale = _scale(model, items.item, items.period)
@@ -79,8 +78,12 @@ def _scale(model: Forecaster, items: Array, periods: Array, level: bool = True) 
 def news(changes: Changes, calendar: Calendar | None, now: int) -> Changes:
     """Each item's last change, if it is an end or was recent."""
     latest = changes.take(changes.latest())
-    recent = max(_LATELY, _NEWS_DAYS / calendar.days) if calendar and calendar.days else _LATELY
-    return latest.take((latest.what == END) | (latest.period >= now - recent))
+    return latest.take((latest.what == END) | _is_recent(latest.period, calendar, now))
+
+
+def _is_recent(periods: Array, calendar: Calendar | None, now: int) -> Array:
+    days = calendar.days if calendar else 0
+    return periods >= now - max(_NEWS_PERIODS, _NEWS_DAYS / days if days else 0)
 
 
 def in_words(changes: Changes, calendar: Calendar | None, now: int) -> list[str]:

@@ -31,7 +31,7 @@ class Hyperparameters:
     jump_memory: float = 0.97  # a jump that is still unproven after some twenty periods is dropped
     unlaunched: float = 0.1  # the share of items whose first zeros are not demand
     widest_level: float = 3.0  # a wider gamma would put nearly all its mass at 0
-    adaptation: float = 0.12  # an item's lumps settle in ten or twenty periods with a sale
+    adaptation: float = 0.22  # an item's lumps settle in ten or twenty periods with a sale
     lump_memory: float = 0.995  # and return to its kind's over hundreds
     lump_following: float = 0.2  # a jump keeps the lumps of the last few periods before it
     largest_unseen: float = 3.0  # times the sales, since a run of sell-outs fits any level at all
@@ -62,7 +62,7 @@ class Hyperparameters:
     least_dispersion: float = 2e-3  # so that one best-seller does not speak for the catalogue
     trough: float = 0.4  # of an item's usual factor; below it, noise stops shrinking with the mean
     out_of_season: float = 0.15  # a factor so low that sales under it say nothing of the level
-    off_season_evidence: tuple[float, float] = (5.0, 7.0)  # chance gives it to 1 item in 1,000
+    off_season_evidence: tuple[float, float] = (6.0, 7.5)  # chance gives it to 1 item in 1,000
     beside: int = 2  # periods each side of a promotion, which it may borrow sales from
     campaign: float = 0.2  # the least correlation of an item's flag with its peers'
 
@@ -72,6 +72,7 @@ class Hyperparameters:
     drift_power: float = 0.6  # doubt grows with the step to this power, as levels partly revert
     weight_limit: float = 5.0  # of a correction to a regime's log odds
     change_limit: float = 10.0  # of any other, which for a mean is in units of its noise
+    familiar: float = 4.0  # deviations, at least, before a move is too new to be corrected
     network_precision: float = 12.0  # of each weight's prior, against one observed cell
     short_precision: float = 150.0  # added for a history of few spells, which may not recur
 

@@ -190,8 +190,8 @@ class HistoryFit(Saved, kw_only=True):
 
         >>> import eb_jax as eb
         >>> table = eb.fit_history([[40] * 12 + [6] * 8, [9] * 20]).changes()
-        >>> table["item"], table["period"], table["what"], table["after"].round()
-        ([0], array([12]), ['jump'], array([6.]))
+        >>> table["item"], table["period"], table["what"], table["before"].round()
+        ([0], array([12]), ['jump'], array([40.]))
         """
         found = changes.find_changes(self._forecaster)
         return changes.table(found, self._forecaster.effects.calendar, self.items)

@@ -12,6 +12,7 @@ from eb_jax.history.data.terms import Term, rows
 from eb_jax.history.effects.effects import Effects
 from eb_jax.history.filter.dynamics import ENDED
 from eb_jax.history.forecast.outlook import Outlook
+from eb_jax.history.hyperparameters import HYPER
 
 _SMALLEST_SHARE_SHOWN = 0.0005
 _SMALLEST_EFFECT_SHOWN = 0.02
@@ -88,12 +89,8 @@ def _shapes(effects: Effects, items: slice) -> Iterator[tuple[str, list[str], Ar
             own = "on" if source.form == PEER_FORMS[0] else "off"
             yield name, [f"{_MORE_PEERS:.0%} more, own {own}"], logs * _MORE_PEERS / source.scale
         elif source.form in BESIDE_FORMS:
-            on = source.form == BESIDE_FORMS[0]
-            yield (
-                f"{source.name} either side",
-                ["off, own on" if on else "on, own off"],
-                -logs if on else logs,
-            )
+            own = "on" if source.form == BESIDE_FORMS[0] else "off"
+            yield f"{source.name} in nearby periods", [f"one more, own {own}"], logs / 2 / HYPER.beside
         elif source.form == "price":
             lower = np.log1p(-_PRICE_CUT) / source.scale
             yield source.name, [f"{_PRICE_CUT:.0%} lower"], logs * lower

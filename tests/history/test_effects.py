@@ -7,7 +7,7 @@ import pytest
 
 import eb_jax as eb
 from eb_jax.history import learning
-from eb_jax.history.effects.own_seasons import own_seasons
+from eb_jax.history.effects.off_season import off_seasons
 
 WEEK = np.array([1.0, 0.8, 0.8, 0.9, 1.2, 1.6, 0.7])
 MONDAY = np.datetime64("2024-01-01")
@@ -159,7 +159,7 @@ def test_christmas_goods_have_a_season_of_their_own(rng, otherwise, told):
 def test_lumps_that_happen_to_recur_are_no_season(rng):
     lumps = rng.poisson(0.1, (5000, 3, 12)).astype(float)
     lumps[0, :, 11] = 4
-    seasonal = own_seasons(lumps, np.ones_like(lumps), []).max(axis=1) > 1
+    seasonal = off_seasons(lumps, np.ones_like(lumps), [], np.zeros((5000, 12))).min(axis=1) < -1
     assert seasonal[0]
     assert seasonal.mean() < 0.002
 

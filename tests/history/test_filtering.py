@@ -3,11 +3,12 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from eb_jax.history import kinds, tracking
+from eb_jax.history.filter import tracking
 from eb_jax.history.filter.censoring import at_least
-from eb_jax.history.filter.filtering import Periods, belief
-from eb_jax.history.forecast.outlook import Outlook, total_demand, window
+from eb_jax.history.filter.dynamics import ENDED, STEADY_KINDS, first_guess, steadied
+from eb_jax.history.filter.filtering import Periods
 from eb_jax.history.filter.steadiness import gamma_mixture, steadiness
+from eb_jax.history.forecast.outlook import Outlook, total_demand, window
 
 
 def periods(sales, factor=1.0, sold_out=None):
@@ -18,27 +19,58 @@ def periods(sales, factor=1.0, sold_out=None):
 
 
 def test_without_drift_or_lumps_it_is_the_exact_gamma_poisson_model():
-    rates, shape, factor = np.array([0.2, 1.0, 3.0, 9.0]), 2.0, np.array([1.0, 0.5, 2.0, 1.5])
+    rates, shape, factor = np.array([0.2, 1.5, 9.0]), 2.0, np.array([1.0, 0.5, 2.0, 1.5])
     sales = np.array([[1, 0, 2, np.nan], [5, 3, np.nan, 6], [0, 0, 0, 0]])
-    tried = kinds.steadied(kinds.drifting_kinds(sales.T), (np.full(4, 0.25), rates, shape), 1.0)
-    tried = kinds.completed(tried)
+    tried = steadied(first_guess(rates), (np.full(3, 1 / 3), rates, shape), 1.0)
+    never = dict.fromkeys(("outlier", "jump", "end", "infancy", "switching"), np.float32(1e-15))
+    tried = tried._replace(**never, share=tried.share * (tried.share > 0.1) + np.float32(1e-15))
     with jax.enable_x64(True):
-        state, (log_likelihood, _) = tracking.follow(
+        state, log_likelihood, *_ = tracking.follow(
             tried, tracking.blank(tried, 3), periods(sales, factor)
         )
-    rate = np.asarray(belief(tried, state.evidence).rate)
+    weight, rate = state.belief.weight[:STEADY_KINDS], state.belief.level[:STEADY_KINDS]
     for row, item in enumerate(sales):
         units, exposure = item[~np.isnan(item)], factor[~np.isnan(item)]
         total, time = units.sum(), exposure.sum()
-        by_kind = stats.nbinom.pmf(total, shape, shape / (shape + rates * time)) / 4
+        by_kind = stats.nbinom.pmf(total, shape, shape / (shape + rates * time)) / 3
         spread = special.gammaln(total + 1) - special.gammaln(units + 1).sum()
         expected = np.log(by_kind.sum()) + spread + units @ np.log(exposure / time)
         assert log_likelihood[row] == pytest.approx(expected, abs=0.01)
-        weights = state.evidence.weight[:4, row] / state.evidence.weight[:4, row].sum()
+        weights = weight[:, row] / weight[:, row].sum()
         np.testing.assert_allclose(weights, by_kind / by_kind.sum(), atol=5e-3)
         np.testing.assert_allclose(
-            rate[:4, row], (shape + total) / (shape / rates + time), rtol=2e-3
+            rate[:, row], (shape + total) / (shape / rates + time), rtol=2e-3
         )
+
+
+def test_ends_and_comebacks_are_those_of_the_exact_hidden_markov_model():
+    """With the level known and nothing else going on, two states are all there is."""
+    guess, sales = first_guess(np.ones(1)), np.array([3, 1, 0, 0, 0, 2, 0, 0, 0, 0, 0, 0])
+    none = {x: 0 * getattr(guess, x) + 1e-9 for x in ("drift", "batching", "burstiness", "jump")}
+    end, comeback, patience = np.float32([0.1, 0.3, 4.0])
+    tried = guess._replace(
+        **none,
+        share=np.float32(np.arange(len(guess.share)) == 0) + np.float32(1e-12),
+        level=0 * guess.level + 2,
+        variance=none["drift"],
+        outlier=none["jump"],
+        infancy=none["jump"],
+        end=end,
+        comeback=comeback,
+        patience=patience,
+    )
+    with jax.enable_x64(True):
+        state, log_likelihood, *_ = tracking.follow(
+            tried, tracking.blank(tried, 1), periods([sales])
+        )
+    chances, silence = np.array([1.0, 0.0]), 0
+    for units in sales:
+        silence = 0 if units else silence + 1
+        back = comeback * (patience / (patience + silence)) ** 2
+        chances *= [stats.poisson.pmf(units, 2), units == 0]
+        chances = chances @ [[1 - end, end], [back, 1 - back]]
+    assert log_likelihood[0] == pytest.approx(np.log(chances.sum()), abs=0.01)
+    assert state.belief.weight[ENDED, 0] == pytest.approx(chances[1] / chances.sum(), rel=1e-3)
 
 
 def test_what_a_sell_out_says_agrees_with_scipy():

@@ -67,9 +67,10 @@ def test_an_update_refuses_its_items_in_another_order():
         fit.update(pd.Series({"fast": 9, "slow": 0}))
 
 
-def test_a_fit_of_format_version_1_says_what_it_cannot_do():
+def test_a_fit_of_format_version_1_does_all_that_a_new_one_does():
     fit = eb.load(Path(__file__).parents[1] / "core/saved_v1/history.ebfit")
     assert "3 items x 6 periods" in fit.summary()
-    for call in fit.sample, lambda: fit.predict(start=1), lambda: fit.update([0, 0, 0]):
-        with pytest.raises(eb.InputError, match="fit the history again"):
-            call()
+    mean = fit.predict().mean()
+    np.testing.assert_allclose(fit.predict(start=1).mean(), mean, rtol=0.01)
+    np.testing.assert_allclose(fit.sample(1, 20_000).mean(axis=(0, 2)), mean, rtol=0.1)
+    assert (fit.update([0, 0, 0]).predict().mean() < mean).all()

@@ -14,6 +14,7 @@ from eb_jax.history.hyperparameters import HYPER
 
 _STRETCHES = 4
 _SHORTEST_STRETCH = 3
+_NEGLIGIBLE = 0.003  # in logs, over a stretch
 _YEARS, _UNDATED_PERIODS = 3, 48
 
 
@@ -44,6 +45,7 @@ class Trend(NamedTuple):
             HYPER.trend_error * np.median(np.abs(slopes - np.median(slopes))),
         )
         slope *= max(1 - error**2 / (slope**2 + 1e-20), 0)
+        slope *= abs(slope) * self.stretch > _NEGLIGIBLE
         lately = 2 * level[-3:].sum() / time[-3:].sum()
         return float(np.clip(slope, min(lately, 0), max(lately, 0)))
 

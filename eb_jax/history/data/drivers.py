@@ -23,7 +23,7 @@ class Driver(NamedTuple):
         name: As the user gave it.
         form: "flag" (of two values), "price" (taken in logs), "number" or "labels". Or one of
             `PEER_FORMS`: the share of an item's peers whose flag is on, while its own is on or off.
-            Or of `BESIDE_FORMS`: the share of the nearby periods whose flag differs, likewise.
+            Or of `BESIDE_FORMS`: the share of the nearby periods whose flag is on, likewise.
         labels: Those that the history holds; for peers, the attribute that they share.
         usual: (items or 1, 1) the value at which it has no effect, in logs for a price.
         scale: The size of a typical departure from that.
@@ -72,12 +72,17 @@ class Driver(NamedTuple):
         """The term over some periods, counted from the first of `encoded`."""
         values = self._values(encoded, periods)
         if self.form in BESIDE_FORMS:
-            near = [shift for shift in range(-HYPER.beside, HYPER.beside + 1) if shift]
-            share = sum(self._values(encoded, periods + shift) for shift in near) / len(near)
-            values = values * (share - 1) if self.form == BESIDE_FORMS[0] else (1 - values) * share
+            share = self.share_beside(encoded, periods)
+            on = self.form == BESIDE_FORMS[0]
+            values = values * (share - self.usual) if on else (1 - values) * share
         if self.form == "labels":
             return Term.labelled(values, len(self.labels))
         return Term.times(values)
+
+    def share_beside(self, encoded: Array, periods: Array) -> Array:
+        """Of the periods near each, in which a flag is on."""
+        near = [shift for shift in range(-HYPER.beside, HYPER.beside + 1) if shift]
+        return sum(self._values(encoded, periods + shift) for shift in near) / len(near)
 
     def _values(self, encoded: Array, periods: Array) -> Array:
         inside = (periods >= 0) & (periods < encoded.shape[1])

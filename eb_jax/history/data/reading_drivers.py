@@ -66,7 +66,7 @@ def read_drivers(
         yield from found
         if found and found[0][0].form == "flag" and len(table) >= _FEWEST_FOR_PEERS:
             flag, encoded = found[0]
-            yield from ((flag._replace(form=x), encoded) for x in BESIDE_FORMS if HYPER.beside)
+            yield from _read_beside(flag, encoded, seen.shape[1])
             yield from _read_peers(name, encoded, seen, attributes)
 
 
@@ -156,6 +156,14 @@ def _read_numbers(name: str, table: Array, seen: Array) -> Iterator[tuple[Driver
     driver = driver._replace(scale=scale * unit, reach=np.array([-widest, widest]), lately=lately)
     encoded[:, periods:] = _within_reach(driver, encoded[:, periods:])
     yield driver, encoded
+
+
+def _read_beside(flag: Driver, encoded: Array, periods: int) -> Iterator[tuple[Driver, Array]]:
+    """A promotion borrows sales from the periods around it, and its first day is not its tenth."""
+    if HYPER.beside:
+        share, on = flag.share_beside(encoded, np.arange(periods)), encoded[:, :periods]
+        usual = np.float32([[np.vdot(share, on) / on.sum()]])
+        yield from ((flag._replace(form=form, usual=usual), encoded) for form in BESIDE_FORMS)
 
 
 def _read_peers(

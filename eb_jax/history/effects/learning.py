@@ -81,6 +81,8 @@ def learn_effects(
     if season is not None:
         effects = with_off_seasons(effects, path, designs, season, panel, chosen)
     unseen = sum(_out_of_fold(*pair, chosen) for pair in zip(designs, fit.terms, strict=True))
+    parts = [x for x in effects.parts if type(x.source) is not Trend or x.coefficients.any()]
+    effects = effects._replace(parts=tuple(parts))
     return Learned(_with_scales(effects, panel), course, unseen + path, fit.settled)
 
 

@@ -62,7 +62,7 @@ def _by_year_and_knot(table: Array, design: Design) -> Array:
 
 
 def off_seasons(sales: Array, exposure: Array, levels: Sequence[Array], season: Array) -> Array:
-    """What to add to the items' (items, knots) log `season`: mostly 0, and never more.
+    """What to add to the items' (items, knots) log `season`: mostly 0.
 
     `sales` are (items, years, knots) sums in units of each item's typical sale, so that one lump is
     no evidence. `exposure` is likewise, under the catalogue's season.
@@ -72,9 +72,11 @@ def off_seasons(sales: Array, exposure: Array, levels: Sequence[Array], season: 
     for groups in [*levels, None]:
         trust, profile = _season(add_up(sales, groups), add_up(expected, groups))
         trust, profile = (x if groups is None else x[groups] for x in (trust, profile))
-        missing = np.log(profile) - season
+        missing = np.log(profile) - season - found
         missing -= np.average(missing, axis=1, weights=profile, keepdims=True)
-        found = np.minimum(found, trust[:, None] * missing * (profile < HYPER.out_of_season))
+        # A season that already has its trough was learned with more care than this profile.
+        shortfall = -np.min(missing * (profile < HYPER.out_of_season), axis=1)
+        found += (trust * (shortfall - 1).clip(0, 1))[:, None] * missing
     return found.astype(np.float32)
 
 

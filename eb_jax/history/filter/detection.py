@@ -14,7 +14,10 @@ WHAT = np.array(["", "jump", "launch", "return", "end"])
 JUMP, LAUNCH, RETURN, END = range(1, 5)
 SURE = 0.8
 _SURE_OF_END, _FAINT = 0.95, 0.002
-SMALLEST_JUMP = 1.5  # as a ratio
+# Ratios of levels: a jump that the filter is sure of; one that a fast drift took up; and any move.
+SMALLEST_JUMP, _LARGE_JUMP, _STIRRED = 1.5, 2.5, 1.3
+_EVIDENT = 4.0  # standard errors
+_LAPSE = 12  # periods, after which a suspicion is dropped
 _CONFIRMATION = 3  # periods after the first that show where the level went
 _TELLING_SILENCE = 6.0  # -log of its chance, had the item been on sale
 
@@ -64,37 +67,50 @@ class Change(NamedTuple):
     after: Array
 
 
-def standing(suspect: Suspect, now: Glance) -> Change:
+def standing(suspect: Suspect, now: Glance, sales: Array) -> Change:
     """The jump, launch or return that is suspected, if the evidence so far bears it out."""
+    what, age, before = suspect
+    launched = (what == LAUNCH) & _telling(before, now.level, now.lumps) 
+    launched &= sales > age.clip(1, 2)  # it went on selling
+    found = (what == JUMP) & _moved(suspect, now) & (age > 0) | launched | (what == RETURN)
+    return Change(what * (found & (now.ended < 1 - SURE)), age, before * (what == JUMP), now.level)
+
+
+def _moved(suspect: Suspect, now: Glance) -> Array:
+    """Whether the level is far from what it was, and further than chance would put it."""
     xp = namespace(now)
-    (what, age, before), (level, lumps, *_) = suspect, now
-    large = xp.maximum(level, before) > SMALLEST_JUMP * xp.minimum(level, before)
-    jumped = (what == JUMP) & (now.jumped > SURE) & large
-    launched = (what == LAUNCH) & (before * level * xp.log1p(lumps) > _TELLING_SILENCE * lumps)
-    found = (jumped | launched | (what == RETURN)) & (now.ended < 1 - SURE)
-    return Change(what * found, age, before * (what == JUMP), level)
+    low, high = xp.minimum(now.level, suspect.before), xp.maximum(now.level, suspect.before)
+    evident = (suspect.age + 1) * (high - low) ** 2 > _EVIDENT**2 * high * (1 + now.lumps)
+    return (high > SMALLEST_JUMP * low) & (now.jumped > SURE) | (high > _LARGE_JUMP * low) & evident
+
+
+def _telling(silence: Array, level: Array, lumps: Array) -> Array:
+    """Whether an item of this level would hardly have been silent for so long."""
+    return silence * level * namespace(level).log1p(lumps) > _TELLING_SILENCE * lumps
 
 
 def detect(
     suspect: Suspect, then: Glance, now: Glance, jump: Array, sold: Array, counts: Counts
 ) -> tuple[Suspect, Change]:
-    """The suspect after a period, and the change to list. `then` and `counts` are from before it."""
+    """The suspect after a period, and the change to list; `then` and `counts` are from before."""
     what, age, before = suspect
     first_sale = counts.sales == 0
     begins = sold & (first_sale | (what == END))
-    # A period may take the blame from an earlier one, but only from a doubtful one.
-    jumps = (what <= JUMP) & (jump > jnp.where(what == JUMP, then.jumped, _FAINT))
+    # A period may take the blame from an earlier one, unless the level has moved since that.
+    unmoved = (then.level < _STIRRED * before) & (before < _STIRRED * then.level)
+    jumps = (jump > _FAINT) & ((what == 0) | (what == JUMP) & unmoved & (jump > then.jumped))
     suspect = Suspect(
         what=jnp.where(begins, jnp.where(first_sale, LAUNCH, RETURN), jnp.where(jumps, JUMP, what)),
         age=jnp.where(begins | jumps, 0, age + 1),
         before=jnp.where(begins, counts.since_sale, jnp.where(jumps, then.level, before)),
     )
-    change, due = standing(suspect, now), suspect.age >= _CONFIRMATION
+    change, due = standing(suspect, now, counts.sales + sold), suspect.age >= _CONFIRMATION
     listed = due & (change.what > 0)
     relapses = due & (suspect.what == RETURN) & ~listed  # one stray sale brings no item back
-    ends = (now.ended > _SURE_OF_END) & (counts.silence >= _CONFIRMATION - 1) & ~first_sale
+    ends = (now.ended > _SURE_OF_END) & (counts.silence >= _CONFIRMATION - 1) & (counts.sales > 2)
+    ends &= _telling(counts.silence + 1, now.former, now.lumps)
     ends &= (suspect.what != END) & (suspect.what != RETURN)
-    over = listed | due & (suspect.what == LAUNCH)
+    over = listed | due & (suspect.what == LAUNCH) | (suspect.what == JUMP) & (suspect.age > _LAPSE)
     change = Change(
         what=jnp.where(ends, END, change.what * listed),
         age=jnp.where(ends, counts.since_sale, change.age),

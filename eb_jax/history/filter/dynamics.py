@@ -78,7 +78,7 @@ def first_guess(rates: Array) -> Dynamics:
 def steadied(dynamics: Dynamics, gammas: tuple[Array, Array, Array], steadiness: float) -> Dynamics:
     """Some way to the paper's model, whose prior has these weights, means and shapes."""
     share, level, shape = gammas
-    odd = np.full(REGIMES - STEADY_KINDS, _ODD_SHARE / (REGIMES - STEADY_KINDS))
+    odd = _ODD_SHARE, _ODD_RATE / 100, _ODD_RATE
     given = _STEADY | {"level": level, "variance": 1 / shape}
     steady = {"share": np.r_[share * (1 - _ODD_SHARE), odd], "switching": _ODD_RATE / 10}
     steady |= dict.fromkeys(("outlier", "jump", "end", "infancy"), _ODD_RATE)

@@ -17,7 +17,7 @@ from eb_jax.history.filter.dynamics import ENDED, REGIMES, Dynamics
 from eb_jax.history.filter.tracking import State
 from eb_jax.history.forecast.outlook import ANCHORS, STEPS, Outlook
 from eb_jax.history.hyperparameters import HYPER
-from eb_jax.history.network.reading import FEATURES, LOGIT_LIMIT, SETTINGS, Reading, read
+from eb_jax.history.network.reading import FEATURES, LOGIT_LIMIT, MOVES, SETTINGS, Reading, read
 
 _HIDDEN = 32
 _ENDED = np.arange(REGIMES)[:, None] == ENDED
@@ -39,11 +39,18 @@ class Weights(NamedTuple):
 
 
 class Network(NamedTuple):
-    """The weights, the centre and scale of each feature, and the step of the far anchor."""
+    """What was learned.
+
+    Attributes:
+        centre: Of each feature, like `scale`.
+        familiar: The largest move, in those scales, that training saw often enough.
+        reach: The step of the far anchor.
+    """
 
     weights: Weights
     centre: Array
     scale: Array
+    familiar: Array
     reach: int
 
 
@@ -64,7 +71,7 @@ def first_weights() -> Weights:
 def idle_network(reach: int) -> Network:
     """One that adjusts nothing."""
     ones = np.ones((FEATURES, 1), np.float32)
-    return Network(first_weights(), ones, ones, reach)
+    return Network(first_weights(), ones, ones, np.float32(HYPER.familiar), reach)
 
 
 @jax.jit
@@ -81,10 +88,13 @@ def look_ahead(
 def adjust(network: Network, reading: Reading) -> Outlook:
     """The outlook, with the network's corrections."""
     weights = network.weights
-    features = ((reading.features - network.centre) / network.scale).clip(-4, 4)
-    features = jnp.concatenate([features, jnp.ones_like(features[:1])])
+    features = (reading.features - network.centre) / network.scale
+    # An item that has moved further than any that the network met is left to the filter.
+    beyond = jnp.maximum(jnp.abs(features[MOVES]).max(axis=0) - network.familiar, 0)
+    features = jnp.concatenate([features.clip(-4, 4), jnp.ones_like(features[:1])])
     hidden = jnp.tanh(weights.second @ jnp.tanh(weights.first @ features))
     outputs = weights.last @ hidden + 0.3 * weights.direct @ features
+    outputs /= 1 + beyond**2
     common, own = jnp.split(outputs.reshape(SETTINGS, REGIMES + 1, -1), [1], axis=1)
     limits = np.float32([HYPER.weight_limit] + [HYPER.change_limit] * (SETTINGS - 1))[:, None, None]
     change = jnp.tensordot(_TIES, (common + own).clip(-limits, limits), 1)

@@ -14,6 +14,7 @@ from eb_jax.history.forecast.outlook import ANCHORS, DRIFT_STEPS, STEPS
 from eb_jax.history.hyperparameters import HYPER
 
 FEATURES = 3 * len(HALF_LIVES) + 4 * len(HALF_LIVES[LIFTED]) + REGIMES + 13
+MOVES = slice(1, 1 + len(HALF_LIVES))  # the features that set the level beside its past
 # Rows of the settings: the fields of `Outlook`, each on a scale without bounds.
 MEANS, CHANCES = slice(1, 1 + ANCHORS), slice(1 + ANCHORS, 1 + 2 * ANCHORS)
 SETTINGS = 6 + 2 * ANCHORS
@@ -53,7 +54,9 @@ def read(dynamics: Dynamics, reach: Array, state: State, typical: Array) -> Read
     ended = jnp.arange(REGIMES)[:, None] == ENDED
     selling = jnp.tile(jnp.where(ended, (back / back[-1])[:, None], 1), (2, 1, 1))
     doubt = jnp.log1p(variance)
-    drift = (DRIFT_STEPS * dynamics.drift[:, None] + 0 * doubt).clip(1e-9, 0.9)
+    # Over the steps ahead an item may also switch to another kind.
+    drift = dynamics.drift[:, None] + dynamics.switching * DRIFT_STEPS * (dynamics.drift @ dynamics.share)
+    drift = jnp.broadcast_to(DRIFT_STEPS * drift, doubt.shape).clip(1e-9, 0.9)
     spreads = batching, burstiness, jnp.ones_like(rate), doubt, drift / (1 - drift)
     settings = jnp.concatenate(
         [

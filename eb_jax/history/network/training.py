@@ -13,6 +13,7 @@ from eb_jax.history.filter.loops import over_rows
 from eb_jax.history.forecast.outlook import Outlook, Window, total_demand
 from eb_jax.history.hyperparameters import HYPER
 from eb_jax.history.network.examples import MOST_EXAMPLES, Examples
+from eb_jax.history.network.reading import MOVES
 from eb_jax.history.network.network import Network, Weights, adjust, first_weights
 
 _BATCH = 256
@@ -37,7 +38,9 @@ def train(
         *np.quantile(features, [0.01, 0.99], axis=1, keepdims=True).astype(np.float32)
     )
     centre, scale = features.mean(axis=1, keepdims=True), features.std(axis=1, keepdims=True) + 0.05
-    network = Network(first_weights(), centre, scale, reach)
+    moves = np.abs((examples.reading.features[MOVES] - centre[MOVES]) / scale[MOVES]).max(axis=0)
+    familiar = np.float32(max(HYPER.familiar, 1.5 * np.quantile(moves, 0.99)))
+    network = Network(first_weights(), centre, scale, familiar, reach)
     size = examples.demand.shape[1]
     # What happened in a few runs of `reach` periods may not recur, however many items saw it.
     runs = max(periods / reach, 3)
