@@ -90,6 +90,7 @@ def backtest(
         fixed_cost=fixed_cost,
         horizon=horizon,
         methods=_methods(method or ["auto,smooth,naive,empirical"]),
+        holidays=run.holidays,
     )
     if revenue is None:
         say("No prices were given: a unit sells for 1 and costs 0.4.")
@@ -107,6 +108,7 @@ def _replay(
     output: Path | None,
     report: Path | None,
 ) -> None:
+    from eb_jax.core.covariates import Covariates
     from eb_jax.studies.replay.replay import USUAL_CURVE, USUAL_REFIT
     from eb_jax.tables.io.write import check_output, save
     from eb_jax.workflow.replay import ReplayOptions, replay_sales
@@ -115,7 +117,8 @@ def _replay(
         check_output("curve", curve, [*run.source.paths, *filter(None, [output])])
     points = USUAL_CURVE if curve or report else ()  # each takes one more replay
     options = ReplayOptions(holdout=holdout, cover=cover, curve=points, refit=USUAL_REFIT)
-    result, notes = replay_sales(run.source, terms, {}, options, lead_time_unit)
+    known = Covariates(holidays=run.holidays)
+    result, notes = replay_sales(run.source, terms, known, options, lead_time_unit)
     say(result.summary())
     if curve is not None:
         save(result.curve(), curve, run.source.paths)

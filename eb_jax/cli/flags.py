@@ -32,6 +32,7 @@ class Run(NamedTuple):
     source: Source  # the library takes it wherever it takes sales
     warnings: list[str]  # those shown so far
     changed: list[str]  # its own flags that do not have their defaults
+    holidays: str | None
 
 
 def _reading_flags(
@@ -81,6 +82,9 @@ def _reading_flags(
     sold_out: Annotated[
         str | None, flag("COL", "The column that marks when an item had sold out.")
     ] = None,
+    holidays: Annotated[
+        str | None, flag("CODE", "Learn the effects of a country's holidays, such as DE or DE-BY.")
+    ] = None,
     sheet: Annotated[str | None, flag("NAME", "The sheet of a workbook.")] = None,
     encoding: Annotated[str | None, flag("NAME", "The text encoding, such as cp1251.")] = None,
     decimal: Annotated[
@@ -111,11 +115,12 @@ def reads_sales(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**given: Any) -> None:
         reading = {name: given.pop(name) for name in shared}
+        holidays = reading.pop("holidays")
         with reported() as warnings:
             source = Source.checked(_expanded(reading.pop("files")), **reading)
             _check_outputs(source, given.get("output"), given.get("report"))
             changed = [p.name for p in own if given[p.name] != p.default]
-            command(Run(source, warnings, changed), **given)
+            command(Run(source, warnings, changed, holidays), **given)
 
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {p.name: p.annotation for p in parameters}

@@ -27,4 +27,5 @@ def forecast(
     except ValueError:
         problem = f"must be numbers between commas, such as 0.1,0.5,0.9, not {quantiles!r:.60}"
         raise InputError(f"--quantiles {problem}.") from None
-    deliver(eb.forecast(run.source, horizon, probabilities).table(), output)
+    result = eb.forecast(run.source, horizon, probabilities, holidays=run.holidays)
+    deliver(result.table(), output)

@@ -21,7 +21,7 @@ def groups(
     """
     from eb_jax.workflow.groups import compare_sales
 
-    test = compare_sales(run.source, group, resamples=resamples, seed=seed)
+    test = compare_sales(run.source, group, resamples, seed, run.holidays)
     say(test.summary())
     overall = {
         "p_value": float(test.p_value),

@@ -82,6 +82,7 @@ def order(
         min_fill_rate=min_fill_rate,
         order_budget=order_budget,
         cost=cost,
+        holidays=run.holidays,
     )
     table = result.table()
     names = list(table)

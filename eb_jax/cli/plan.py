@@ -60,6 +60,7 @@ def plan(
         min_service=min_service,
         on_hand=on_hand,
         order_cost=order_cost,
+        holidays=run.holidays,
     )
     deliver(
         result.table(),

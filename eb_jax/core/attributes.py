@@ -70,7 +70,9 @@ def labels_or_numbers(
 ) -> Array:
     """Floats with NaN where unknown, or text of at most `longest` characters with ""."""
     try:
-        array = np.asarray(column, object if isinstance(column, list | tuple) else None)
+        # Left to itself, polars makes every cell of text as wide as the widest.
+        loose = isinstance(column, list | tuple) or str(getattr(column, "dtype", "")) == "String"
+        array = np.asarray(column, object if loose else None)
     except ValueError:
         array = np.asarray(column, object)
     if isinstance(column, np.ma.MaskedArray):

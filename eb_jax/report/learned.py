@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from eb_jax.core.precision import Array
 from eb_jax.history.model import HistoryFit
 from eb_jax.report import charts, effects
 
-_MOST_LEVELS = 20
+_MOST_LEVELS, _MOST_CHANGES = 20, 8
 
 
 def learned(label: Any, fit: Any, positions: Array, names: Sequence[Any]) -> dict[str, Any] | None:
@@ -28,6 +30,17 @@ def learned(label: Any, fit: Any, positions: Array, names: Sequence[Any]) -> dic
     totals = {"label": label, "levels": len(drivers.level), "lost": fit.lost_sales.sum()}
     totals["heading"] = effects.heading(drivers)
     return found | totals if any(found.values()) else None
+
+
+def news(fits: Sequence[tuple[Any, Any, Array]], names: Sequence[Any]) -> list[str]:
+    """What changed, for each (label, fit, positions), with the items called as on the page."""
+    lines = []
+    for label, fit, positions in fits:
+        if isinstance(fit, HistoryFit):
+            named = fit.replace(items=np.array([str(names[at]) for at in positions], object))
+            group = "" if label is None else f"{label}: "
+            lines += [group + line for line in named._news(_MOST_CHANGES)]
+    return lines
 
 
 def scope(fits: Sequence[Any], sold_out: Array | None) -> dict[str, str]:

@@ -36,6 +36,7 @@ def write_orders(
     terms: Mapping[str, Any],
     *,
     notes: Sequence[str | None],
+    news: Sequence[str],
     converged: bool,
     remarks: Sequence[str],
 ) -> None:
@@ -64,6 +65,7 @@ def write_orders(
         "orders",
         title="What to order",
         remarks=remarks,
+        news=news,
         converged=converged,
         items=len(sales),
         period=sales.period or "period",

@@ -17,7 +17,7 @@ from eb_jax.methods.result import Fit
 from eb_jax.report import charts, frequencies, plots
 from eb_jax.report.fans import fans
 from eb_jax.report.findings import NaivePlan, PastSales, Totals, checked_prices, concentration
-from eb_jax.report.learned import learned, scope
+from eb_jax.report.learned import learned, news, scope
 from eb_jax.report.render import label_columns, rounded, rows_of, write_page
 from eb_jax.studies.backtest import Backtest
 
@@ -117,6 +117,7 @@ def write_report(
         groups=len(groups),
         models=[_model(label, *groups[label], past, flags) for label in largest],
         learned=[found for label in largest if (found := learned(label, *groups[label], names))],
+        news=news([(label, *groups[label]) for label in largest], names),
         scope=scope([part for part, _ in fits], flags),
         backtest=None if backtest is None else _backtest(backtest),
         stock_chart=charts.picture(charts.stock_by_sales, past.counts, *quantities),

@@ -13,6 +13,10 @@ LIMITS = {
 FIRST_YEAR, LAST_YEAR = 1900, 2100
 
 
+# Of a driver's labels, as the history model has them. More, or longer, is free text.
+MOST_LABELS, LONGEST_LABEL = 512, 200
+
+
 def check_limit(name: str, what: str, size: int, advice: str = "Split the file.") -> None:
     if size > LIMITS[what]:
         raise InputError(f"{name} is past the limit of {LIMITS[what]:,} {what}. {advice}")

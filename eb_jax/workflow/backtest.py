@@ -5,14 +5,21 @@ from functools import partial
 from typing import Annotated
 
 from eb_jax.core.arrays import ArrayLike, Frame, Named
-from eb_jax.core.audience import audience, items_called
+from eb_jax.core.audience import arg, audience, items_called
 from eb_jax.core.covariates import Covariates, of_items
+from eb_jax.core.errors import warn
 from eb_jax.core.labels import eager
 from eb_jax.methods.protocol import Method
 from eb_jax.studies import backtest as backtests
 from eb_jax.tables.options import Source
 from eb_jax.workflow.steps.align import align_covariates, as_panel, as_sales, each_by_code
-from eb_jax.workflow.steps.arguments import History, PerItem, SalesLike, require_given
+from eb_jax.workflow.steps.arguments import (
+    History,
+    PerItem,
+    SalesLike,
+    check_holidays,
+    require_given,
+)
 
 
 def backtest(
@@ -29,6 +36,7 @@ def backtest(
     attributes: Named | None = None,
     drivers: Named | None = None,
     sold_out: Annotated[ArrayLike, "items periods"] | Frame | None = None,
+    holidays: str | None = None,
 ) -> backtests.Backtest:
     """Refit, plan and sell, round by round, over the last periods of a history.
 
@@ -50,6 +58,7 @@ def backtest(
         attributes: What items have in common.
         drivers: A round knows those of its own periods, as if they had been planned.
         sold_out: A round knows the flags of earlier periods. It is scored on the recorded sales.
+        holidays: As for `fit_history`.
 
     >>> import numpy as np, eb_jax as eb
     >>> sales = [[9, 8, 0, 0, 0, 0, 0, 0], [0, 0, 0, 1, 8, 9, 8, 9], [3, 2, 3, 3, 2, 3, 3, 2]]
@@ -58,7 +67,13 @@ def backtest(
     (array([6, 7]), array([ 0., -1.]))
     """
     prices = {"revenue": revenue, "cost": cost, "fixed_cost": fixed_cost}
-    given = Covariates(dates=dates, attributes=attributes, drivers=drivers, sold_out=sold_out)
+    given = Covariates(
+        dates=dates, attributes=attributes, drivers=drivers, sold_out=sold_out, holidays=holidays
+    )
+    asked = [methods] if isinstance(methods, str | Method) else methods
+    if holidays is not None and not any(method in ("history", "auto") for method in asked):
+        check_holidays(holidays)
+        warn(f"{arg('holidays')} has no effect: only the history model sees periods.")
     study = partial(backtests.backtest, holdout=holdout, horizon=horizon, methods=methods)
     if (panel := as_panel(sales := eager(sales), prices)) is not None:
         known, values = (

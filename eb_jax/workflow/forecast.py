@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from eb_jax.core.audience import arg, audience
+from eb_jax.core.covariates import Covariates
 from eb_jax.core.errors import InputError
 from eb_jax.studies.by_period import ByPeriod, by_period
 from eb_jax.tables.limits import check_limit
@@ -19,7 +20,11 @@ LONGEST_HORIZON = 10_000
 
 
 def forecast(
-    sales: SalesLike, horizon: int, quantiles: float | Sequence[float] = (0.1, 0.5, 0.9)
+    sales: SalesLike,
+    horizon: int,
+    quantiles: float | Sequence[float] = (0.1, 0.5, 0.9),
+    *,
+    holidays: str | None = None,
 ) -> DemandForecast:
     """Each item's demand in each of the coming periods: all that `eb-jax forecast` does.
 
@@ -31,6 +36,7 @@ def forecast(
         horizon: How many periods to forecast.
         quantiles: Chances above 0 and below 1. Each gives the fewest units that cover a period's
             demand with that chance.
+        holidays: As for `fit_history`.
 
     >>> import polars as pl
     >>> months = pl.DataFrame({"sku": ["A", "B"], "2025-01": [0, 5], "2025-02": [1, 7]})
@@ -42,7 +48,7 @@ def forecast(
     if not isinstance(horizon, numbers.Integral) or not 1 <= horizon <= LONGEST_HORIZON:
         problem = f"must be a whole number of periods from 1 to {LONGEST_HORIZON:,}"
         raise InputError(f"{arg('horizon')} {problem}, not {horizon!r:.60}.", argument="horizon")
-    inputs, periods = gather(sales, {}), int(horizon)
+    inputs, periods = gather(sales, {}, covariates=Covariates(holidays=holidays)), int(horizon)
     advice = f"Give a shorter {arg('horizon')}."
     check_limit("The forecast", "rows", len(inputs.sales) * periods, advice)
     predict = _from_totals if inputs.sales.period is None else _from_history

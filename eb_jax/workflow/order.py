@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from eb_jax.core.audience import arg, audience
+from eb_jax.core.covariates import Covariates
 from eb_jax.decisions.ordering.replenish import replenish
 from eb_jax.decisions.ordering.terms import GivenTerms
 from eb_jax.methods.fitting import fit
@@ -45,6 +46,7 @@ def order(
     min_fill_rate: PerItem | None = None,
     order_budget: float | None = None,
     cost: PerItem | None = None,
+    holidays: str | None = None,
 ) -> PurchaseList:
     """Fit, forecast and decide what to order now: all that `eb-jax order` does.
 
@@ -60,6 +62,7 @@ def order(
         open_orders: In its place, a path or a frame of items, quantities and due dates.
         lead_time_unit: "day", "week", "month" or "period". By default it is periods, unless the
             column's name says otherwise.
+        holidays: As for `fit_history`.
 
     >>> import polars as pl
     >>> items = pl.DataFrame({"sku": ["A", "B"], "sold": [8, 8], "stock": [0, 90], "price": 10})
@@ -88,12 +91,13 @@ def order(
     require_with("the buying price of a unit", order_budget=order_budget, cost=cost)
     given = {**asked, "on_order": on_order, "cost": cost}
     units = take_units(given, lead_time_unit)
-    inputs = gather(sales, given)
+    inputs = gather(sales, given, covariates=Covariates(holidays=holidays))
     terms, reasons = usable_terms(inputs, units, "Listed with no order")
     terms["on_hand"], caveats = stock_on_hand(inputs, terms["backorders"])
     terms["arriving"] = _arriving(inputs, open_orders, terms["lead_time"])
     if inputs.sales.period is None:
         counts, exposure = inputs.sales.counts, inputs.sales.exposure
+        inputs.say_unused()
         known = about_totals(inputs)
         with inputs.naming(), audience().step("Fitting"):
             fitted: Any = fit(counts, exposure, **known)
@@ -107,7 +111,7 @@ def order(
     caveats[inputs.sales.exposure == 0] = "new: no sales record"
     others = [Path(open_orders)] if isinstance(open_orders, str | os.PathLike) else []
     terms["order_budget"] = order_budget
-    return PurchaseList(inputs, orders, terms, reasons, caveats, bool(fitted.converged), others)
+    return PurchaseList(inputs, orders, terms, reasons, caveats, fitted, others)
 
 
 def _is_file(value: Any) -> bool:

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 
 from eb_jax.core.audience import arg, audience
+from eb_jax.core.covariates import Covariates
 from eb_jax.core.errors import InputError
 from eb_jax.decisions.newsvendor import Plan, newsvendor
 from eb_jax.methods.protocol import Method
 from eb_jax.tables.wording import counted, quoted
+from eb_jax.workflow.results.result import joined_notes
 from eb_jax.workflow.results.stock_plan import PRICES, StockPlan
 from eb_jax.workflow.steps.arguments import (
     PerItem,
@@ -35,6 +37,7 @@ def plan(
     min_service: PerItem | None = None,
     on_hand: PerItem | None = None,
     order_cost: PerItem | None = None,
+    holidays: str | None = None,
 ) -> StockPlan:
     """Fit, predict and decide how many of each item to stock: all that `eb-jax plan` does.
 
@@ -55,6 +58,7 @@ def plan(
         min_service: Per item: a floor, from 0 to below 1, on its service level.
         on_hand: Per item: units already held. Adds `order` to the plan.
         order_cost: Per item: paid once if any is ordered. Makes `on_hand` sunk; see `newsvendor`.
+        holidays: As for `fit_history`.
 
     >>> import polars as pl
     >>> items = pl.DataFrame({"sku": ["A", "B"], "sold": [8, 0], "price": [10, 25]})
@@ -72,7 +76,8 @@ def plan(
     given = {"revenue": revenue, "cost": cost, "fixed_cost": fixed_cost, "horizon": horizon}
     require_given(given, *given)
     given |= {} if order_cost is None else {"order_cost": order_cost}
-    inputs = gather(sales, given | {"min_service": min_service, "on_hand": on_hand}, group)
+    optional = {"min_service": min_service, "on_hand": on_hand}
+    inputs = gather(sales, given | optional, group, Covariates(holidays=holidays))
     remarks = inputs.unusable(list(given), "Listed with quantity 0", inputs.price_faults())
     usable = ~remarks.astype(bool)
     remarks[usable & (inputs.sales.exposure == 0)] = "new: no sales record"
@@ -92,7 +97,8 @@ def plan(
     inputs.say(_fitted(inputs, predicted, span))
     for line in _decided(decided, terms, usable):
         inputs.say(line)
-    return StockPlan(inputs, predicted, decided, terms, span, remarks.tolist())
+    notes = joined_notes(remarks, predicted.changes())
+    return StockPlan(inputs, predicted, decided, terms, span, notes)
 
 
 def _fitted(inputs: Inputs, predicted: Prediction, horizon: np.ndarray) -> str:

@@ -44,6 +44,7 @@ def replay(
     attributes: Named | None = None,
     drivers: Named | None = None,
     sold_out: Annotated[ArrayLike, "items periods"] | Frame | None = None,
+    holidays: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Replay:
     """What `replenish` would have cost over the last periods of a history, beside two plain rules.
@@ -85,7 +86,9 @@ def replay(
         min_fill_rate=min_fill_rate,
         backorders=backorders,
     )
-    given = Covariates(dates=dates, attributes=attributes, drivers=drivers, sold_out=sold_out)
+    given = Covariates(
+        dates=dates, attributes=attributes, drivers=drivers, sold_out=sold_out, holidays=holidays
+    )
     options = ReplayOptions(holdout=holdout, cover=cover, curve=curve, refit=refit)
     if (panel := as_panel(sales := eager(sales), terms)) is None:
         return replay_sales(as_sales(sales, drivers), terms, given, options, progress=progress)[0]

@@ -123,7 +123,9 @@ def test_a_fit_with_no_forecast_by_period_shows_the_sales_alone(tmp_path, visit,
 
 
 def test_the_plot_recovers_the_simulated_effects(fit):
-    figure = eb.plots.effects(fit._labelled(NAMES), Figure(layout="constrained"))
+    figure = eb.plots.effects(
+        fit.replace(items=np.array(NAMES, object)), Figure(layout="constrained")
+    )
     figure.draw_without_rendering()  # the driver's name is not valid as mathematics
     week, drivers, lost = figure.axes
     truth = np.where(WEEK, WEEK / WEEK[:6].mean(), np.nan)

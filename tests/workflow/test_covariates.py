@@ -1,6 +1,9 @@
 """What a file says beyond the sales reaches the history model, and no future sale does."""
 
+import tracemalloc
+
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 
@@ -49,3 +52,27 @@ def test_a_round_of_a_back_test_sees_no_later_sale(sales, monkeypatch):
         np.testing.assert_equal(about["sold_out"], UNITS[1:, :origin] > 20)
         np.testing.assert_equal(about["drivers"]["promo"], PROMO[1:, : origin + 2])
         assert (about["dates"][0], len(about["attributes"]["kind"])) == (DATES[0], 39)
+
+
+@pytest.mark.parametrize("form", ["file", "log", "polars", "calendar", "pandas", "wide", "many"])
+def test_free_text_is_refused_before_it_fills_the_memory(form, tmp_path):
+    days = np.datetime64("2000-01-01") + np.arange(20_000)
+    text = ["x" * 2000, *["a", "b"] * 9_999, "a"]
+    text = list(map("remark {}".format, range(20_000))) if form == "many" else text
+    log = pl.DataFrame({"sku": "A", "date": days, "sold": 1, "remark": text})
+    log.write_csv(path := tmp_path / "log.csv")
+    beside = {
+        "polars": {"remark": log["remark"]},
+        "calendar": log.select("date", "remark"),
+        "pandas": {"remark": pd.Series(text, pd.DatetimeIndex(days))},
+        "wide": {"remark": pd.DataFrame({"A": text}, pd.DatetimeIndex(days))},
+    }
+    tracemalloc.start()
+    with pytest.raises(eb.InputError, match="free text"):  # noqa: PT012
+        if form in beside:
+            eb.fit_history(np.ones((1, 20_000)), dates=days, drivers=beside[form])
+        else:
+            eb.read_sales(path if form == "file" else log, drivers="remark")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 80e6  # as an array of text it takes 160 MB

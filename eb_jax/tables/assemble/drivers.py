@@ -11,7 +11,7 @@ from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables import names
 from eb_jax.tables.assemble.over_time import PeriodCells
-from eb_jax.tables.limits import check_limit
+from eb_jax.tables.limits import LONGEST_LABEL, MOST_LABELS, check_limit
 from eb_jax.tables.table import distinct
 from eb_jax.tables.wording import quoted
 
@@ -26,6 +26,7 @@ def driver(
     labels = None
     if cells.values.dtype == pl.String:
         labels, codes = distinct(pl.concat([pl.Series([""]), cells.values.fill_null("")]))
+        _refuse_free_text(name, labels)
         values = codes[1:].astype(float)
         level, flags, listed = False, True, bool(values.all())
     else:
@@ -58,6 +59,17 @@ def driver(
     if len(grid) == 1 or (grid == grid[0]).all():
         grid = grid[0]
     return grid if labels is None else labels.to_numpy()[np.nan_to_num(grid).astype(int)]
+
+
+def _refuse_free_text(name: str, labels: pl.Series) -> None:
+    """Here, while each label is held once and not yet for every item and period."""
+    count, longest = len(labels) - 1, labels.str.len_chars().to_numpy().max()
+    if count > MOST_LABELS or longest > LONGEST_LABEL:
+        raise InputError(
+            f"{arg('drivers')} may have {MOST_LABELS} labels of up to {LONGEST_LABEL} characters, "
+            f"but {quoted(name)} has {count:,} of up to {longest:,}, and so seems to be free text.",
+            argument="drivers",
+        )
 
 
 def _numbers(

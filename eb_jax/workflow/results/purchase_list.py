@@ -12,10 +12,11 @@ from eb_jax.core.audience import audience
 from eb_jax.decisions.ordering.replenish import Orders
 from eb_jax.tables.io.write import PAGE_SUFFIXES, check_output
 from eb_jax.tables.wording import counted
-from eb_jax.workflow.results.result import Result
+from eb_jax.workflow.results.result import Result, joined_notes
 from eb_jax.workflow.steps.inputs import Inputs
 
 URGENT_RISK = 0.5
+_CHANGES_SAID, _CHANGES_SHOWN = 3, 8
 _KNOWN = ("order", "order_value", "status", "on_hand", "on_order", "position")
 
 
@@ -39,15 +40,22 @@ class PurchaseList(Result):
         terms: dict[str, Any],
         reasons: np.ndarray,
         caveats: np.ndarray,
-        converged: bool,
+        fit: Any,
         other_files: list[Path],
     ) -> None:
         super().__init__(inputs)
         self.order, self.spend = orders.order, orders.spend
-        self._terms, self._converged = terms, converged
+        self._terms, self._converged = terms, bool(fit.converged)
         self._paths += other_files
         self._planned = ~reasons.astype(bool)
-        self._remarks = np.where(self._planned, caveats, reasons).tolist()
+        self._news: list[str] = []
+        remarks = [np.where(self._planned, caveats, reasons)]
+        if self._sales.period is not None:
+            self._news = fit._news(_CHANGES_SHOWN)
+            remarks.append(fit._notes())
+            if told := fit._news(_CHANGES_SAID):
+                inputs.say("\n  ".join(["What changed:", *(f"{line}." for line in told)]))
+        self._remarks = joined_notes(*remarks)
         self._wanted = np.asarray(orders._before_budget)
         for at in np.flatnonzero(self._wanted > self.order):
             cut = f"cut from {self._wanted[at]:,} by the budget"
@@ -84,6 +92,7 @@ class PurchaseList(Result):
                 self._sales,
                 self._terms,
                 notes=self._remarks,
+                news=self._news,
                 converged=self._converged,
                 remarks=[*dict.fromkeys([*self.notes, *remarks])],
             )

@@ -2,6 +2,7 @@
 
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Annotated
 
 import numpy as np
@@ -9,6 +10,15 @@ import numpy as np
 from eb_jax.core.arrays import Columns
 from eb_jax.tables.io.write import save
 from eb_jax.workflow.steps.inputs import Inputs
+
+
+def joined_notes(*columns: Iterable[str | None]) -> list[str | None]:
+    """Each item's `note`, from its phrases.
+
+    >>> joined_notes(["new", None, None], ["cut", "cut", None])
+    ['new; cut', 'cut', None]
+    """
+    return ["; ".join(filter(None, row)) or None for row in zip(*columns, strict=True)]
 
 
 class Result(ABC):

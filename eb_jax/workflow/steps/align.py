@@ -32,6 +32,7 @@ from eb_jax.core.labels import (
     warn_of_mixed_labels,
 )
 from eb_jax.tables import names
+from eb_jax.tables.limits import LONGEST_LABEL
 from eb_jax.tables.options import Grid, Source
 from eb_jax.tables.parse.dates import looks_like_date, month_number, spells_date
 from eb_jax.tables.time.periods import calendar_starts, grid_of
@@ -272,7 +273,7 @@ def _period_labels(name: str, column: Any, sales: Panel) -> list[str] | None:
     if len(getattr(column, "shape", ())) != 1 or not len(column):
         return None
     periods = hasattr(column.dtype, "ext_name")  # as polars reads them from Parquet
-    if not (timely or periods) and isinstance(np.asarray(column)[0], numbers.Real | np.bool_):
+    if not (timely or periods) and isinstance(np.asarray(column[:1])[0], numbers.Real | np.bool_):
         return None
     from eb_jax.tables.io.frames import texts_of
 
@@ -346,7 +347,7 @@ def _read_cells(
             raise _refusal(argument, long)
         return None if is_frame(panel.units) or not np.size(panel.units) else panel
     labels = dates or texts_of(value.index)
-    cells = np.atleast_2d(labels_or_numbers(argument, name, value))
+    cells = np.atleast_2d(labels_or_numbers(argument, name, value, LONGEST_LABEL))
     if len(set(labels)) < len(labels) and spells_date(labels[0]):
         raise _refusal(argument, long)
     if cells.shape[1:] != (len(labels),):

@@ -28,6 +28,14 @@ def require_given(given: Mapping[str, object], *names: str) -> None:
             raise InputError(f"{arg(name)} must be a number or a column, not None.", argument=name)
 
 
+def check_holidays(code: str | None) -> None:
+    """An unknown code is refused before any file is read, and even where it would not be used."""
+    if code is not None:
+        from eb_jax.history.data.holidays import _holidays
+
+        _holidays(code, 2025, 2025)
+
+
 def refuse_both(**two: object) -> None:
     if all(value is not None for value in two.values()):
         first, second = two

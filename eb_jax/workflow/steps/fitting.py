@@ -23,6 +23,13 @@ class Prediction(NamedTuple):
     method: str | Method
     fits: dict[str | None, tuple[Any, np.ndarray]]  # label -> a fit and its items' positions
 
+    def changes(self) -> np.ndarray:
+        """(items,) each one's last change in words, or None, from the fit that planned it."""
+        phrases = np.full(len(self.demand), None, object)
+        for fitted, items in self.fits.values() if self.method == "history" else ():
+            phrases[items] = fitted._notes()
+        return phrases
+
 
 def fitted_history(inputs: Inputs, items: np.ndarray | slice = slice(None)) -> "LabelledFit":
     """The history model of some items, with all that the files say about them."""
@@ -50,8 +57,8 @@ def predict_demand(inputs: Inputs, method: str | Method, horizon: np.ndarray) ->
     if method == "history":
         sales._require_history(arg("method", "history"))
     method = "history" if method == "auto" and sales.period is not None else method
-    if sales.drivers and method != "history":
-        inputs.say(f"{arg('drivers')} has no effect: only the history model sees periods.")
+    if method != "history":
+        inputs.say_unused()
     fits = []
 
     def predict(positions: np.ndarray) -> Demand:

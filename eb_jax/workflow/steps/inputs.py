@@ -20,6 +20,7 @@ from eb_jax.tables.rows.matching import match
 from eb_jax.tables.sales import Sales
 from eb_jax.tables.wording import counted, listed, quoted
 from eb_jax.workflow.steps.align import align_covariates, by_code
+from eb_jax.workflow.steps.arguments import check_holidays
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,12 @@ class Inputs:
         if items.any():
             first = quoted(self.sales.items[items.argmax()])
             self.say(f"{fault} for {counted(items.sum(), 'item')} (first: {first}); {remedy}.")
+
+    def say_unused(self) -> None:
+        """For a call that fits no history model: what it was given in vain."""
+        for name in ("drivers", "holidays"):
+            if self.covariates.get(name):
+                self.say(f"{arg(name)} has no effect: only the history model sees periods.")
 
     def called(self, argument: str) -> str:
         """An argument and what was given for it, such as `--cost '0.6*price'`."""
@@ -124,6 +131,7 @@ def gather(
     A value is a number, text such as "0.6*price", (items,) numbers, or a dict or pandas Series
     by item code. None is left out. `group` names a column of labels.
     """
+    check_holidays((covariates or {}).get("holidays"))
     given = {name: value for name, value in given.items() if value is not None}
     plain = {name: v for name, v in given.items() if isinstance(v, str | numbers.Real)}
     with audience().step("Reading"):
