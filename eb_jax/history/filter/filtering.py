@@ -188,7 +188,10 @@ def predict(dynamics: Dynamics, posterior: Posterior, age: Array, silence: Array
     )
     root, level, variance, jumped = (x / weight for x in sums)
     # The spread between the paths' levels is measured in roots, so that a far one cannot blur it.
-    variance += 4 * jnp.maximum(1 - root**2 / level, 0) + dynamics.drift[:, None]
+    variance += 4 * jnp.maximum(1 - root**2 / level, 0)
+    # An item that is more regular than its kind also drifts less.
+    regular = jnp.minimum(posterior.burstiness / dynamics.burstiness[:, None], 1)
+    variance += dynamics.drift[:, None] * jnp.sqrt(regular)
 
     returning = 4 * (1 - HYPER.lump_memory) * _RUNNING
     running, following = weight * _RUNNING, HYPER.lump_following * (1 - _RUNNING)
