@@ -100,7 +100,27 @@ def shop(path: Path, rng: np.random.Generator, items: int = 60, weeks: int = 117
     save(path, ["item", "week", "category", "price", "promo", "sales", "sold_out"], rows)
 
 
+def suppliers(path: Path, rng: np.random.Generator) -> None:
+    """Offers for the history's items. One supplier is quick and dear, and one has price breaks."""
+    with path.with_name("history.csv").open() as file:
+        items = [(row[0], float(row[1])) for row in list(csv.reader(file))[1:]]
+    terms = {"Alder": (60, 0.55, 2500), "Birch": (10, 0.63, 0), "Cedar": (30, 0.58, 1000)}
+    terms["Dogwood"] = (45, 0.56, 800)
+    rows = []
+    for code, price in items:
+        shares = [0.38, 0.3, 0.3, 0.02]
+        for name in sorted(rng.choice(list(terms), rng.integers(1, 3), replace=False, p=shares)):
+            days, share, _ = terms[name]
+            cost, pack = price * share * rng.uniform(0.97, 1.03), rng.choice([1, 1, 1, 6])
+            rows.append((code, name, f"{cost:.2f}", days, pack, pack))
+            if name == "Alder":
+                rows.append((code, name, f"{0.9 * cost:.2f}", days, pack, 24))
+    save(path, ["item", "supplier", "unit_cost", "lead_days", "pack", "min_qty"], rows)
+    minimums = ((name, minimum) for name, (*_, minimum) in terms.items())
+    save(path.with_name("supplier_terms.csv"), ["supplier", "min_order_value"], minimums)
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
-    for seed, write in enumerate([catalogue, history, sales_log, stock, shop]):
+    for seed, write in enumerate([catalogue, history, sales_log, stock, shop, suppliers]):
         write(folder / f"{write.__name__}.csv", np.random.default_rng(seed))

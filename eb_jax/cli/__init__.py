@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 import eb_jax
-from eb_jax.cli import backtest, forecast, groups, order, plan, process
+from eb_jax.cli import backtest, forecast, groups, init, order, plan, process
 
 app = typer.Typer(
     add_completion=False,
@@ -20,7 +20,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (plan.plan, order.order, forecast.forecast, backtest.backtest, groups.groups):
+COMMANDS = init.init, plan.plan, order.order, forecast.forecast, backtest.backtest, groups.groups
+for command in COMMANDS:
     app.command(no_args_is_help=True)(command)
 
 

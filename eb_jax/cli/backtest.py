@@ -80,6 +80,7 @@ def backtest(
             "backorders": backorders,
         }
         return _replay(run, terms, lead_time_unit, holdout, cover, curve, output, report)
+    cost = cost if revenue or "cost" in run.changed else None  # the settings' may be for orders
     if (revenue is None) != (cost is None):
         raise InputError("Give both --revenue and --cost, or neither.")
     result = eb.backtest(

@@ -1,7 +1,6 @@
 """The flags that the commands share, and the reading of a file by them."""
 
 import functools
-import glob
 import inspect
 from collections.abc import Callable
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from eb_jax.cli.messages import reported
-from eb_jax.tables.options import DateOrder, Decimal, Source
+from eb_jax.tables.options import SIDE_KEYS, DateOrder, Decimal, Source
 
 
 def flag(metavar: str | None, help: str, *names: str) -> Any:
@@ -24,6 +23,31 @@ Output = Annotated[
     Path | None, flag("OUT", "Write a .csv, .tsv, .xlsx or .parquet file.", "--output", "-o")
 ]
 Report = Annotated[Path | None, flag("OUT.html", "Also write a self-contained page.")]
+Holidays = Annotated[
+    str | None, flag("CODE", "Learn the effects of a country's holidays, such as DE or DE-BY.")
+]
+
+
+def _load_settings(context: typer.Context, path: Path | None) -> Path | None:
+    """Its values become the defaults, so that a flag wins and each is checked like a flag."""
+    if path is not None:
+        from eb_jax.workflow.steps.settings import read_settings
+
+        with reported():
+            context.meta["settings"] = found = read_settings(path)
+        several = {p.name for p in context.command.params if p.multiple or p.nargs != 1}
+        context.default_map = {
+            name: _as_typed(value, name in several)
+            for key, value in found.items()
+            if (name := "files" if key == "sales" else key) not in SIDE_KEYS
+        }
+    return path
+
+
+def _as_typed(value: Any, several: bool) -> Any:
+    if isinstance(value, list):
+        return list(map(str, value)) if several else ",".join(map(str, value))
+    return value if isinstance(value, bool) else str(value)
 
 
 class Run(NamedTuple):
@@ -31,11 +55,12 @@ class Run(NamedTuple):
 
     source: Source  # the library takes it wherever it takes sales
     warnings: list[str]  # those shown so far
-    changed: list[str]  # its own flags that do not have their defaults
+    changed: list[str]  # its own flags that were typed, and do not have their defaults
     holidays: str | None
 
 
 def _reading_flags(
+    context: typer.Context,
     files: Annotated[
         list[Path],
         typer.Argument(
@@ -45,6 +70,15 @@ def _reading_flags(
             "Several files are read as one. - reads standard input.",
         ),
     ],
+    settings: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.toml",
+            help="A file of these flags, as eb-jax init writes. A flag given here wins.",
+            is_eager=True,
+            callback=_load_settings,
+        ),
+    ] = None,
     item: Annotated[
         list[str] | None,
         flag("COL", "The column of item codes. Repeat it for a key such as item and store."),
@@ -82,9 +116,7 @@ def _reading_flags(
     sold_out: Annotated[
         str | None, flag("COL", "The column that marks when an item had sold out.")
     ] = None,
-    holidays: Annotated[
-        str | None, flag("CODE", "Learn the effects of a country's holidays, such as DE or DE-BY.")
-    ] = None,
+    holidays: Holidays = None,
     sheet: Annotated[str | None, flag("NAME", "The sheet of a workbook.")] = None,
     encoding: Annotated[str | None, flag("NAME", "The text encoding, such as cp1251.")] = None,
     decimal: Annotated[
@@ -114,12 +146,17 @@ def reads_sales(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**given: Any) -> None:
-        reading = {name: given.pop(name) for name in shared}
+        from eb_jax.workflow.steps.settings import expanded
+
+        context, settings = given.pop("context"), given.pop("settings")
+        flagged = {n for n in given if context.get_parameter_source(n).name == "COMMANDLINE"}
+        _merge_side_files(given, context.meta["settings"] if settings else {}, flagged)
+        reading = {name: given.pop(name) for name in shared if name in given}
         holidays = reading.pop("holidays")
         with reported() as warnings:
-            source = Source.checked(_expanded(reading.pop("files")), **reading)
+            source = Source.checked(expanded(reading.pop("files")), **reading)
             _check_outputs(source, given.get("output"), given.get("report"))
-            changed = [p.name for p in own if given[p.name] != p.default]
+            changed = [p.name for p in own if p.name in flagged and given[p.name] != p.default]
             command(Run(source, warnings, changed, holidays), **given)
 
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -127,10 +164,17 @@ def reads_sales(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def _expanded(files: list[Path]) -> list[Path]:
-    """Windows' shells leave sales_*.csv to the program."""
-    found = ([] if file.exists() else sorted(map(Path, glob.glob(str(file)))) for file in files)
-    return [path for file, paths in zip(files, found, strict=True) for path in paths or [file]]
+def _merge_side_files(given: dict[str, Any], settings: dict[str, Any], flagged: set[str]) -> None:
+    """A flag names only a path, so the tables of side files are put in after the parsing."""
+    from eb_jax.workflow.steps.settings import with_own_tables
+
+    for name in given.keys() & settings.keys() & SIDE_KEYS.keys():
+        if name in flagged:
+            given[name] = with_own_tables(given[name], settings[name])
+        elif name == "join" or "on_order" not in flagged:
+            given[name] = settings[name]
+    if "open_orders" in flagged and "on_order" not in flagged:
+        given["on_order"] = None
 
 
 def _check_outputs(source: Source, output: Path | None, report: Path | None) -> None:

@@ -1,5 +1,6 @@
 """The library's audience when a planner runs the command: flags, progress and exit statuses."""
 
+import json
 import os
 import re
 import sys
@@ -34,6 +35,12 @@ class Planner(Audience):
         >>> print(Planner().spell("item", ["sku", "Store name"]))
         --item sku --item "Store name"
         """
+        if "." in name:  # no flag speaks of one side file alone
+            table, key = name.replace("_", "-").split(".")
+            setting = key if value is None else f"{key} = {json.dumps(value, ensure_ascii=False)}"
+            return (
+                f"{setting} under {'[[join]]' if table == 'join' else f'[{table}]'} in --settings"
+            )
         flag = FLAGS.get(name, "--" + name.replace("_", "-"))
         if value is None or value is True:
             return flag

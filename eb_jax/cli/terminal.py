@@ -77,6 +77,7 @@ def deliver(
     hidden: Iterable[str] = (),
     largest: str | None = None,
     report: Callable[[], None] | None = None,
+    sheets: "Mapping[str, pl.DataFrame] | None" = None,
 ) -> None:
     """A result's table goes to the file, else down the pipe, after any report has been written.
 
@@ -91,7 +92,7 @@ def deliver(
         report()
     if output is not None:
         with saving(output):
-            write_table(table, output)
+            write_table(table, output, sheets)
     if sys.stdout.isatty():
         brief = table.drop(hidden, strict=False)
         if largest is not None:

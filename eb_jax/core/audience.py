@@ -19,6 +19,9 @@ class Audience:
 
     def spell(self, name: str, value: Any) -> str:
         """How to give an argument that value, or just its name for None."""
+        if "." in name and value is not None:  # a key of one side file
+            argument, key = name.split(".")
+            return f"{argument}={{'file': ..., {key!r}: {value!r}}}"
         return f"`{name}`" if value is None else f"{name}={value!r}"
 
     def tell(self, text: str) -> None:

@@ -35,14 +35,15 @@ def write_orders(
     sales: Sales,
     terms: Mapping[str, Any],
     *,
+    planned: Array,
     notes: Sequence[str | None],
     news: Sequence[str],
+    suppliers: Sequence[Mapping[str, Any]] | None,
     converged: bool,
     remarks: Sequence[str],
 ) -> None:
     """Write the page for a purchase list's `columns`, decided under `terms`."""
     status, order = columns["status"], columns["order"]
-    planned = status != "not planned"
     # Without a buying price, excess stock is ranked by what it costs to hold.
     worth = columns["excess"] * terms.get("cost", terms["holding_cost"])
     listed = np.sort(np.lexsort((-worth, -columns["at_stake"], order == 0))[:MAX_LISTED])
@@ -59,6 +60,8 @@ def write_orders(
             there = np.isfinite(columns[name]) & (planned | (name not in _FORECAST))
             values = rounded(np.where(there, columns[name], 0))
             table[name] = np.ma.masked_array(values, ~there)[listed].tolist()
+    if "supplier" in columns:
+        table["supplier"] = [name or "" for name in columns["supplier"][listed]]
     history = None if sales.period is None else sales.units
     write_page(
         path,
@@ -66,6 +69,7 @@ def write_orders(
         title="What to order",
         remarks=remarks,
         news=news,
+        suppliers=suppliers,
         converged=converged,
         items=len(sales),
         period=sales.period or "period",
@@ -75,7 +79,7 @@ def write_orders(
         units=order.sum(),
         spend=columns["order_value"].sum() if "cost" in terms else None,
         saving=columns["saving"].sum(),
-        unplanned=np.count_nonzero(~planned),
+        unplanned=np.count_nonzero(status == "not planned"),
         urgent=leading("urgent", columns["at_stake"]),
         excess=leading("excess", worth),
         excess_units=columns["excess"][status == "excess"].sum(),

@@ -20,6 +20,20 @@ def has_role(name: str, *patterns: str) -> bool:
     return any(re.fullmatch(pattern, key) for pattern in patterns)
 
 
+def any_word(words: str) -> str:
+    """A pattern that finds one of some words in a label, once it has been through `as_words`."""
+    return rf"\b({'|'.join(words.split()).replace('_', ' ')})\b"
+
+
+def as_words(label: str) -> str:
+    """
+    >>> as_words("QualityHold"), as_words("WH/Dañado_2")
+    ('quality hold', 'wh danado 2')
+    """
+    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", label))
+    return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", plain).casefold().strip()
+
+
 def _words(text: str) -> str:
     return "|".join(text.split())
 
@@ -43,7 +57,7 @@ _PAPER = _words(
 
 # Within a role, an earlier pattern wins.
 PLAINLY_ITEM = (
-    rf"uniqueid|sku|(inventory)?({_THING})({_CODE}|sku)",
+    rf"uniqueid|sku|(inventory)?({_THING})({_CODE}|sku|id(external)?id|externalid|iddefaultcode)",
     rf"({_LINE}|seller|merchant|{_THING})+sku({_CODE})?|({_LINE})({_THING})+({_CODE})?",
     rf"(?!stock$)({_THING})|(stock|inventory)item({_CODE})?|"
     r"productservice(fullname)?|productvariant|matnr",
@@ -63,7 +77,7 @@ ITEM = (
 DESCRIPTION = r".*(descr|bezeichnung|libelle|designation).*|desc"
 DEMAND = (
     rf"({_QUALIFIER})*({_UNITS})({_QUALIFIER})*|y|menge|anzahl|absatz|quantite|cantidad",
-    rf"({_LINE}|product|actual|out)(qty|quantity)|(qty|quantity)(out|change|purchased|kgs?|l|m)|"
+    rf"({_LINE}|product(uom)?|actual|out)(qty|quantity)|(qty|quantity)(out|change|purchased|kgs?|l|m)|"
     r"(qty|quantity)in(unitof|unof)?(entry|une)|"
     r"qte|qta|quantita|quantidade|aantal|antal|stuck(zahl)?|unidades|pieces|pcs|issued|kgs?",
 )
@@ -81,7 +95,10 @@ PART_OF_DATE = r"(year|quarter|month|week|day).*"
 NOT_SALE_DATE = r"last.*|first.*|.*(update|modified|launch|release|expir|publi|birth).*"
 SALE_DATE = r"(sales?|posting|transaction)?date|createdat"
 LATER_DATE = r".*(paid|fulfil|due|cancel|closed|refund|completed).*"
-TOTAL = r"((grand|sub|overall) ?)?(totals?|sum|summe|gesamt|gesamtergebnis|totaal|totale|all)"
+TOTAL = (
+    r"((grand|sub|overall) ?)?(totals?|sum|summe|gesamt|gesamtergebnis|totaal|totale|all|"
+    r"итого|всего|razem|celkem|合计|合計)"
+)
 DOCUMENT = rf"(sales?|pos)?({_PAPER})({_CODE}|reference|name)?|sales?({_CODE})|parent|num"
 PLACE = (rf"(store|shop|branch|site|warehouse|location|outlet|plant|depot|filiale)({_CODE}|name)?",)
 LABEL = (*ITEM, *DATE, *PLACE, DOCUMENT)  # what a report may write once for several rows
@@ -100,11 +117,12 @@ STATUS = r".*(status(code|name|text|label|desc.*)?|state|statut|estado|stato)|re
 NOT_STATUS = r".*(mail|sms|sync|print|notif|marketing|customer|subscription).*"
 MOVEMENT = (
     r"(stock|goods|inventory)?(movement|mvt|move)(type|code)?|bwart|bewegungsart|dc|debitcredit.*|"
-    r"shkzg|inout"
+    r"shkzg|inout|(tipo|type)?(de|di)?(movimi?ento|mouvement)|(bewegung|buchung)s(art|typ)|"
+    r"mutatie(soort|type)|soortmutatie|entradasalida"
 )
 ROW_TYPE = (
     rf"({_PAPER}|sale|entry|event|line|record|operation|activity|trx|tran)(type|kind)|{MOVEMENT}|"
-    r"type|kind|direction|action|activity|operation|transaction|event|reason|belegart"
+    r"type|kind|direction|action|activity|operation|transaction|event|reason|belegart|tipo|typ|vorgang|sens|concepto|causale|operac(ion|ao)"
 )
 UNIT_OF_MEASURE = (
     r"(sales?|selling|order|line|qty|quantity)?(uom|um|unit|unitof(measure|entry|sale))"
@@ -117,6 +135,18 @@ BASE_QUANTITY = (
     r"(qty|quantity)(in|asper)?(stock|base)(uom|units?)?"
 )
 ON_HAND = r".*(onhand|instock|inventory|available).*|stock(level|qty)?"
+COMMITTED = r"(qty|quantity|units)?(committed|reserved|allocated|reserviert)(qty|quantity|stock)?"
+_SELLER = "supplier|vendor|lieferant|fournisseur|proveedor|fornitore|fornecedor|leverancier"
+SUPPLIER = (
+    rf"(primary|main|preferred|default)?({_SELLER})(name)?",
+    rf"({_SELLER})({_CODE}|account)",
+)
+MIN_ORDER = (
+    r"moq|min(imum)?(order|purchase)?(qty|quantity|units)|minorder|(from|break)(qty|quantity)"
+)
+EXPIRY = (
+    r".*(expir|bestbefore|useby|caducidad|peremption|verfall|scadenza).*|exp(date)?|mhd|sled|bbd"
+)
 ON_ORDER = r".*(onorder|intransit).*"
 STOCK = f"{ON_HAND}|{ON_ORDER}"
 STOCK_PLACE = rf"({PLACE[0]}|dc|whse?|wh|loc|lager(ort)?|region)({_CODE}|nbr|name)?"

@@ -1,142 +1,379 @@
-"""Read a file of open orders: how many units of each item arrive in each coming period."""
+"""Read a file of open orders: how many units of each item are still to come, and when."""
 
 import re
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from eb_jax.core.errors import InputError
+from eb_jax.core.audience import arg
+from eb_jax.core.errors import InputError, warn
 from eb_jax.tables import names
+from eb_jax.tables.assemble.columns import added
 from eb_jax.tables.detect.headings import PeriodColumns, families, kind_of
-from eb_jax.tables.limits import check_limit
-from eb_jax.tables.options import Source
+from eb_jax.tables.names import any_word
+from eb_jax.tables.options import ReadOptions, SideFile
 from eb_jax.tables.parse import evidence
-from eb_jax.tables.parse.numbers import holds_numbers, read_counts
-from eb_jax.tables.rows.filters import without_cancelled
+from eb_jax.tables.parse.numbers import MISSING, holds_numbers, read_counts
+from eb_jax.tables.parse.values import parse_sum
+from eb_jax.tables.rows import states
+from eb_jax.tables.rows.filters import meets, where_possible
 from eb_jax.tables.rows.items import Rows
 from eb_jax.tables.rows.joins import joined_rows
 from eb_jax.tables.sales import Sales
 from eb_jax.tables.table import Table
 from eb_jax.tables.tidy.read import read_table
 from eb_jax.tables.time.dated_rows import days_of
+from eb_jax.tables.time.periods import days_in
 from eb_jax.tables.time.wide import dates_of
 from eb_jax.tables.wording import counted, listed, quoted
 
-OPEN = r".*(open|outstanding|remaining|onorder|intransit|incoming).*|(qty|quantity|units)due"
-DUE = r".*(due|arriv|deliver|expected|promised|receipt).*|eta"
-RECEIVED = r".*(received|delivered).*|(qty|quantity|units)(receipt|recd|rcvd).*"
-OF_UNITS = r".*(qty|quantity|units|pcs).*"
-NOT_UNITS = r".*(value|amount|cost|price|date|days).*|.*(id|no|nr|number)"
-PLACED = r".*(order|creat|placed|issue|raised|document).*|po(date)?"
-CLOSED = r"(?i)^(fully )?(received|closed|delivered|completed?|done)$"
+# Columns, by name. Of several patterns, an earlier one wins.
+OPEN = (
+    r".*(outstanding|remaining|offen|pendiente|restant).*|.*open.*|(qty|quantity|units)due",
+    r".*(onorder|incoming|to(be)?(receive|deliver)|backorder|balance).*",
+)
+ORDERED = (r".*(ordered|bestell|commande|pedid).*|(order|po)(qty|quantity)", *names.DEMAND)
+RECEIVED = (
+    r".*(received|delivered|geliefert|recibid|recue).*|(qty|quantity|units)(receipt|recd|rcvd).*"
+)
+CANCELLED = r".*(cancel|storn|annul|anulad).*"
+DUE = (
+    r".*(expected|estimated|revised|resched).*|eta(date)?",
+    r".*(confirmed|promised).*",
+    r"(?!.*(request|required|original)).*(due|arriv|deliver|receipt|liefer|entrega|livraison).*",
+    r".*(request|required|needby|schedule|planned|original).*",
+)
+_OF_UNITS = r".*(qty|quantity|units|pcs|menge|cantidad|quantite|intransit).*"
+_NOT_UNITS = r".*(value|amount|cost|price|date|days|invoiced|billed|percent).*|.*(id|no|nr|number)"
+_PLACED = r".*(order|creat|placed|issue|raised|document|bestell|pedido|commande).*|po(date)?"
+_NOT_DUE = r".*(overdue|payment|invoice|actual|last).*"
+_PER_PACK = (
+    rf"{names.CONVERSION}|(units?|qty|quantity|pcs|pieces|items|eaches)(per\w+|in(box|case|pack|carton))|"
+    r"(pack|case|box|carton)(size|qty|quantity|pack|factor)"
+)
+_CLOSES = (
+    r"(is)?(po|order|line|delivery)?(is)?(fully)?(closed|completed?|cancell?ed|deleted|deletion|void"
+    r"(ed)?|received|delivered|erledigt)(flag|ind|indicator|yn|on|at)?|"
+    r"(closed|cancell?ed)date|elikz|loekz"
+)
+_NOT_OF_GOODS = r".*(pay|invoic|bill|approv|tax|ship(to|ping)|vendor|supplier|item|product).*"
+# Labels, by word.
+_CLOSED = any_word(
+    r"closed? received delivered completed? done finished billed invoiced locked cancel\w* "
+    r"void(ed)? rejected declined deleted failed expired to_bill pending_bill(ing)? erledigt "
+    r"geliefert (ab)?geschlossen storniert cerrad[oa] recibid[oa] anulad[oa] annul\w+ cloturee? "
+    r"recue? livree? chiuso evaso gesloten ontvangen geannuleerd"
+)
+_AWAITED = any_word(
+    r"open issued approved released ordered order confirmed sent placed submitted authori[sz]ed "
+    r"acknowledged accepted active new pending awaiting waiting expected incoming partial\w* part "
+    r"partly receive "
+    r"receipt receiving purchase transit shipped dispatched back_?order\w* late overdue "
+    r"delayed progress process\w* production scheduled not offen bestellt bestatigt teil\w+ "
+    r"abiert[oa] pendiente confirmad[oa] parcial\w* ouverte? confirmee? cours aperto"
+)
+_DOUBTFUL = any_word(r"draft rfq quot(e|ation) planned hold unapproved approval entwurf borrador")
+_PACKS = any_word(
+    r"\d*(box(es)?|bx|cases?|cs|cartons?|ctn|karton|kar|caja|pallets?|doz\w*|dz|packs?|pk)\d*"
+)
+_LONG_OVERDUE = 180  # days, after which an order is likelier forgotten than late
 
 
-def read_due(file: Any, sales: Sales, notes: list[str]) -> np.ndarray:
-    """(items, k) units that arrive in each of the next k periods; overdue ones, in the first.
+class OpenOrders(NamedTuple):
+    """A delivery an entry. `wait` is in periods from the stock count, and NaN where not given."""
+
+    item: np.ndarray
+    wait: np.ndarray
+    units: np.ndarray
+    remarks: np.ndarray  # for each item of the sales, a phrase or None
+
+
+def open_file(side: SideFile, shared: ReadOptions) -> Table:
+    options = replace(side.options(shared), demand=None, date=None)
+    return read_table(side.file, options, [], may_be_empty=True)
+
+
+def read_open_orders(table: Table, sales: Sales, as_of: np.datetime64 | None) -> OpenOrders:
+    """What it has to say is added to the table's notes.
 
     The file has a row an order (item, quantity, and a due date or the periods to wait, where 0 is
-    the coming period), or a column a period (dates, or numbers where 1 is the coming period).
+    at once), or a column a period (dates, or numbers where 1 is the coming period).
     """
-    options = replace(sales._options, sheet=None, demand=None, date=None)
-    table = read_table(Source.checked(file).files[0], options, notes)
-    table = without_cancelled(table, [])
-    for column in table.named(names.STATUS):
-        closed = table.text(column).str.contains(CLOSED).fill_null(False).to_numpy()
-        table = table.without(closed, "already received")
-    if not len(table):
-        return np.zeros((len(sales), 0))
-    _, rows = joined_rows(table, "the sales", sales._catalogue)
+    remarks = np.full(len(sales), None, object)
+    if (rows := _awaited_rows(table, sales)) is None:
+        table.notes.append(f"{table.name} has no open order for any item of the sales.")
+        return OpenOrders(np.zeros(0, int), np.zeros(0), np.zeros(0), remarks)
+    table, side = rows.table, rows.table.options.side
+    free = [c for c in table.columns if c not in table.key]
+    family = max(families(table, free), key=len, default={})
+    if len(family) > 1 and not (side and (side.quantity or side.due)):
+        item = np.repeat(rows.owner, len(family))
+        units = np.nan_to_num(_counts(table, list(family))).ravel()
+        wait = np.tile(_column_waits(table, family, sales, as_of), len(table))
+    else:
+        quantity, due = columns_of(table)
+        table.notes.append(
+            f"Open orders in {table.name}: {quoted(quantity)}, due by "
+            f"{' or else '.join(quoted(table.header[column]) for column in due)}."
+        )
+        units = _units(table, quantity)
+        item, table, units = rows.owner[units > 0], table.where(units > 0), units[units > 0]
+        wait = np.full(len(table), np.nan)
+        for column in due:
+            given = (
+                ~table.text(column).str.contains(f"{MISSING}|^0+-00-00").fill_null(True).to_numpy()
+            )
+            if (needed := np.isnan(wait) & given).any():
+                wait[needed] = _waits(table.where(needed), column, sales, as_of)
+    days_late = -wait * (1 if sales.dates is None else days_in(sales.period or "day"))
+    forgotten = days_late > _LONG_OVERDUE
+    for marked, what, fate in (
+        (np.isnan(wait), "undated unit", "taken to arrive after the lead time"),
+        ((wait < 0) & ~forgotten, "overdue unit", "taken to arrive at once"),
+        (forgotten, "long overdue unit", f"not counted, being over {_LONG_OVERDUE} days late"),
+    ):
+        if (each := np.bincount(item, units * marked, len(sales))).any():
+            first = listed(list(sales.items[each > 0]), 3)
+            table.notes.append(f"{counted(each.sum(), what)} of {table.name} ({first}) {fate}.")
+            for at in np.flatnonzero(each):
+                phrase = f"{counted(each[at], what)} {fate}"
+                remarks[at] = "; ".join(filter(None, [remarks[at], phrase]))
+    kept = np.flatnonzero(~forgotten & (units > 0))
+    kept = kept[np.lexsort((wait[kept], item[kept]))]
+    return OpenOrders(
+        item[kept], wait[kept].clip(0), _whole(table, item[kept], units[kept]), remarks
+    )
+
+
+def _awaited_rows(table: Table, sales: Sales) -> Rows | None:
+    # A filter for all files may be meant for another's column of the same name.
+    where = [
+        condition
+        for condition in table.options.where
+        if (column := table.find(condition.column)) is None
+        or not names.has_role(condition.column, names.STATUS, names.ROW_TYPE)
+        or not meets(table.text(column), [condition._replace(excludes=True)], table.quietly()).all()
+    ]
+    table = replace(table, options=replace(table.options, where=tuple(where)))
+    if not len(table) or not len(table := _without_closed(where_possible(table, may_empty=True))):
+        return None
+    known, side = sales._catalogue, table.options.side
+    filtered = replace(table.options, where=(), side=side and replace(side, where=()))
+    table = replace(table, options=filtered)
+    named = table.named(*names.PLAINLY_ITEM) or table.find(next(iter(known.keys))) is not None
+    try:
+        _, rows = joined_rows(table, "the sales", known)
+    except InputError as error:
+        if error.argument != "join":
+            raise
+        if not named and not (side and side.item):
+            advice = arg("open_orders.item", table.header[0])
+            problem = f"no column of {table.name} has items of the sales. Name it, as in {advice}"
+            raise InputError(f"{arg('open_orders')}: {problem}.", argument="open_orders") from None
+        warn(f"{arg('open_orders')}: no item of {table.name} is in the sales. Do the codes agree?")
+        return None
     if rows.shared:
-        key = listed(list(sales._catalogue.keys))
-        raise InputError(f"{table.name} needs all the columns of the key: {key}.")
-    known = rows.owner < len(sales)
-    rows.table.without(~known, "for items that are not in the sales")
-    rows = rows.where(known)
-    free = [c for c in rows.table.columns if c not in rows.table.key]
-    family = max(families(rows.table, free), key=len, default={})
-    units, wait = _by_column(rows, family, sales) if len(family) > 1 else _by_row(rows, free, sales)
-    if blank := np.isnan(units).all(axis=1).sum() * (len(family) < 2):
-        notes.append(f"{counted(blank, 'row')} of {table.name} with no quantity taken as 0.")
-    units = np.nan_to_num(units)
-    if overdue := units[np.broadcast_to(wait, units.shape) < 0].sum():
-        notes.append(f"{counted(overdue, 'overdue unit')} of {table.name} taken to arrive at once.")
-    periods = int(wait.max(initial=0)) + 1
-    check_limit(table.name, "items x periods", len(sales) * periods, "Check its dates.")
-    arriving = np.zeros((len(sales), periods))
-    np.add.at(arriving, (rows.owner[:, None], wait.clip(0)), units)
-    return arriving
+        raise InputError(
+            f"{table.name} needs all the columns of the key: {listed(list(known.keys))}."
+        )
+    rows.table.without(rows.owner >= len(sales), "for items that are not in the sales")
+    return rows.where(rows.owner < len(sales))
 
 
-def _units(table: Table, columns: list[int]) -> np.ndarray:
+def _without_closed(table: Table) -> Table:
+    for column, name in enumerate(table.header):
+        if table.is_filtered_by(column, choosing=True) or not len(table):
+            continue
+        if names.has_role(name, _CLOSES, "(is)?(line)?open") and (
+            said := states.flags(table, column)
+        ):
+            # 0 and 1 under "Received" or "Open" may be quantities.
+            if not (_may_count(name) and holds_numbers(table.sample(), column)):
+                closed = said[names.has_role(name, ".*open")]
+                table = table.without(closed, f"closed according to {quoted(name)}")
+        elif names.has_role(name, names.STATUS) and not names.has_role(
+            name, _NOT_OF_GOODS, names.NOT_STATUS
+        ):
+            table = _by_status(table, column)
+    return table
+
+
+def _may_count(name: str) -> bool:
+    return names.has_role(name, "received|delivered|cancell?ed|open")
+
+
+def _by_status(table: Table, column: int) -> Table:
+    name, labels = table.header[column], table.labels(column)
+    closed = [
+        x for x in labels if states.says(x, _CLOSED) and not states.says(x, "partial|receipt")
+    ]
+    doubtful = [x for x in labels if x not in closed and states.says(x, _DOUBTFUL)]
+    unknown = [
+        x
+        for x in labels
+        if x not in closed + doubtful and not re.search(_AWAITED, names.as_words(x))
+    ]
+    if unknown and len(labels) > 1 and not table.is_filtered_by(column):
+        states.ask_about(table, column, unknown, _AWAITED, "Are they still to be delivered?")
+    if doubtful:
+        table.notes.append(
+            f"Kept {counted(table.holds(column, doubtful).sum(), 'row')} of {table.name} whose "
+            f"{quoted(name)} is {listed(doubtful, 4)}; "
+            f"{arg('where', name + '!=' + ','.join(doubtful))} leaves them out."
+        )
+    return table.without(
+        table.holds(column, closed), f"whose {quoted(name)} is {listed(closed, 4)}"
+    )
+
+
+def columns_of(table: Table) -> tuple[str, list[int]]:
+    """The units still to come, as a value; and the columns of due dates, the best first."""
+    side, sample = table.options.side, table.sample()
+    free = [c for c in table.columns if c not in table.key]
+
+    def called(columns: list[int], *patterns: str) -> list[int]:
+        found = ([c for c in columns if names.has_role(table.header[c], p)] for p in patterns)
+        return next(filter(None, found), [])
+
+    def but(columns: list[int], *patterns: str) -> list[int]:
+        return [c for c in columns if not names.has_role(table.header[c], *patterns)]
+
+    def only(key: str, what: str, found: list[int], others: list[int]) -> int:
+        if not found or any(not table.text(c).equals(table.text(found[0])) for c in found):
+            among = [table.header[c] for c in found or others or free]
+            raise InputError(
+                f"{table.name} must have one column of {what}, but has {listed(among)}. "
+                f"Name it, as in {arg(f'open_orders.{key}', next(iter(among), 'COL'))}.",
+                argument="open_orders",
+            )
+        return found[0]
+
+    numeric = [c for c in free if holds_numbers(sample, c)]
+    amounts = but(numeric, _NOT_UNITS, _PER_PACK)
+    if side and side.quantity:
+        quantity = side.quantity
+    elif still_open := called(amounts, *OPEN):
+        quantity = table.header[only("quantity", "open quantities", still_open, amounts)]
+    else:
+        ordered = called(
+            but(amounts, RECEIVED, CANCELLED), names.BASE_QUANTITY, *ORDERED, _OF_UNITS
+        )
+        parts = [only("quantity", "quantities", ordered, amounts)]
+        for gone in filter(None, (called(amounts, RECEIVED), called(amounts, CANCELLED))):
+            parts.append(only("quantity", "units received or cancelled", gone, amounts))
+        quantity = " - ".join(table.header[column] for column in parts)
+    if side and side.due:
+        return quantity, [table.require(side.due, "open_orders.due")]
+    dated = evidence.date_columns(sample, set(table.key))
+    empty = [c for c in free if evidence.is_empty(table, c)]
+    timing = but(
+        sorted({*dated, *numeric, *empty}),
+        _OF_UNITS,
+        _NOT_DUE,
+        RECEIVED,
+        ".*(value|amount|cost|price).*",
+    )
+    timing = [c for c in timing if c not in called(amounts, *OPEN)]
+    later = but(timing, _PLACED)
+    due = [c for role in DUE for c in called(later, role)] or called(timing, *DUE)
+    due = [c for c in dict.fromkeys(due) if c in dated] or due[:1]
+    return quantity, due or [only("due", "due dates", [c for c in dated if c in later], dated)]
+
+
+def _counts(table: Table, columns: list[int]) -> np.ndarray:
     units = read_counts(table, columns)
-    for row, position in np.argwhere((units < 0) | (units % 1 > 0))[:1]:
-        table.refuse(row, columns[position], "is not a whole number, 0 or more.")
+    for row, position in np.argwhere(units < 0)[:1]:
+        table.refuse(row, columns[position], "is negative.")
     return units
 
 
-def _by_column(rows: Rows, family: PeriodColumns, sales: Sales) -> tuple[np.ndarray, np.ndarray]:
-    table, kind = rows.table, kind_of(family)
+def _by_row(table: Table, key: str, text: str) -> np.ndarray:
+    def cells(name: str | None) -> np.ndarray:
+        return _counts(table, [table.require(name, key)])[:, 0] if name else np.ones(len(table))
+
+    terms = parse_sum(key, text, [table])
+    return added(terms, [cells(term.column) / cells(term.per) for term in terms], counts=True)
+
+
+def _units(table: Table, quantity: str) -> np.ndarray:
+    units = _by_row(table, "open_orders.quantity", quantity)
+    if blank := np.isnan(units).sum():
+        table.notes.append(f"{counted(blank, 'row')} of {table.name} with no quantity taken as 0.")
+    return np.nan_to_num(units).clip(0) * _pack_sizes(table, quantity)
+
+
+def _pack_sizes(table: Table, quantity: str) -> np.ndarray:
+    """How many of the units that are sold each row's quantity stands for."""
+    if (side := table.options.side) and side.pack_size:
+        return np.nan_to_num(_by_row(table, "open_orders.pack_size", side.pack_size), nan=1)
+    sample, boxed = table.sample(), np.zeros(len(table), bool)
+    if names.has_role(quantity, f"({names.BASE_QUANTITY}).*|.*base.*"):
+        return np.ones(len(table))
+    measures = table.named(
+        rf"(purchase|purchasing|buy)?({names.UNIT_OF_MEASURE})|ou[nm]|unidad|unite"
+    )
+    measures = [c for c in measures if not holds_numbers(sample, c)]
+    factors = [c for c in table.named(_PER_PACK) if holds_numbers(sample, c)]
+    for column in measures:
+        boxed |= table.holds(column, [x for x in table.labels(column) if states.says(x, _PACKS)])
+    boxed |= states.says(quantity, _PACKS)
+    sizes = _counts(table, factors[:1])[:, 0] if factors else np.full(len(table), np.nan)
+    if factors and names.has_role(table.header[factors[0]], names.CONVERSION):
+        boxed |= sizes > 0
+    unclear = (boxed & ~(sizes > 0)) | (not measures and ~boxed & (sizes > 1))
+    if np.any(unclear):
+        by = quoted(table.header[(factors or measures or [0])[0]])
+        advice = arg("open_orders.pack_size", table.header[factors[0]] if factors else 12)
+        raise InputError(
+            f"{table.name}, {table.line(np.argmax(unclear))}: by {by}, {quoted(quantity)} may "
+            f"count packs. Give the units in each, as in {advice}; or if the sales are counted "
+            f"alike, {arg('open_orders.pack_size', 1)}.",
+            argument="open_orders",
+        )
+    if boxed.any():
+        by = quoted(table.header[factors[0]])
+        table.notes.append(f"{counted(boxed.sum(), 'row')} of {table.name} multiplied by {by}.")
+    return np.where(boxed, sizes, 1)
+
+
+def _whole(table: Table, item: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """What rounding takes from one of an item's deliveries goes to its next."""
+    if not (fractions := np.count_nonzero(units % 1)):
+        return units
+    table.notes.append(f"Rounded {counted(fractions, 'fractional order')} of {table.name} down.")
+    running = np.cumsum(units)
+    running -= (running - units)[np.searchsorted(item, item)]
+    return np.floor(running + 1e-6) - np.floor(running - units + 1e-6)
+
+
+def _column_waits(
+    table: Table, family: PeriodColumns, sales: Sales, as_of: np.datetime64 | None
+) -> np.ndarray:
+    kind = kind_of(family)
     if kind == "number" and min(numbers := [abs(int(h.period)) for h in family.values()]) <= 1:
-        return _units(table, list(family)), np.array([numbers]) - min(numbers)
-    first = quoted(table.header[min(family)])
+        return np.array(numbers, float) - min(numbers)
     if kind != "date" or sales.dates is None:
+        first = quoted(table.header[min(family)])
         raise InputError(
             f"{table.name}: when is {first}? Number the columns from 1, the coming period."
         )
-    return _units(table, list(family)), sales._period_of(dates_of(table, family).days)[None]
+    return sales._time_of(dates_of(table, family).days) - sales._time_of(as_of)
 
 
-def _by_row(rows: Rows, free: list[int], sales: Sales) -> tuple[np.ndarray, np.ndarray]:
-    table, sample = rows.table, rows.table.sample()
-
-    def only(what: str, *choices: list[int]) -> int:
-        if len(found := next(filter(None, choices), [])) != 1:
-            among = listed([table.header[c] for c in found or free])
-            raise InputError(f"{table.name} must have one column of {what}, but has {among}.")
-        return found[0]
-
-    def called(columns: list[int], *patterns: str) -> list[int]:
-        return [c for c in columns if names.has_role(table.header[c], *patterns)]
-
-    numeric = [c for c in free if holds_numbers(sample, c)]
-    amounts = [c for c in numeric if c not in called(numeric, NOT_UNITS)]
-    received = called(amounts, RECEIVED)
-    amounts = [c for c in amounts if c not in received]
-    still_open = called(amounts, OPEN)
-    quantity = only(
-        "quantities", still_open, called(amounts, *names.DEMAND), called(amounts, OF_UNITS)
-    )
-    units, read = _units(table, [quantity]), quoted(table.header[quantity])
-    if received and not still_open:
-        column = only("units received", received)
-        units = (units - np.nan_to_num(_units(table, [column]))).clip(0)
-        read += f" less {quoted(table.header[column])}"
-    dated = evidence.date_columns(sample, {quantity, *table.key})
-    timing = sorted(
-        {*dated, *numeric} - {quantity, *received, *called(free, OF_UNITS, ".*overdue.*")}
-    )
-    later = [c for c in timing if c not in called(timing, PLACED)]
-    due = only(
-        "due dates", called(later, DUE), called(timing, DUE), [c for c in dated if c in later]
-    )
-    table.notes.append(f"Open orders in {table.name}: {read}, due by {quoted(table.header[due])}.")
-    return units, _wait(table, due, sales)[:, None]
-
-
-def _wait(table: Table, due: int, sales: Sales) -> np.ndarray:
-    """In periods, from a column of dates or of periods."""
+def _waits(table: Table, due: int, sales: Sales, as_of: np.datetime64 | None) -> np.ndarray:
+    """In periods, from a column of dates or of times to wait."""
     text, name = table.text(due), names.name_key(table.header[due])
-    if (undated := text.is_null()).any():
-        table.refuse(undated.arg_true()[0], due, "does not say when the order is due.")
     if not text.str.contains(r"^-?\d{1,3}$").all():
         if sales.dates is None:
             table.refuse(0, due, "is a date, but the sales have none. Give the periods to wait.")
-        return sales._period_of(days_of(table, [due]))
-    advice = "Give the dates on which orders are due."
+        return sales._time_of(days_of(table, [due])) - sales._time_of(as_of)
+    wait, advice = text.cast(int).to_numpy(), "Give the dates on which orders are due."
     if unit := re.search(r"(day|week|month)(s?)", name):
         if not unit[2]:
             table.refuse(0, due, f"may be a {unit[1]} of the calendar, or a wait. {advice}")
         if unit[1] != sales.period:
-            table.refuse(0, due, f"counts {unit[1]}s. {advice}")
-    return text.cast(int).to_numpy()
+            if sales.dates is None:
+                table.refuse(0, due, f"counts {unit[1]}s, but the sales have no dates.")
+            return sales._time_of(as_of + wait * days_in(unit[1])) - sales._time_of(as_of)
+    return wait

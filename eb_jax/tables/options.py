@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self, get_args
 
@@ -12,9 +12,14 @@ from eb_jax.core.errors import InputError
 from eb_jax.core.labels import Frame, is_a, is_frame
 
 FileOrFrame = str | os.PathLike[str] | Frame
+# Or a dict with a "file", and that file's own "item", "where" and so on.
+Side = FileOrFrame | Mapping[str, Any]
 Decimal = Literal["point", "comma"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 CALENDAR_PERIODS = ("day", "week", "month", "quarter", "year")
+_SPELLING, _OF_ORDERS = ("encoding", "decimal", "date_order"), ("quantity", "due", "pack_size")
+SIDE_KEYS: dict[str, tuple[str, ...]] = {"join": ("file", "item", "where", "sheet", *_SPELLING)}
+SIDE_KEYS["open_orders"] = SIDE_KEYS["join"] + _OF_ORDERS
 
 
 class Condition(NamedTuple):
@@ -33,6 +38,42 @@ class Grid(NamedTuple):
 
 
 @dataclass(frozen=True)
+class SideFile:
+    """A file beside the sales, and what the user has said of it alone."""
+
+    file: Any
+    argument: str = "join"
+    item: tuple[str, ...] = ()
+    where: tuple[Condition, ...] = ()
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Decimal | None = None
+    date_order: DateOrder | None = None
+    quantity: str | None = None
+    due: str | None = None
+    pack_size: str | None = None
+
+    @classmethod
+    def checked(cls, argument: str, given: Any) -> Self:
+        """From a path or a frame, or a dict that has one as its "file"."""
+        table = given if isinstance(given, Mapping) else {"file": given}
+        keys = {str(key).replace("-", "_"): value for key, value in table.items()}
+        if unknown := sorted(keys.keys() - set(SIDE_KEYS[argument])):
+            problem = f"has no key {unknown[0]!r}. Its keys are {', '.join(SIDE_KEYS[argument])}"
+            raise InputError(f"{arg(argument)} {problem}.", argument=argument)
+        if len(files := _files(argument, keys.pop("file", ()))) != 1:
+            raise InputError(f"{arg(argument)} needs one 'file'.", argument=argument)
+        own = {n: str(v) for n in _OF_ORDERS if (v := keys.pop(n, None)) is not None}
+        options = ReadOptions.checked(**keys)
+        fields: dict[str, Any] = {name: getattr(options, name) for name in keys} | own
+        return cls(files[0], argument, **fields)
+
+    def options(self, shared: "ReadOptions") -> "ReadOptions":
+        spelling = {name: getattr(self, name) or getattr(shared, name) for name in _SPELLING}
+        return replace(shared, side=self, sheet=self.sheet, **spelling)
+
+
+@dataclass(frozen=True)
 class ReadOptions:
     """The arguments of `read_sales`, checked."""
 
@@ -41,7 +82,7 @@ class ReadOptions:
     date: str | None = None
     period: str | None = None
     exposure: Any = None
-    join: tuple[Any, ...] = ()
+    join: tuple[SideFile, ...] = ()
     where: tuple[Condition, ...] = ()
     keep: tuple[str, ...] = ()
     attributes: tuple[str, ...] = ()
@@ -55,6 +96,9 @@ class ReadOptions:
     from_first_sale: bool = False
     merge_case: bool = False
     grid: Grid | None = None  # only for `HistoryFit.update`
+    side: SideFile | None = None  # in the options of such a file
+    as_of: Any = None  # the day of the stock count
+    order_columns: tuple[str, ...] = ()  # of the open orders, which `where` may also name
 
     @classmethod
     def checked(cls, **given: Any) -> Self:
@@ -70,7 +114,7 @@ class ReadOptions:
                 raise InputError(f"{arg(name)} {problem}.", argument=name)
         if "period" in given:
             given["period"] = _period(str(given["period"]))
-        given["join"] = _files("join", given.get("join", ()))
+        given["join"] = tuple(SideFile.checked("join", f) for f in _listed(given.get("join", ())))
         given["where"] = _conditions(given.get("where", ()))
         return cls(**given)
 
@@ -93,7 +137,8 @@ class Source:
 
     @property
     def paths(self) -> list[Path]:
-        return [file for file in (*self.files, *self.options.join) if isinstance(file, Path)]
+        files = (*self.files, *(side.file for side in self.options.join))
+        return [file for file in files if isinstance(file, Path)]
 
 
 def _listed(value: Any) -> list[Any]:

@@ -13,7 +13,7 @@ from eb_jax.core.covariates import Covariates
 from eb_jax.core.errors import InputError
 from eb_jax.tables.assemble.columns import column_per_item
 from eb_jax.tables.assemble.fields import assemble
-from eb_jax.tables.options import DateOrder, Decimal, FileOrFrame, ReadOptions, Source
+from eb_jax.tables.options import DateOrder, Decimal, FileOrFrame, ReadOptions, Side, Source
 from eb_jax.tables.rows.items import ItemKeys, Rows
 from eb_jax.tables.rows.matching import Matched, match
 from eb_jax.tables.time.periods import label, period_numbers, period_starts
@@ -56,6 +56,7 @@ class Sales:
     drivers: dict[str, Annotated[np.ndarray, "#items dates"]] = field(default_factory=dict)
     sold_out: Annotated[Bools, "items *periods"] | None = None
     _planned_dates: np.ndarray | None = None  # `dates`, and on to the end of the drivers
+    _end: np.datetime64 | None = None  # the day after the last that the sales cover
     _absent: float | None = None  # in a history, what an item with no row sold: 0 or NaN
     _kept: dict[str, list[Any]]
     _catalogue: ItemKeys
@@ -113,11 +114,13 @@ class Sales:
             sold_out=self.sold_out,
         )
 
-    def _period_of(self, days: np.ndarray) -> np.ndarray:
-        """How many periods after the coming one each day falls; negative for the past."""
+    def _time_of(self, days: Any) -> np.ndarray:
+        """The periods, and parts of one, from the start of the coming period to each day."""
         assert self.dates is not None
         assert self.period is not None
-        return period_numbers(self.dates[0], self.period, days) - len(self.dates)
+        number = period_numbers(self.dates[0], self.period, days)
+        start, end = (period_starts(self.dates[0], self.period, number + k) for k in (0, 1))
+        return number - len(self.dates) + (days - start) / (end - start)
 
     def _future(self, periods: int) -> list[str]:
         """Names for the coming periods: their dates, or else +1, +2 and so on."""
@@ -139,7 +142,7 @@ def read_sales(
     date: str | None = None,
     period: str | None = None,
     exposure: float | str | None = None,
-    join: FileOrFrame | Sequence[FileOrFrame] | None = None,
+    join: Side | Sequence[Side] | None = None,
     where: Names | Mapping[str, object] = None,
     keep: Names = None,
     attributes: Names = None,
@@ -164,7 +167,8 @@ def read_sales(
         date: The column of dates in a log.
         period: "day", "week", "2weeks", "4weeks", "month", "quarter" or "year".
         exposure: For totals, the time that they cover: a number or a column.
-        join: Paths or frames with more columns for each item, order or date.
+        join: Paths or frames with more columns for each item, order or date. A dict such as
+            {"file": path, "item": "Material", "where": "Type=Free"} has one file's own options.
         where: Rows to use, such as "store=North", "status!=void,failed" or {"store": [1, 2]}.
         keep: Columns to show beside each item in results.
         attributes: Columns that describe items, such as the department.

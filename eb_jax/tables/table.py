@@ -13,7 +13,7 @@ from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.core.labels import as_code
 from eb_jax.tables.names import has_role, name_key
-from eb_jax.tables.options import ReadOptions
+from eb_jax.tables.options import Condition, ReadOptions
 from eb_jax.tables.wording import counted, listed, quoted
 
 LINE = "line"
@@ -53,6 +53,24 @@ class Table:
     def text(self, column: int) -> pl.Series:
         """A column as trimmed text, null where empty."""
         return as_text(self.cells(column))
+
+    def labels(self, column: int) -> list[str]:
+        """A column's distinct texts, in order of first appearance."""
+        texts = as_text(self.cells(column).unique(maintain_order=True))
+        return texts.drop_nulls().unique(maintain_order=True).to_list()
+
+    def holds(self, column: int, labels: Sequence[str]) -> np.ndarray:
+        return self.text(column).is_in(list(labels)).fill_null(False).to_numpy()
+
+    @property
+    def conditions(self) -> tuple[Condition, ...]:
+        """Those for all files, and this one's own."""
+        return self.options.where + (self.options.side.where if self.options.side else ())
+
+    def is_filtered_by(self, column: int, choosing: bool = False) -> bool:
+        """Whether the user has picked rows by a column; if `choosing`, by naming those to keep."""
+        conditions = (c for c in self.conditions if not (choosing and c.excludes))
+        return any(self.find(condition.column) == column for condition in conditions)
 
     def sample(self) -> "Table":
         """Rows from all over the table: enough to tell what a column holds."""

@@ -20,8 +20,10 @@ from eb_jax.workflow.steps.arguments import (
     check_holidays,
     require_given,
 )
+from eb_jax.workflow.steps.settings import Settings, takes_settings
 
 
+@takes_settings
 def backtest(
     sales: History | SalesLike,
     holdout: int,
@@ -37,6 +39,7 @@ def backtest(
     drivers: Named | None = None,
     sold_out: Annotated[ArrayLike, "items periods"] | Frame | None = None,
     holidays: str | None = None,
+    settings: Settings = None,
 ) -> backtests.Backtest:
     """Refit, plan and sell, round by round, over the last periods of a history.
 
@@ -59,6 +62,7 @@ def backtest(
         drivers: A round knows those of its own periods, as if they had been planned.
         sold_out: A round knows the flags of earlier periods. It is scored on the recorded sales.
         holidays: As for `fit_history`.
+        settings: A settings file, which gives any argument that is left out.
 
     >>> import numpy as np, eb_jax as eb
     >>> sales = [[9, 8, 0, 0, 0, 0, 0, 0], [0, 0, 0, 1, 8, 9, 8, 9], [3, 2, 3, 3, 2, 3, 3, 2]]

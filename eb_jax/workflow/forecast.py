@@ -15,16 +15,19 @@ from eb_jax.workflow.results.demand_forecast import DemandForecast
 from eb_jax.workflow.steps.arguments import SalesLike
 from eb_jax.workflow.steps.fitting import fitted_history, predict_demand
 from eb_jax.workflow.steps.inputs import Inputs, gather
+from eb_jax.workflow.steps.settings import Settings, takes_settings
 
 LONGEST_HORIZON = 10_000
 
 
+@takes_settings
 def forecast(
     sales: SalesLike,
     horizon: int,
     quantiles: float | Sequence[float] = (0.1, 0.5, 0.9),
     *,
     holidays: str | None = None,
+    settings: Settings = None,
 ) -> DemandForecast:
     """Each item's demand in each of the coming periods: all that `eb-jax forecast` does.
 
@@ -37,6 +40,7 @@ def forecast(
         quantiles: Chances above 0 and below 1. Each gives the fewest units that cover a period's
             demand with that chance.
         holidays: As for `fit_history`.
+        settings: A settings file, which gives any argument that is left out.
 
     >>> import polars as pl
     >>> months = pl.DataFrame({"sku": ["A", "B"], "2025-01": [0, 5], "2025-02": [1, 7]})

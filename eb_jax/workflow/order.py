@@ -1,19 +1,16 @@
 """From sales and a stock list to a purchase list."""
 
+import datetime
 import os
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from eb_jax.core.audience import arg, audience
-from eb_jax.core.covariates import Covariates
-from eb_jax.decisions.ordering.replenish import replenish
+from eb_jax.core.audience import audience
+from eb_jax.decisions.ordering.purchase import purchase
 from eb_jax.decisions.ordering.terms import GivenTerms
 from eb_jax.methods.fitting import fit
 from eb_jax.tables.io.write import SUFFIXES
-from eb_jax.tables.open_orders import read_due
-from eb_jax.tables.options import FileOrFrame
+from eb_jax.tables.options import Side
 from eb_jax.workflow.results.purchase_list import PurchaseList
 from eb_jax.workflow.steps.arguments import (
     PerItem,
@@ -23,10 +20,12 @@ from eb_jax.workflow.steps.arguments import (
     require_with,
 )
 from eb_jax.workflow.steps.fitting import about_totals, fitted_history
-from eb_jax.workflow.steps.inputs import Inputs, gather
-from eb_jax.workflow.steps.supply import stock_on_hand, take_units, usable_terms
+from eb_jax.workflow.steps.order_book import Choices, read_book
+from eb_jax.workflow.steps.settings import Settings, takes_settings
+from eb_jax.workflow.steps.supply import take_units
 
 
+@takes_settings
 def order(
     sales: SalesLike,
     *,
@@ -35,7 +34,7 @@ def order(
     holding_cost: PerItem,
     shortage_cost: PerItem,
     on_order: PerItem | None = None,
-    open_orders: FileOrFrame | None = None,
+    open_orders: Side | None = None,
     lead_time_unit: str | None = None,
     review: PerItem = 1,
     backorders: PerItem = False,
@@ -46,7 +45,16 @@ def order(
     min_fill_rate: PerItem | None = None,
     order_budget: float | None = None,
     cost: PerItem | None = None,
+    as_of: str | datetime.date | None = None,
+    committed: PerItem | None = None,
+    discontinued: str | None = None,
+    new_items: bool = False,
+    replaced_by: str | None = None,
+    max_stock: PerItem | None = None,
+    supplier: str | None = None,
+    supplier_minimum: PerItem | None = None,
     holidays: str | None = None,
+    settings: Settings = None,
 ) -> PurchaseList:
     """Fit, forecast and decide what to order now: all that `eb-jax order` does.
 
@@ -56,13 +64,26 @@ def order(
 
     Args:
         sales: From `read_sales`, with any stock list joined; or a path or a frame.
-        lead_time: Per item, or text such as "10 days". A part of a period is rounded up.
+        lead_time: Per item, or text such as "10 days". A part of a period counts as such.
         review: Likewise. It is in periods, unless the text or the column's name says otherwise.
         on_order: Per item: units already ordered, taken to arrive evenly over the lead time.
         open_orders: In its place, a path or a frame of items, quantities and due dates.
+            Or a dict of that "file", and its own "item", "quantity", "due", "where" and so on.
         lead_time_unit: "day", "week", "month" or "period". By default it is periods, unless the
             column's name says otherwise.
+        as_of: The day of the stock count, from which all times run. By default, the day after
+            the last that the sales cover.
+        committed: Per item: units promised to customers. They come off the stock, and any
+            shortfall is ordered.
+        discontinued: The column that marks items no longer bought, where it is not found by
+            itself; or like "Phase=Z3,Z4"; or "none".
+        new_items: Order also for the items that only the stock list has.
+        replaced_by: The column of successors, which take over sales, stock and open orders.
+        max_stock: Per item: the most that stock, open orders and the order may come to.
+        supplier: The column of suppliers. An item's rows in its file are offers to choose from.
+        supplier_minimum: A supplier's order is worth nothing, or at least this. Needs `cost`.
         holidays: As for `fit_history`.
+        settings: A settings file, which gives any argument that is left out.
 
     >>> import polars as pl
     >>> items = pl.DataFrame({"sku": ["A", "B"], "sold": [8, 8], "stock": [0, 90], "price": 10})
@@ -89,12 +110,13 @@ def order(
         open_orders, on_order = on_order, None
     refuse_both(on_order=on_order, open_orders=open_orders)
     require_with("the buying price of a unit", order_budget=order_budget, cost=cost)
-    given = {**asked, "on_order": on_order, "cost": cost}
-    units = take_units(given, lead_time_unit)
-    inputs = gather(sales, given, covariates=Covariates(holidays=holidays))
-    terms, reasons = usable_terms(inputs, units, "Listed with no order")
-    terms["on_hand"], caveats = stock_on_hand(inputs, terms["backorders"])
-    terms["arriving"] = _arriving(inputs, open_orders, terms["lead_time"])
+    require_with("the column of suppliers", supplier_minimum=supplier_minimum, supplier=supplier)
+    require_with("the buying price of a unit", supplier_minimum=supplier_minimum, cost=cost)
+    given = {**asked, "on_order": on_order, "cost": cost, "committed": committed}
+    given |= {"max_stock": max_stock, "supplier_minimum": supplier_minimum}
+    choices = Choices(open_orders, as_of, discontinued, new_items, replaced_by, supplier, holidays)
+    book = read_book(sales, given, take_units(given, lead_time_unit), choices)
+    inputs = book.inputs
     if inputs.sales.period is None:
         counts, exposure = inputs.sales.counts, inputs.sales.exposure
         inputs.say_unused()
@@ -106,37 +128,10 @@ def order(
     else:
         forecast = fitted = fitted_history(inputs)
     with inputs.naming(), audience().step("Deciding"):
-        usable: Any = {name: value for name, value in terms.items() if name != "cost"}
-        orders = replenish(forecast, usable, order_budget=order_budget, cost=terms.get("cost"))
-    caveats[inputs.sales.exposure == 0] = "new: no sales record"
-    others = [Path(open_orders)] if isinstance(open_orders, str | os.PathLike) else []
-    terms["order_budget"] = order_budget
-    return PurchaseList(inputs, orders, terms, reasons, caveats, fitted, others)
+        due = book.stock.due
+        bought = purchase(forecast, book.offers, book.minimum, due, book.start, order_budget)
+    return PurchaseList(book, bought, fitted, order_budget)
 
 
 def _is_file(value: Any) -> bool:
     return Path(value).suffix.lower() in SUFFIXES and Path(value).is_file()
-
-
-def _arriving(inputs: Inputs, open_orders: Any, lead_time: np.ndarray) -> np.ndarray:
-    if open_orders is not None:
-        notes: list[str] = []
-        arriving = read_due(open_orders, inputs.sales, notes)
-        for note in notes:
-            inputs.say(note)
-        return arriving
-    if "on_order" not in inputs.values:
-        if lead_time.any():
-            flags = f"{arg('on_order')} or {arg('open_orders')}"
-            inputs.say(f"Nothing is taken to be on order. If something is, give {flags}.")
-        return np.zeros((len(lead_time), 0))
-    units = inputs.stock("on_order")
-    inputs.say_for(units % 1 > 0, f"{arg('on_order')} is not a whole number", "rounded down")
-    if (units[lead_time > 1] > 0).any():
-        inputs.say(
-            f"{arg('on_order')} has no due dates, so it is taken to arrive evenly over the lead "
-            f"time. {arg('open_orders')} takes a file of dates."
-        )
-    periods = np.maximum(lead_time, 1)[:, None]
-    share = np.minimum(np.arange(periods.max() + 1), periods)
-    return np.diff(np.floor(units)[:, None] * share // periods, axis=1)

@@ -21,8 +21,10 @@ from eb_jax.workflow.steps.arguments import (
 )
 from eb_jax.workflow.steps.fitting import Prediction, predict_demand
 from eb_jax.workflow.steps.inputs import Inputs, gather
+from eb_jax.workflow.steps.settings import Settings, takes_settings
 
 
+@takes_settings
 def plan(
     sales: SalesLike,
     revenue: PerItem,
@@ -38,6 +40,7 @@ def plan(
     on_hand: PerItem | None = None,
     order_cost: PerItem | None = None,
     holidays: str | None = None,
+    settings: Settings = None,
 ) -> StockPlan:
     """Fit, predict and decide how many of each item to stock: all that `eb-jax plan` does.
 
@@ -59,6 +62,7 @@ def plan(
         on_hand: Per item: units already held. Adds `order` to the plan.
         order_cost: Per item: paid once if any is ordered. Makes `on_hand` sunk; see `newsvendor`.
         holidays: As for `fit_history`.
+        settings: A settings file, which gives any argument that is left out.
 
     >>> import polars as pl
     >>> items = pl.DataFrame({"sku": ["A", "B"], "sold": [8, 0], "price": [10, 25]})

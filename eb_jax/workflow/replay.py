@@ -6,12 +6,15 @@ from typing import Annotated, Any, TypedDict
 from eb_jax.core.arrays import ArrayLike, Frame, Named
 from eb_jax.core.audience import audience, items_called
 from eb_jax.core.covariates import Covariates, of_items
+from eb_jax.core.errors import InputError
 from eb_jax.core.labels import eager
 from eb_jax.decisions.ordering.terms import GivenTerms, as_arrivals
 from eb_jax.studies.replay import replay as study
 from eb_jax.studies.replay.result import Replay
+from eb_jax.tables.options import Source
 from eb_jax.workflow.steps.align import align_covariates, as_panel, as_sales, by_code, each_by_code
 from eb_jax.workflow.steps.arguments import History, PerItem, SalesLike, require_given
+from eb_jax.workflow.steps.settings import Settings, takes_settings
 
 
 class ReplayOptions(TypedDict):
@@ -21,6 +24,7 @@ class ReplayOptions(TypedDict):
     refit: int
 
 
+@takes_settings
 def replay(
     sales: History | SalesLike,
     holdout: int,
@@ -28,6 +32,7 @@ def replay(
     lead_time: PerItem,
     holding_cost: PerItem,
     shortage_cost: PerItem,
+    lead_time_unit: str | None = None,
     review: PerItem = 1,
     backorders: PerItem = False,
     order_cost: PerItem = 0.0,
@@ -45,6 +50,7 @@ def replay(
     drivers: Named | None = None,
     sold_out: Annotated[ArrayLike, "items periods"] | Frame | None = None,
     holidays: str | None = None,
+    settings: Settings = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Replay:
     """What `replenish` would have cost over the last periods of a history, beside two plain rules.
@@ -57,6 +63,7 @@ def replay(
         sales: (items, periods), a labelled frame or a `Sales`. With a `Sales`, a value for each
             item may name a column, such as "0.02*price".
         holdout: How many of the last periods to replay.
+        lead_time_unit: As for `order`.
         on_hand: The stock at the start. By default, recent demand over lead time and review.
         arriving: What is on order at the start. By default, nothing.
         cover: The first rule's safety stock, in periods of recent demand.
@@ -64,6 +71,7 @@ def replay(
             of stock against service. Each takes as long as the replay itself.
         refit: The model is fitted afresh every so many periods, and updated in between.
         drivers: Those of coming periods count as planned, and so as known.
+        settings: A settings file, which gives any argument that is left out.
         progress: Called with the periods done and the periods in all.
 
     >>> import numpy as np, eb_jax as eb
@@ -91,7 +99,11 @@ def replay(
     )
     options = ReplayOptions(holdout=holdout, cover=cover, curve=curve, refit=refit)
     if (panel := as_panel(sales := eager(sales), terms)) is None:
-        return replay_sales(as_sales(sales, drivers), terms, given, options, progress=progress)[0]
+        read = sales if isinstance(sales, Source) else as_sales(sales, drivers)
+        return replay_sales(read, terms, given, options, lead_time_unit, progress)[0]
+    if lead_time_unit not in (None, "period"):
+        problem = "`lead_time_unit` needs sales from `read_sales`. Give the lead time in periods."
+        raise InputError(problem, argument="lead_time_unit")
     known, values = align_covariates(panel, given, sales), each_by_code(terms, panel.items, sales)
     with items_called(panel.items):
         result = study.replay(panel.units, values, known, **options, progress=progress)

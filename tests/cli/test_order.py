@@ -19,13 +19,13 @@ def files(examples):
     columns = dict(zip(WEEKS.astype(str), SALES.T, strict=True))
     pl.DataFrame({"item": list("ABCD"), **columns}).write_csv("weeks.csv")
     Path("shelf.csv").write_text(
-        "item,stock,lead_days,due,pack\nD,40,7,0,1\nC,0,10,9,\nB,-2,,0,1\nA,9,14,4,6\n"
+        "item,stock,lead_days,due,pack\nD,40,7,0,1\nC,0,14,9,\nB,-2,,0,1\nA,9,14,4,6\n"
     )
 
 
 def test_the_command_gives_the_orders_of_the_library(run):
     Path("open.csv").write_text(
-        "item,quantity,due\nA,4,2025-06-03\nC,5,2025-05-01\nC,4,2025-05-27\n"
+        "item,quantity,due\nA,4,2025-06-02\nC,5,2025-05-01\nC,4,2025-05-26\n"
     )
     result = run(f"{ORDER} --lead-time lead_days --pack-size pack --open-orders open.csv")
     expected = eb.replenish(
@@ -44,7 +44,6 @@ def test_the_command_gives_the_orders_of_the_library(run):
     assert table["note"][1] == "not planned: lead time is missing"
     for note in (
         "is in days, as its name says; converted to weeks",
-        "ends within a week for 1 item (first: 'C'); rounded up",
         "5 overdue units",
         "--on-hand is negative for 1 item (first: 'B'); taken as 0",
         "--pack-size is missing or 0 for 1 item (first: 'C'); taken as 1",

@@ -1,8 +1,10 @@
+import numpy as np
 import pytest
 
 from eb_jax.cli.messages import Planner
 from eb_jax.core.audience import addressing
-from eb_jax.tables.options import Source
+from eb_jax.tables.open_orders import open_file, read_open_orders
+from eb_jax.tables.options import SideFile, Source
 from eb_jax.tables.sales import read_sales
 from eb_jax.workflow.steps.inputs import gather
 
@@ -40,6 +42,22 @@ def read(saved):
         return read_sales(paths, join=joined, **options)
 
     return read
+
+
+@pytest.fixture
+def due_by_period():
+    """A file of open orders, as each item's units in each coming period."""
+
+    def due_by_period(file, sales, notes=None):
+        table = open_file(SideFile.checked("open_orders", file), sales._options)
+        item, wait, units, _ = read_open_orders(table, sales, sales._end)
+        if notes is not None:
+            notes += table.notes
+        due = np.zeros((len(sales), int(wait.max(initial=0)) + 1))
+        np.add.at(due, (item, wait.astype(int)), units)
+        return due.tolist()
+
+    return due_by_period
 
 
 @pytest.fixture

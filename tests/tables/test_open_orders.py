@@ -4,16 +4,15 @@ import polars as pl
 import pytest
 
 import eb_jax as eb
-from eb_jax.tables.open_orders import read_due
 
 
 @pytest.fixture
-def due(tmp_path):
+def due(tmp_path, due_by_period):
     sales = pl.DataFrame({"item": ["A", "B"], "2025-01": 1, "2025-02": 2, "2025-03": 3})
 
     def due(text, notes=None):
         (path := tmp_path / "orders.csv").write_text(text)
-        return read_due(path, eb.read_sales(sales), [] if notes is None else notes).tolist()
+        return due_by_period(path, eb.read_sales(sales), notes)
 
     return due
 
@@ -26,6 +25,13 @@ def due(tmp_path):
         "item,open order id,days open,qty,eta\nA,501,40,2,2025-04-03\nB,502,9,3,2025-05-09\n",
         "item,qty,ordered,order due date\nA,2,2025-01-03,2025-04-03\nB,3,2025-01-03,2025-05-09\n",
         "item,qty,months until due\nA,2,-1\nB,3,1\n",
+        "item,qty,days until due\nA,2,29\nB,3,30\n",
+        "item,qty,due in weeks\nA,2,4\nB,3,5\n",
+        "item,qty,expected,requested\nA,2,2025-04-03,2025-06-01\nB,3,,2025-05-09\n",
+        "item,Bestellmenge,Geliefert,Lieferdatum\nA,9,7,03.04.2025\nB,3,0,19.05.2025\n",
+        "item,qty,eta,status\nA,2,2025-04-03,Partially received\n"
+        "B,3,2025-05-09,To Receive and Bill\n"
+        "B,8,2025-05-09,To Bill\nB,8,2025-05-09,Pending Bill\n",
     ],
 )
 def test_units_still_to_come(due, text):
@@ -35,8 +41,6 @@ def test_units_still_to_come(due, text):
 @pytest.mark.parametrize(
     ("column", "cell", "message"),
     [
-        ("days until due", 9, "counts days"),
-        ("due in weeks", 2, "counts weeks"),
         ("delivery month", 5, "may be a month of the calendar"),
         ("PO date", "2025-02-03", "one column of due dates"),
     ],

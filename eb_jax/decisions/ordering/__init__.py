@@ -3,7 +3,8 @@
 `replenish` checks the `terms`, and `chunks` draws paths of demand (`forecasts`) for a few items at
 a time. Later orders are taken to follow `rule`, which `future` works out on those paths. A `shelf`
 then prices any order for today by a `rollout`, `search` finds the cheapest, `decide` explains it,
-and `cash` cuts it to a budget.
+and `cash` cuts it to a budget. `purchase` goes further for a buyer: `sourcing` chooses among
+offers, `timing` turns days into whole steps, and `minimums` meets each supplier's minimum.
 
 Words used throughout:
     path, draw: One simulated future of an item's demand.

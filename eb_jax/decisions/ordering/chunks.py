@@ -45,7 +45,10 @@ def map_shelves(
 
     def run(batch: _Batch) -> list[T]:
         periods = int(_path_length(batch.periods, 8))  # each length is compiled for
-        paths = pad(forecast.paths(batch.items, batch.periods, batch.draws), periods, 1)
+        paths, early = (
+            (forecast.paths(*batch), None) if forecast.stepped is None else forecast.stepped(*batch)
+        )
+        paths = pad(paths, periods, 1)
         width = widen(min(_PATHS_A_CHUNK // batch.draws, _size(batch.periods, batch.draws)))
         parts = []
         for start in range(0, len(batch.items), width):
@@ -53,6 +56,8 @@ def map_shelves(
             padded = pad(batch.items[some], width, mode="edge")
             own, demand = take(terms, padded), pad(paths[some], width, 0, "edge")
             future = foresee(Clock.of(own), for_kernels(own, periods), demand)
+            if early is not None:
+                future = future._replace(early=pad(pad(early[some], periods, 1), width, 0, "edge"))
             known = None
             if exact is not None and exact.applies[padded].any():
                 known = Exact(_only(exact.demand, padded), exact.applies[padded])

@@ -15,6 +15,8 @@ class Decision(NamedTuple):
     """The best order with no budget. `curves` has what smaller ones save, if that was asked for."""
 
     order: Array
+    least: Array  # the packs that floors and promises call for
+    unlimited: Array  # the order if there were room for any
     charge: Array
     close: Array
     reorder_point: Array
@@ -31,15 +33,19 @@ def decide(shelf: Shelf, with_curves: bool) -> Decision:
     else:
         choice, level = best_top_up(shelf), shelf.base_stock()
         point = level - 1
-    saving = choice.saving
+    wanted, most = choice.packs, terms.most_packs
+    saving = np.where(wanted > most, np.nan, choice.saving)
+    choice = choice._replace(packs=np.minimum(wanted, most), least=np.minimum(choice.least, most))
     if (unknown := np.isnan(saving) & (choice.packs > 0)).any():
         saving = np.where(unknown, _saving(shelf, choice.packs * unknown, choice.charge), saving)
     packs = choice.packs * ((choice.least > 0) | (saving > 0))
     order = packs * terms.pack_size
     figures = _figures(shelf, order) | {"saving": np.where(order > 0, saving, 0.0)}
     curves = _curves(shelf, choice._replace(packs=packs)) if with_curves else None
+    unlimited = np.where(wanted > most, wanted * terms.pack_size, order)
+    levels = _agreeing(shelf, unlimited, point, level)
     return Decision(
-        order, choice.charge, choice.close, *_agreeing(shelf, order, point, level), figures, curves
+        order, choice.least, unlimited, choice.charge, choice.close, *levels, figures, curves
     )
 
 
@@ -89,8 +95,10 @@ def _in_lots(shelf: Shelf) -> tuple[Choice, Floats, Floats]:
     shelf.expect_lots(guess)
     low = shelf.reorder_point()
     low = np.where(terms.backorders, low, np.maximum(low, 0))
-    due = terms._replace(on_hand=low, arriving=terms.arriving[:, :0])
-    typical = best_lot(Shelf(due, shelf.future, shelf.exact), guess, always=True)
+    due = terms._replace(on_hand=low, arriving=terms.arriving[:, :0], owed=0 * low)
+    typical = best_lot(
+        Shelf(due, shelf.future._replace(early=None), shelf.exact), guess, always=True
+    )
     choice = best_lot(shelf, typical.charge, always=False)
     point = shelf.reorder_point()
     # An ERP rounds up to packs, so the level is the lowest that gives the typical lot.

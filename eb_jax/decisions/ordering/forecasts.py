@@ -36,14 +36,18 @@ class Forecast(NamedTuple):
         exact_up_to: The longest horizon for which `total` may be asked.
         cheap: Whether paths cost so little to draw that more are, and many more for close calls.
         codes: The items' codes, if the fit knows them.
+        moments: `moments(horizon, start)` gives the mean and variance of each item's total.
+        stepped: In place of `paths`, where steps are not the sales' periods; see `timing`.
     """
 
     mean: Array
     paths: Callable[[Array, int, int], Array]
     total: Callable[[Array], Demand]
-    exact_up_to: float
+    exact_up_to: Array
     cheap: bool
     codes: Array | None = None
+    moments: Callable[[float, float], tuple[Array, Array]] | None = None
+    stepped: Callable[[Array, int, int], tuple[Array, Array | None]] | None = None
 
 
 def as_forecast(fit: Any, counts: ArrayLike | None, exposure: ArrayLike | None) -> Forecast:
@@ -76,7 +80,12 @@ def as_forecast(fit: Any, counts: ArrayLike | None, exposure: ArrayLike | None) 
         exact_up_to=1,
         cheap=False,
         codes=fit.items,
+        moments=lambda horizon, start: _moments(fit.predict(horizon, start)),
     )
+
+
+def _moments(demand: Demand) -> tuple[Floats, Floats]:
+    return demand.mean(), demand.var()
 
 
 def _of_rates(rates: Rates) -> Forecast:
@@ -97,11 +106,14 @@ def _of_rates(rates: Rates) -> Forecast:
         ]
         return np.concatenate(parts)[: len(items)]
 
-    def total(horizon: Ints) -> Demand:
+    def total(horizon: Array) -> Demand:
         (row, periods), index = np.unique([rows, horizon], axis=1, return_inverse=True)
         return Demand(take(rates.law, row).over(periods.astype(float)), index.ravel())
 
-    return Forecast(Demand(rates.law, rows).mean(), paths, total, np.inf, cheap=True)
+    def moments(horizon: float, _: float) -> tuple[Floats, Floats]:
+        return _moments(total(np.full(len(rows), horizon)))
+
+    return Forecast(Demand(rates.law, rows).mean(), paths, total, np.inf, True, moments=moments)
 
 
 @functools.lru_cache(maxsize=16)

@@ -17,16 +17,25 @@ from eb_jax.decisions.ordering.terms import Terms
 
 
 class Future(NamedTuple):
-    """Cumulative demand (1 + periods, draws), and what `rule` makes of it whatever the stock."""
+    """Cumulative demand (1 + periods, draws), and what `rule` makes of it whatever the stock.
+
+    `early` (periods, draws) is the stock that a period must start with, before any delivery, to
+    last until those that come in the middle of it. It is None if none does.
+    """
 
     so_far: Array
     interval: Interval
     level: Array
     span: Array
     cap: Array
+    early: Array | None = None
 
     def demand(self, period: Array) -> Array:
         return self.so_far[period + 1] - self.so_far[period]
+
+    def short(self, period: Array, stock: Array, at_end: Array) -> Array:
+        """What goes short in a period that starts with `stock`, if `at_end` would with no wait."""
+        return at_end if self.early is None else jnp.maximum(at_end, self.early[period] - stock)
 
 
 class Arrival(NamedTuple):
@@ -83,7 +92,8 @@ def await_order(clock: Clock, terms: Terms, future: Future) -> Arrival:
 
     def serve(period: jax.Array, state: tuple[Array, Array]) -> tuple[jax.Array, jax.Array]:
         left = state[0] + terms.arriving[period] - future.demand(period)
-        return left, jnp.maximum(state[1], -left * (period < terms.periods_left))
+        short = future.short(period, state[0], -left)
+        return left, jnp.maximum(state[1], short * (period < terms.periods_left))
 
     lacking = jax.lax.fori_loop(lead_time, lead_time + review, serve, (stock, zero))[1]
     supply = terms.on_hand + jnp.cumsum(terms.arriving)[starts + lead_time + review - 1]
@@ -111,6 +121,7 @@ def _sell(
     """One period on: the stock, and the units so far that found none."""
     shelf, demand = state[0] + terms.arriving[period], future.demand(period)
     short = jnp.maximum(demand - jnp.maximum(shelf, 0), 0)
+    short = future.short(period, jnp.maximum(state[0], 0), short)
     return shelf - demand + (1 - terms.backorders) * short, state[1] + short
 
 

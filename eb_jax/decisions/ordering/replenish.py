@@ -103,7 +103,20 @@ def replenish(
     if budget is not None:
         assert best.curves is not None
         order, money = within_cash(best.curves, terms.pack_size, price, budget), budget.amount
-        _explain_cuts(best, order, forecast, terms, closer)
+    return as_orders(best, order, forecast, terms, closer, price, money)
+
+
+def as_orders(
+    best: Decision,
+    order: Floats,
+    forecast: Forecast,
+    terms: Terms,
+    closer: Bools,
+    price: Floats | None,
+    money: float,
+) -> Orders:
+    """The result, for orders that may have been moved off the best."""
+    _explain_changes(best, order, forecast, terms, closer)
     most = np.maximum(
         best.order_up_to + terms.pack_size - 1, best.reorder_point + terms.least_order
     )
@@ -113,7 +126,9 @@ def replenish(
         position=terms.position.astype(int),
         reorder_point=best.reorder_point.astype(int),
         order_up_to=best.order_up_to.astype(int),
-        excess=(np.maximum(terms.position - most, 0) * (best.order == 0)).astype(int),
+        excess=(np.maximum(terms.position - most, 0) * (np.maximum(best.order, order) == 0)).astype(
+            int
+        ),
         spend=None if price is None else np.minimum(price @ order, money),
         items=forecast.codes,
         _before_budget=best.order.astype(int),
@@ -138,10 +153,10 @@ def best_orders(
     return best, closer
 
 
-def _explain_cuts(
+def _explain_changes(
     best: Decision, order: Floats, forecast: Forecast, terms: Terms, closer: Bools
 ) -> None:
-    """Replace the figures of the orders that a budget has cut."""
+    """Replace the figures of the orders that a budget or a supplier's minimum has changed."""
 
     def work(shelf: Shelf, items: Array) -> dict[str, Array]:
         if shelf.terms.order_cost[0] > 0:

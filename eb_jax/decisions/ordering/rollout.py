@@ -36,6 +36,7 @@ def first_costs(
     def sell(period: jax.Array, state: tuple[Array, Array]) -> tuple[jax.Array, jax.Array]:
         left = state[0] + terms.arriving[period] - future.demand(period)
         short = jnp.maximum(-left, 0)
+        short = jnp.where(terms.backorders, short, future.short(period, state[0], short))
         cost = terms.holding_cost * (left + short) + terms.shortage_cost * short
         return left + (1 - terms.backorders) * short, state[1] + average(cost)
 

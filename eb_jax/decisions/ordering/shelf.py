@@ -44,7 +44,10 @@ class Shelf:
         self._known = clock, self.single, future, self.arrival
         self._lacking = np.sort(self.arrival.lacking)
         # Kernels that are not given what has a length in periods compile once for all lengths.
-        self._timeless = self.single._replace(arriving=None), future._replace(so_far=None)
+        self._timeless = (
+            self.single._replace(arriving=None),
+            future._replace(so_far=None, early=None),
+        )
         in_time = np.arange(terms.arriving.shape[1]) <= terms.lead_time[:, None]
         self.supply = terms.on_hand + np.sum(terms.arriving * in_time, axis=1)
         self.unit = _unit_of_cost(terms)[:, None]
@@ -123,6 +126,7 @@ class Shelf:
         if self.exact is not None:
             error *= ~self.exact.applies
         fractile = np.minimum(self.fractile + 2 * error, (3 + self.fractile) / 4)
+        least = np.maximum(least, terms.owed)
         return least, np.maximum(self.least_for_service(fractile), least)
 
     def base_stock(self) -> Floats:

@@ -50,6 +50,8 @@ class Terms(NamedTuple):
     min_fill_rate: Array
     periods_left: Array
     backorders: Array
+    owed: Array  # units promised to customers that the order must bring
+    room: Array  # the most that may be ordered
 
     @classmethod
     def checked(cls, items: int, **terms: Unpack[GivenTerms[ArrayLike]]) -> Self:
@@ -92,6 +94,8 @@ class Terms(NamedTuple):
             "min_fill_rate": floor("min_fill_rate"),
             "periods_left": np.inf if endless else whole("periods_left", 0),
             "backorders": backorders,
+            "owed": 0.0,
+            "room": np.inf,
         }
         return cls(
             arriving=as_arrivals(given["arriving"], items),
@@ -112,6 +116,12 @@ class Terms(NamedTuple):
     def least_order(self) -> Array:
         """The same in units."""
         return self.fewest_packs * self.pack_size
+
+    @property
+    def most_packs(self) -> Floats:
+        """The largest order that there is room for."""
+        packs = np.floor(self.room / self.pack_size)
+        return np.where(packs < self.fewest_packs, 0, packs)
 
     def economic_lot(self, rate: Array) -> Array:
         """The economic order quantity at a steady rate, allowing for planned backorders.

@@ -11,17 +11,20 @@ import polars as pl
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables import names
+from eb_jax.tables.assemble.sellable import only_sellable
 from eb_jax.tables.assemble.stock import stock_per_item
 from eb_jax.tables.parse.numbers import holds_numbers, read_numbers
-from eb_jax.tables.parse.values import Value, as_amount, parse_value
+from eb_jax.tables.parse.values import Value, as_amount, parse_sum
 from eb_jax.tables.rows.items import Rows
 from eb_jax.tables.table import Table, unknown_column
 from eb_jax.tables.wording import counted, quoted
 
-Kind = Literal["typical", "stock", "due", "time"]
-_COUNTS = ("stock", "due")
+Kind = Literal["typical", "stock", "due", "time", "offered", "promised"]
+_COUNTS = ("stock", "due", "promised")
 # How an item's several rows give one value, for the arguments where it is not the median.
 KINDS: dict[str, Kind] = {"on_hand": "stock", "on_order": "due", "exposure": "time"}
+KINDS |= {"committed": "promised", "lead_time": "offered", "pack_size": "offered"}
+KINDS |= {"min_order": "offered"}
 
 
 def holders(name: str, sources: Sequence[Rows], argument: str = "") -> list[tuple[Rows, int]]:
@@ -111,7 +114,7 @@ def row_numbers(table: Table, column: int, per: str | None, kind: Kind = "typica
     if unreadable.any():
         first = int(unreadable.argmax())
         table.require_calculated(column)
-        if kind != "typical" or np.isnan(values).all():
+        if kind not in ("typical", "offered") or np.isnan(values).all():
             table.refuse(first, column, "is not a number.")
         table.notes.append(
             f"{quoted(table.header[column])} is not a number in {counted(unreadable.sum(), 'row')}"
@@ -129,16 +132,20 @@ def row_numbers(table: Table, column: int, per: str | None, kind: Kind = "typica
 def _reduce(rows: Rows, values: np.ndarray, kind: Kind) -> tuple[pl.DataFrame, str]:
     """Each `item`'s `chosen` value and whether it `varies`; and in words, which was chosen."""
     if kind in _COUNTS:
+        values = only_sellable(rows, values) if kind == "stock" else values
         return stock_per_item(rows, values, due=kind == "due")
-    if kind == "typical":
+    if kind in ("typical", "offered"):
         # Zeros are gifts and placeholders, unless the item has nothing else.
         priced = np.bincount(rows.owner, values > 0) > 0
         values[(values <= 0) & priced[rows.owner]] = np.nan
     frame = pl.DataFrame({"item": rows.owner, "value": pl.Series(values, nan_to_null=True)})
     groups, value = frame.drop_nulls().group_by("item"), pl.col("value")
     varies = value.max() - value.min() > 1e-9 * value.abs().max()
-    if kind == "typical":
-        return groups.agg(chosen=value.median(), varies=varies), "median"
+    if kind in ("typical", "offered"):
+        # Halfway between two packs, or two entries of a price list, is one that nobody offers.
+        listed = kind == "offered" or rows.table.options.side is not None
+        median = value.quantile(0.5, "higher") if listed else value.median()
+        return groups.agg(chosen=median, varies=varies), "median"
     # Equal times are one span, seen from several branches. Unequal ones are several spans.
     several = groups.agg(varies=varies)["varies"].any()
     return groups.agg(chosen=value.sum() if several else value.first(), varies=varies), "sum"
@@ -161,12 +168,20 @@ def per_item(
             problem = f"{arg(argument)} must be a number or a column, not {text!r:.60}."
             raise InputError(problem, argument=argument)
         if isinstance(text, str):
-            value = parse_value(argument, text, [rows.table for rows in sources])
+            terms = parse_sum(argument, text, [rows.table for rows in sources])
         else:
-            value = Value(as_amount(argument, str(float(text))))
-        cells = column(value.column, value.per, KINDS.get(argument, "typical"))
-        found[argument] = value.times * cells / value.over
+            terms = [Value(as_amount(argument, str(float(text))))]
+        kind = KINDS.get(argument, "typical")
+        cells = [column(term.column, term.per, kind) for term in terms]
+        found[argument] = added(terms, cells, counts=kind in _COUNTS)
     return found
+
+
+def added(terms: Sequence[Value], cells: Sequence[np.ndarray], counts: bool) -> np.ndarray:
+    """Beside other counts an empty cell is none, but a price with a part missing is missing."""
+    parts = np.array([t.times * own / t.over for t, own in zip(terms, cells, strict=True)])
+    unknown = np.isnan(parts).all(axis=0) if counts else np.isnan(parts).any(axis=0)
+    return np.where(unknown, np.nan, np.nansum(parts, axis=0))
 
 
 def _column(

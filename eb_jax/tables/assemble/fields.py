@@ -37,6 +37,7 @@ def assemble(matched: Matched, price: Value | None = None) -> dict[str, Any]:
     elif layout.headings:
         history = from_wide(sources[0], layout, own)
         _note_total_columns(table)
+    sources = [rows.counted_on(history and history.end) for rows in sources]
     fields = _totals(sources, layout, own, items) if history is None else _history(history, items)
     fields |= _over_time(matched, sources, history, fields["units"])
     if items > own:
@@ -83,6 +84,7 @@ def _history(history: SalesHistory, items: int) -> dict[str, Any]:
         "periods": history.labels,
         "dates": history.dates,
         "_absent": history.absent,
+        "_end": history.end,
     }
 
 

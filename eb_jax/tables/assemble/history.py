@@ -29,6 +29,7 @@ class SalesHistory(NamedTuple):
     period: np.ndarray  # of each row, or each column of a wide table; it may lie outside `units`
     sold: np.ndarray | None = None  # of each dated row: 1 if it sold, 0 if not, -1 if it is silent
     sparse: bool = False  # whether only the periods with sales have rows
+    end: np.datetime64 | None = None  # the day after the last that the sales cover
 
 
 def from_wide(rows: Rows, layout: Layout, items: int) -> SalesHistory:
@@ -195,7 +196,10 @@ def _finish(
     absent = np.nan if table.options.from_first_sale else absent
     start = timeline.complete.start
     dates = None if timeline.starts is None else timeline.starts[start : start + len(labels)]
-    return SalesHistory(units, timeline.unit, labels, absent, dates, index - start)
+    end = timeline.end
+    if future and timeline.starts is not None:
+        end = timeline.starts[start + len(labels)]
+    return SalesHistory(units, timeline.unit, labels, absent, dates, index - start, end=end)
 
 
 def _carry_returns_back(units: np.ndarray, notes: list[str], is_log: bool) -> None:

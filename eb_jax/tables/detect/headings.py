@@ -21,6 +21,7 @@ _SPAN = rf"({PERIOD_WORD})(sales|qty|units|demand)?"
 _NOW = r"latest|newest|current|curr?|now|this|today|(most)?recent|[mw]td"
 NOW = rf"(sales|qty|units|demand)?({_NOW}){_SPAN}"
 JUST_BEFORE = rf"(sales|qty|units|demand)?(last|prev(ious)?|prior){_SPAN}|yesterday"
+_DATE_LIKE = r"(?i)\d{4}-\d\d(-\d\d.*)?|\d{4}\W?[ck]?w(k|eek)?\W?53|[ck]?w(k|eek)?\W?53\W\d{4}"
 
 
 class Heading(NamedTuple):
@@ -191,7 +192,7 @@ def _heading(name: str) -> Heading | None:
     splits = [(stem, period) for stem, period in splits if not re.search(r"\d", stem)]
     for stem, period in splits:
         # A date with a mistyped year still counts, so that it is reported and not passed over.
-        if looks_like_date(period) or re.fullmatch(r"\d{4}-\d\d(-\d\d.*)?", period):
+        if looks_like_date(period) or re.fullmatch(_DATE_LIKE, period):
             return Heading("date", name_key(stem), period)
     for stem, period in splits:
         if month := month_number(name_key(period)):

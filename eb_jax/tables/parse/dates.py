@@ -170,6 +170,9 @@ def _checked(text: str, shape: str, n: list[int], order: str | None) -> tuple[da
     try:
         day, unit = _first_day(shape, n, order)
     except ValueError:
+        if WEEK_SHAPES.fullmatch(shape) and min(n) == 53:
+            advice = "Name the weeks by their first days, or add its sales to the next week's."
+            raise DateError(text, f"is no ISO week: {max(n)} has 52. {advice}") from None
         how = f" in the order {order}" if shape in ("n n Y", "n n n") else ""
         raise DateError(text, f"is not a date{how}. Write it like 2025-03-14.") from None
     if not FIRST_YEAR <= day.year <= LAST_YEAR:

@@ -10,7 +10,7 @@ from eb_jax.core.audience import arg
 from eb_jax.tables.table import UNCALCULATED, Table, as_text
 from eb_jax.tables.wording import counted
 
-MISSING = r"(?i)^(na|n/a|#n/a|n\.a\.|nan|nat|null|none|<na>|\\N|\?|\.)$"
+MISSING = r"(?i)^(na|n/a|#n/a|n\.a\.|nan|nat|null|none|<na>|\\N|\?|\.|not stocked)$"
 FALSE = (
     r"(?i)^(0([.,]0*)?|no?|f|false|nein|non|falsch|faux|none|null|na|n/a|nan|nat|-|0000-00-00.*)$"
 )

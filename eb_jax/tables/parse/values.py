@@ -1,4 +1,4 @@
-"""Per-item values that users name: a number, a column, `0.2*column` or `column/column`."""
+"""Per-item values that users name: a number, a column, `0.2*column`, `column/column`, a sum."""
 
 import re
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ from eb_jax.tables.wording import quoted
 # A decimal comma is allowed where it cannot be a thousands separator.
 NUMBER = r"[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|0,[0-9]+|[0-9]+,[0-9]{1,2})"
 SCALED = re.compile(rf"(?:({NUMBER})\s*\*\s*)?(.+?)(?:\s*([*/])\s*({NUMBER}))?", re.S)
+_MOST_SIGNS = 40
 
 
 class Value(NamedTuple):
@@ -25,8 +26,30 @@ class Value(NamedTuple):
     over: float = 1.0
 
 
+def parse_sum(argument: str, text: str, tables: Sequence[Table]) -> list[Value]:
+    """The terms of "on_hand - committed". Names may hold signs, so the longest that fits wins."""
+    text = text.strip() or " "
+    signs = [match.start() for match in re.finditer(r"(?<=\S)\s*[+-](?=\s*\S)", text)]
+    ends = [len(text), *reversed(signs[:_MOST_SIGNS])]
+    terms, start, sign = [], 0, 1
+    while True:
+        for end in (end for end in ends if end > start):
+            try:
+                term = parse_value(argument, text[start:end], tables)
+                break
+            except InputError as error:
+                failure = error
+        else:
+            raise failure
+        terms.append(term._replace(times=sign * term.times))
+        if end == len(text):
+            return terms
+        start = len(text) - len(text[end:].lstrip()) + 1
+        sign = -1 if text[start - 1] == "-" else 1
+
+
 def parse_value(argument: str, text: str, tables: Sequence[Table]) -> Value:
-    """Parsed, never evaluated."""
+    """One term: parsed, never evaluated."""
 
     def is_name(name: str) -> bool:
         return any(name.casefold() == own.casefold() != "" for t in tables for own in t.header)
@@ -50,7 +73,7 @@ def parse_value(argument: str, text: str, tables: Sequence[Table]) -> Value:
     columns = [column] if is_name(column) else [part.strip() for part in column.rsplit("/", 1)]
     for name in columns:
         if not is_name(name) and re.search(r"[*+/]|^-| - |^[\d,.% ]*$", name):
-            raise refuse("is not a number, a column, or like 0.2*column or column/column")
+            raise refuse("is not a number, a column, or like 0.2*column, column/column or a-b")
         if all(table.find(name) is None for table in tables):
             unknown_column(name, argument, tables)
     return Value(times, columns[0], columns[1] if columns[1:] else None, over)

@@ -39,15 +39,18 @@ OTHER_MEASURE = (
 )
 
 
-def where_possible(table: Table) -> Table:
+def where_possible(table: Table, may_empty: bool = False) -> Table:
     """Apply those of the user's conditions whose columns this table has."""
     groups: dict[tuple[int, bool], list[Condition]] = {}
-    for condition in table.options.where:
+    if side := table.options.side:
+        for condition in side.where:
+            table.require(condition.column, f"{side.argument}.where")
+    for condition in table.conditions:
         if (column := table.find(condition.column)) is not None:
             groups.setdefault((column, condition.excludes), []).append(condition)
     for (column, excludes), conditions in groups.items():
-        kept = meets(order_field(table, column), conditions, table)
-        if not kept.any():
+        kept = meets(order_field(table, column), conditions, table, may_empty)
+        if not kept.any() and not may_empty:
             problem = f"{arg('where')} leaves no row of {table.name}."
             raise InputError(problem, argument="where")
         wanted = listed([condition.wanted for condition in conditions]).replace(",)", ")")
@@ -56,7 +59,9 @@ def where_possible(table: Table) -> Table:
     return table
 
 
-def meets(text: pl.Series, conditions: Sequence[Condition], table: Table) -> np.ndarray:
+def meets(
+    text: pl.Series, conditions: Sequence[Condition], table: Table, may_empty: bool = False
+) -> np.ndarray:
     """Which cells pass some conditions on one column: all with `=`, or all with `!=`."""
     folded = text.fill_null("").str.to_lowercase()
     present = set(folded.unique())
@@ -71,7 +76,7 @@ def meets(text: pl.Series, conditions: Sequence[Condition], table: Table) -> np.
             f"{arg('where')}: {quoted(column)} is never {listed(absent)} in {table.name}; "
             f"it holds {listed(text.drop_nulls().unique(maintain_order=True).to_list())}."
         )
-        if len(absent) == len(wanted) and not excludes:
+        if len(absent) == len(wanted) and not excludes and not may_empty:
             raise InputError(problem, argument="where")
         table.notes.append(problem)
     return folded.is_in(wanted).to_numpy() != excludes

@@ -25,6 +25,10 @@ class Rows:
     def noting(self, notes: list[str]) -> "Rows":
         return replace(self, table=replace(self.table, notes=notes))
 
+    def counted_on(self, day: np.datetime64 | None) -> "Rows":
+        options = replace(self.table.options, as_of=day)
+        return replace(self, table=replace(self.table, options=options))
+
     def where(self, rows: np.ndarray) -> "Rows":
         time = None if self.time is None else self.time[rows]
         return Rows(self.table.where(rows), self.owner[rows], time, self.shared)

@@ -13,6 +13,7 @@ from eb_jax.tables.parse.numbers import holds_numbers
 from eb_jax.tables.rows.filters import where_possible
 from eb_jax.tables.rows.items import ItemKeys, Rows, comparable, match_items, without_non_items
 from eb_jax.tables.table import LINE, Table
+from eb_jax.tables.tidy.total_rows import subtotals
 from eb_jax.tables.wording import counted, listed, quoted
 
 
@@ -64,6 +65,34 @@ def _link(lines: Table, orders: Table) -> tuple[int, int] | None:
     return None
 
 
+def with_suppliers(tables: list[Table]) -> list[Table]:
+    """A file with a row a supplier and no items lends its columns to those that name them."""
+
+    def is_of_suppliers(table: Table) -> bool:
+        side, sample = table.options.side, table.sample()
+        own = table.named(*names.SUPPLIER)
+        items = table.named(*names.PLAINLY_ITEM, names.ITEM_NAME) or (side and side.item)
+        return own == [0] and not items and not sample.text(0).drop_nulls().is_duplicated().any()
+
+    rest = [table for table in tables if not is_of_suppliers(table)]
+    for terms in filter(is_of_suppliers, tables):
+        if not (users := [at for at, table in enumerate(rest) if table.named(*names.SUPPLIER)]):
+            rest.append(terms)
+        terms = where_possible(terms) if users else terms
+        row_of = {(name or "").casefold(): row for row, name in enumerate(terms.text(0))}
+        for at in users:
+            own = rest[at].find(terms.header[0])
+            named = rest[at].text(rest[at].named(*names.SUPPLIER)[0] if own is None else own)
+            rows = pl.Series(
+                [name and row_of.get(name.casefold()) for name in named], dtype=pl.Int64
+            )
+            terms.notes.append(f"Joined {terms.name} to {rest[at].name} by supplier.")
+            for column, name in list(enumerate(terms.header))[1:]:
+                if name and rest[at].find(name) is None:
+                    rest[at] = rest[at].with_column(name, terms.cells(column).gather(rows))
+    return rest
+
+
 def is_calendar(table: Table, sales: Table) -> bool:
     """Whether a second file has a row for each date, and no items."""
     sample = table.sample()
@@ -104,13 +133,9 @@ def _period_names(sales: Table, calendar: Table) -> dict[str, str]:
 def joined_rows(table: Table, sales: str, known: ItemKeys) -> tuple[ItemKeys, Rows]:
     """Match a second file's rows to items. The catalogue gains those that only this file has."""
     table = where_possible(table)
-    key = {
-        name: column
-        for name, codes in known.keys.items()
-        if (column := _key_column(table, name, codes, alone=len(known.keys) == 1)) is not None
-    }
-    if not key:
-        first = table.find(next(iter(known.keys))) or 0
+    key = key_of(table, known)
+    first = next(iter(key.values()), table.find(next(iter(known.keys))) or 0)
+    if not key or not _has_codes(table, first, known.keys[next(iter(key))]):
         raise InputError(
             f"{arg('join')}: no item of {sales} ({listed(known.codes.head(3).to_list())}) "
             f"is in {table.name} ({listed(table.text(first).head(3).to_list())}).",
@@ -118,17 +143,40 @@ def joined_rows(table: Table, sales: str, known: ItemKeys) -> tuple[ItemKeys, Ro
         )
     table = without_non_items(replace(table, key=tuple(key.values())), [])
     if len(key) == len(known.keys):
-        known, owner = match_items(table, known)
-        return known, Rows(table, owner)
+        grown, owner = match_items(table, known)
+        if (sums := subtotals(table, owner >= len(known))).any():
+            table = table.without(sums, "holding totals")
+            grown, owner = match_items(table, known)
+        return grown, Rows(table, owner)
     return known, _shared_rows(table, key, known)
+
+
+def key_of(table: Table, known: ItemKeys) -> dict[str, int]:
+    """A second file's column for each part of the key that it has."""
+    if (side := table.options.side) and side.item:
+        argument = f"{side.argument}.item"
+        if len(side.item) > len(known.keys):
+            problem = f"names more columns than the key of the sales, {listed(list(known.keys))}"
+            raise InputError(f"{arg(argument)} {problem}.", argument=side.argument)
+        columns = [table.require(name, argument) for name in side.item]
+        return dict(zip(known.keys, columns, strict=False))
+    return {
+        name: column
+        for name, codes in known.keys.items()
+        if (column := _key_column(table, name, codes, alone=len(known.keys) == 1)) is not None
+    }
+
+
+def _has_codes(table: Table, column: int, codes: pl.Series) -> int:
+    known = codes.str.to_lowercase().unique().implode()
+    return int(table.text(column).unique().str.to_lowercase().is_in(known).sum())
 
 
 def _key_column(table: Table, name: str, codes: pl.Series, alone: bool) -> int | None:
     """The column of a second file that holds one part of the key."""
     same_name = table.find(name)
     candidates = list(table.columns) if same_name is None else [same_name]
-    known = codes.str.to_lowercase().unique().implode()
-    shared = {c: table.text(c).unique().str.to_lowercase().is_in(known).sum() for c in candidates}
+    shared = {c: _has_codes(table, c, codes) for c in candidates}
     # Stock levels can equal numeric codes by chance, so a telling name comes first.
     role = next((r for r in (names.ITEM, names.PLACE) if names.has_role(name, *r)), ())
     named = [c for c in table.named(*(names.ITEM if alone else role)) if shared.get(c)]

@@ -11,10 +11,10 @@ from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables import names
 from eb_jax.tables.detect.layout import Layout, recognise
-from eb_jax.tables.options import Source
+from eb_jax.tables.options import SideFile, Source
 from eb_jax.tables.parse.evidence import repeats
 from eb_jax.tables.parse.numbers import MISSING
-from eb_jax.tables.parse.values import parse_value
+from eb_jax.tables.parse.values import parse_sum
 from eb_jax.tables.rows.filters import meets, where_possible, without_cancelled
 from eb_jax.tables.rows.items import (
     ItemKeys,
@@ -23,8 +23,9 @@ from eb_jax.tables.rows.items import (
     note_lookalikes,
     without_non_items,
 )
-from eb_jax.tables.rows.joins import dated_by, is_calendar, joined_rows, with_orders
+from eb_jax.tables.rows.joins import dated_by, is_calendar, joined_rows, with_orders, with_suppliers
 from eb_jax.tables.rows.overlap import check_files_agree, without_overlap
+from eb_jax.tables.rows.states import parts_stock
 from eb_jax.tables.table import Table, unknown_column
 from eb_jax.tables.tidy.outlines import items_across
 from eb_jax.tables.tidy.read import read_table
@@ -51,14 +52,19 @@ def match(source: Source, values: Mapping[str, object], labels: list[str]) -> Ma
     table = where_possible(table)
     for other in joined:
         table = _where_of_items(table, other)
-    for condition in options.where:
-        if all(t.find(condition.column) is None for t in (table, *joined)):
-            unknown_column(condition.column, "where", [table, *joined])
+    where = []
+    for name in (condition.column for condition in options.where):
+        if any(t.find(name) is not None for t in (table, *joined)):
+            where.append(name)
+        elif names.name_key(name) not in map(names.name_key, options.order_columns):
+            unknown_column(name, "where", [table, *joined])
 
     texts = {
         n: v for n, v in {**values, "exposure": options.exposure}.items() if isinstance(v, str)
     }
-    used = [parse_value(name, text, [table, *joined]).column for name, text in texts.items()]
+    used = [
+        v.column for name, text in texts.items() for v in parse_sum(name, text, [table, *joined])
+    ]
     used += [*labels, *options.attributes, *options.drivers, options.sold_out]
     layout = _recognised(table, {c for n in used if n and (c := table.find(n)) is not None})
     _check_options_apply(table, layout)
@@ -68,7 +74,7 @@ def match(source: Source, values: Mapping[str, object], labels: list[str]) -> Ma
     sources, own = [Rows(table, owner)], len(catalogue)
     for other in joined:
         grown, rows = joined_rows(other, table.name, catalogue)
-        if all(other.find(condition.column) is not None for condition in options.where):
+        if all(other.find(name) is not None for name in where):
             catalogue = grown
         elif len(grown) > len(catalogue):  # they may be the very items that were left out
             notes.append(
@@ -88,16 +94,30 @@ def _opened(source: Source) -> tuple[Table, list[Table], list[Table]]:
     _refuse_repeated_file(source)
     table = stacked([items_across(read_table(file, options, notes)) for file in source.files])
     joined, calendars = [], []
-    for file in options.join:
-        other = read_table(file, replace(options, sheet=None), notes)
-        if (lines := with_orders(table, other)) is not None:
+    for side in options.join:
+        other = read_table(side.file, side.options(options), notes)
+        if side.item:
+            joined.append(other)
+        elif (lines := with_orders(table, other)) is not None:
             table = lines
+            _refuse_own_filter(side, other)
         elif is_calendar(other, table):
             table = dated_by(table, other)
-            calendars.append(other)
+            calendars.append(
+                where_possible(replace(other, options=replace(other.options, where=())))
+            )
         else:
             joined.append(other)
-    return table, joined, calendars
+    return table, with_suppliers(joined), calendars
+
+
+def _refuse_own_filter(side: SideFile, orders: Table) -> None:
+    if side.where:
+        raise InputError(
+            f"The orders of {orders.name} become columns of the sales, so their "
+            f"{arg('where')} belongs with the sales'.",
+            argument="where",
+        )
 
 
 def _recognised(table: Table, taken: set[int]) -> Layout:
@@ -141,6 +161,7 @@ def _where_of_items(table: Table, other: Table) -> Table:
         for condition in table.options.where
         if table.find(condition.column) is None and other.find(condition.column) is not None
     ]
+    conditions = [c for c in conditions if not parts_stock(other, other.require(c.column, "where"))]
     if not conditions:
         return table
     keyed = replace(table.quietly(), key=recognise(table.quietly(), set()).key)
@@ -151,7 +172,8 @@ def _where_of_items(table: Table, other: Table) -> Table:
     for name, excludes in {(c.column, c.excludes) for c in conditions}:
         alike = [c for c in conditions if (c.column, c.excludes) == (name, excludes)]
         passing = meets(rows.table.text(rows.table.require(name, "where")), alike, other)
-        kept &= np.isin(owner, rows.owner[passing != excludes]) != excludes
+        # One supplier may be excluded and another remain.
+        kept &= np.isin(owner, rows.owner[passing]) | (excludes & ~np.isin(owner, rows.owner))
     if not kept.any():
         raise InputError(f"{arg('where')} leaves no row of {table.name}.", argument="where")
     columns = listed([condition.column for condition in conditions])

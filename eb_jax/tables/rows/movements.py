@@ -14,22 +14,26 @@ MOVES = {
     "out": (
         r"(goods|material|stock|cash|pos)?(sales?|sold|sell|issued?|out(bound|ward|going)?|gi)|"
         r"(sales|pos)(invoice|receipt|shipment)|invoice|ship(ment|ped)|dispatch|deliverynote|"
-        r"consum(ption|ed)|usage|used|dispensed|verkauf|ausgang|entnahme",
+        r"consum(ption|ed)|usage|used|dispensed|verkauf|(waren)?(ausgang|abgang)|entnahme|"
+        r"salidas?|ventas?|saidas?|vendas?|sorties?|ventes?|uscita|vendita|scarico|verkoop|uitgifte",
         r"2[0-9]1|601|h|o",
     ),
     "back": (
         r"(sales?|customer|pos)?((return|refund)(ed|s|receipt|order|invoice)?|credit(note|memo))|"
-        r"retoure|gutschrift",
+        r"retoure?|gutschrift|devolucion|devolucao|reso|avoir",
         r"2[0-9]2|602|65[1357]",
     ),
     "in": (
         r"(goods|material|stock|purchase)?(receipt|received?|in(bound|ward|coming)?|gr)|bill|"
-        r"purchase(d|order|invoice)?|restock|replenish(ment)?|rcpt|production|eingang|einkauf|po",
+        r"purchase(d|order|invoice)?|restock|replenish(ment)?|rcpt|production|einkauf|po|"
+        r"(waren)?(eingang|zugang)|entradas?|compras?|recepcion|entrees?|achats?|reception|entrata|"
+        r"acquisto|carico|inkoop|ontvangst",
         r"1[0-9][0-9]|5[0-36][0-9]|s",
     ),
     "other": (
         r".*(transfer|adjust|adjmt|reconcil|stocktak|opening|writeoff|scrap).*|(stock|cycle)count|"
-        r"adj|waste|damaged?|(purchase|supplier|vendor)return|estimate|quot(e|ation)|view|(addto)?cart",
+        r"adj|waste|damaged?|(purchase|supplier|vendor)return|estimate|quot(e|ation)|view|(addto)?cart|"
+        r"ajuste(ment)?|traspaso|merma|inventa(rio|ire)|inventur|umlagerung|korrektur|rettifica",
         r"[34][0-9][0-9]|5[45][0-9]|64[0-9]|7[0-9][0-9]",
     ),
 }
@@ -70,9 +74,12 @@ def signed(
 
 def _moves(table: Table) -> tuple[int | None, dict[str, np.ndarray]]:
     """The column that gives each row's type, and a mask of the rows of each kind."""
+    unread = []
     for column in table.columns:
         name = table.header[column]
-        if column in table.key or not names.has_role(name, names.ROW_TYPE):
+        if column in table.key or not (
+            names.has_role(name, names.ROW_TYPE) or _says_in_and_out(table, column)
+        ):
             continue
         if table.sample().text(column).n_unique() > 50:
             continue
@@ -92,10 +99,34 @@ def _moves(table: Table) -> tuple[int | None, dict[str, np.ndarray]]:
             kinds["other"] |= [names.has_role(text, "salesorder") for text in types]
         if np.any(list(kinds.values())):
             return column, {kind: found[which] for kind, found in kinds.items()}
+        if coded and len(types) > 1:
+            unread.append(column)
+    for column in unread:
+        _ask_which_are_sales(table, column)
     moves = dict.fromkeys(MOVES, np.zeros(len(table), bool))
     for column in table.named("is(return|refund)")[:1]:
         moves["back"] = table.text(column).str.contains(TRUE).fill_null(False).to_numpy()
     return None, moves
+
+
+def _says_in_and_out(table: Table, column: int) -> bool:
+    """Whatever its name, a column whose few labels tell receipts from issues."""
+    labels = table.sample().text(column).drop_nulls().unique()
+    return len(labels) <= 8 and all(
+        any(names.has_role(label, MOVES[kind][0]) for label in labels) for kind in ("in", "out")
+    )
+
+
+def _ask_which_are_sales(table: Table, column: int) -> None:
+    """Unless their signs tell them apart, or the user has."""
+    signs = (table.text(c).str.starts_with("-").any() for c in table.named(*names.DEMAND))
+    if not table.is_filtered_by(column) and not any(signs):
+        name, types = table.header[column], table.labels(column)
+        raise InputError(
+            f"{table.name}: which of {listed(types)} under {quoted(name)} are sales? "
+            f"Choose them, as in {arg('where', f'{name}={types[0]}')}.",
+            argument="where",
+        )
 
 
 def _is_ledger(table: Table, units: np.ndarray, column: int, moves: dict[str, np.ndarray]) -> bool:

@@ -19,8 +19,12 @@ UNIT = (
 )
 
 
-def read_table(file: FileOrFrame, options: ReadOptions, notes: list[str]) -> Table:
+def read_table(
+    file: FileOrFrame, options: ReadOptions, notes: list[str], may_be_empty: bool = False
+) -> Table:
     table, title = open_table(file, options, notes)
+    if may_be_empty and _nearly_empty(table)[0].all():
+        return table.head(0)
     if table.form not in NAMED_FORMS:
         table = _without_repeated_header(_with_index_names(table), title)
     return _tidy(table)

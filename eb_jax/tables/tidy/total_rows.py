@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from eb_jax.tables.names import TOTAL
-from eb_jax.tables.parse.numbers import read_numbers
+from eb_jax.tables.parse.numbers import holds_numbers, read_numbers
 from eb_jax.tables.table import UNCALCULATED, Table, as_text
 from eb_jax.tables.wording import quoted
 
@@ -75,6 +75,38 @@ def totals_among_items(table: Table, codes: pl.Series, demand: list[int]) -> np.
     subtotal = grand | (several.any() & adds_up)
     total[rows] = np.where(plain, adds_up | at_an_end | empty, subtotal)
     return total
+
+
+def subtotals(table: Table, unknown: np.ndarray) -> np.ndarray:
+    """Of the rows that name no known item, those that add up the rows below or above them.
+
+    In any language. One sum may be a coincidence, so a name must be missing or a second agree.
+    """
+    found = np.zeros(len(table), bool)
+    if not unknown.any():
+        return found
+    free, sample = [c for c in table.columns if c not in table.key], table.sample()
+    numeric = [c for c in free if holds_numbers(sample, c, whole=True)]
+    plain = table.frame.select(pl.col(map(str, numeric)).cast(pl.Float64, strict=False))
+    if not numeric or unknown.all():
+        return found
+    amounts, rows = np.nan_to_num(plain.to_numpy()), np.flatnonzero(unknown)
+    nameless = np.zeros(len(rows), bool)
+    for column in set(free) - set(numeric):
+        empty = table.text(column).is_null().to_numpy()
+        nameless |= empty[rows] & ~empty[~unknown].any()
+    claimed = amounts[rows]
+    running = np.cumsum(amounts * ~unknown[:, None], axis=0)
+    blocks = np.diff(running[rows], axis=0, prepend=0, append=running[-1:])
+    sizes = np.diff(rows, prepend=-1, append=len(table)) - 1
+    evidence = (nameless | ((claimed > 9).sum(axis=1) > 1)) & claimed.any(axis=1)
+    for sums, size in (
+        (blocks[:-1], sizes[:-1]),
+        (blocks[1:], sizes[1:]),
+        (running[-1], (~unknown).sum()),
+    ):
+        found[rows] |= evidence & (size > 1) & ((claimed == sums) | (claimed == 0)).all(axis=1)
+    return found
 
 
 def _units(table: Table, demand: list[int]) -> np.ndarray:

@@ -24,6 +24,8 @@ from eb_jax.tables.time.periods import (
 from eb_jax.tables.time.undated import undated_timeline
 from eb_jax.tables.wording import Assumption, counted
 
+_MOST_STRAYS = 12
+
 
 class Placed(NamedTuple):
     timeline: Timeline
@@ -215,6 +217,10 @@ def _refuse_stray_date(table: Table, column: int, days: np.ndarray, rank: np.nda
     beyond = np.minimum(before, len(rank) - before)
     outer = beyond <= max(1, len(rank) // 1000)
     outer[[0, -1]] |= beyond[[0, -1]] <= len(rank) / 10  # a whole invoice shares its date
+    # So may a few dates, each mistyped in its own way. Old sales are likelier than future ones.
+    dates_beyond = np.minimum(np.arange(len(gaps)), np.arange(len(gaps))[::-1]) + 1
+    few = (beyond <= len(rank) / 20) & (dates_beyond <= _MOST_STRAYS)
+    outer |= few & (gaps > np.where(before > len(rank) / 2, 180, 3 * 365))
     stray = outer & (gaps > max(180, 5 * gaps[~outer].max(initial=gaps.min())))
     if stray.any():
         gap = int(np.flatnonzero(stray)[gaps[stray].argmax()])

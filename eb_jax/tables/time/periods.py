@@ -28,6 +28,7 @@ class Timeline:
     index: np.ndarray  # per date
     complete: slice  # the periods that the file covers in full
     starts: np.ndarray | None = None  # each period's first day, where there is a calendar
+    end: np.datetime64 | None = None  # the day after the last that the file covers
 
 
 def refuse_repeats(periods: np.ndarray, names: list[str]) -> None:
@@ -99,7 +100,9 @@ def dated_timeline(
             f"Give a shorter {arg('period')}.",
             argument="period",
         )
-    return Timeline(unit, [label(day, unit) for day in edges[:-1]], index, complete, edges[:-1])
+    after = edges[-1] if unit == step else period_starts(days.max(), step or "day", np.array(1))
+    labels = [label(day, unit) for day in edges[:-1]]
+    return Timeline(unit, labels, index, complete, edges[:-1], np.max(after))
 
 
 def regular_step(dates: Dates) -> str | None:

@@ -34,7 +34,7 @@ def wide_timeline(table: Table, headings: PeriodColumns) -> Timeline:
     dates = dates_of(table, headings)
     refuse_repeats(dates.days, names)
     steps = np.diff(np.sort(dates.days)).astype(int)
-    if len(steps) > 2 and steps.max() > max(366, 10 * np.sort(steps)[-2]):
+    if len(steps) > 2 and steps.max() > max(366, 10 * np.sort(steps)[len(steps) // 2]):
         before, after = np.argsort(dates.days)[steps.argmax() :][:2]
         raise InputError(
             f"{table.name} has no period between the columns {quoted(names[before])} and "

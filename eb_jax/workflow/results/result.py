@@ -3,7 +3,7 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -42,4 +42,8 @@ class Result(ABC):
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the table as .csv, .tsv, .xlsx or .parquet, whole or not at all."""
-        save(self.table(), path, self._paths)
+        save(self.table(), path, self._paths, self._sheets())
+
+    def _sheets(self) -> dict[str, Any]:
+        """Further frames for a workbook, by the name of their sheet."""
+        return {}

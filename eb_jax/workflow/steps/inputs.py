@@ -15,7 +15,7 @@ from eb_jax.core.errors import InputError, warn
 from eb_jax.tables.assemble.columns import labels_per_item, per_item
 from eb_jax.tables.assemble.fields import assemble
 from eb_jax.tables.options import Source
-from eb_jax.tables.parse.values import parse_value
+from eb_jax.tables.parse.values import parse_sum
 from eb_jax.tables.rows.matching import match
 from eb_jax.tables.sales import Sales
 from eb_jax.tables.wording import counted, listed, quoted
@@ -79,11 +79,16 @@ class Inputs:
         return np.nan_to_num(units).clip(0)
 
     def unusable(
-        self, needed: Sequence[str], fate: str, more: Sequence[tuple[str, str, np.ndarray]] = ()
+        self,
+        needed: Sequence[str],
+        fate: str,
+        more: Sequence[tuple[str, str, np.ndarray]] = (),
+        excused: np.ndarray | bool = False,
     ) -> np.ndarray:
         """Per item, why it cannot be planned, or None: so that one bad price does not stop all.
 
         Each of `needed` must be there and not negative. `more` has (argument, fault, mask).
+        Nothing is said of the `excused` items, which were not to be planned anyway.
         """
         faults = [(name, "is missing", np.isnan(self.values[name])) for name in needed]
         faults += [(name, "is negative", self.values[name] < 0) for name in needed]
@@ -93,9 +98,11 @@ class Inputs:
             if len(rows := np.flatnonzero(rows & usable)):
                 usable[rows] = False
                 reasons[rows] = f"not planned: {name.replace('_', ' ')} {fault}"
-                items = f"{counted(len(rows), 'item')} ({listed(list(self.sales.items[rows]), 3)})"
-                lines.append(f"{self.called(name)} {fault}, for {items}.")
-        if not usable.any():
+                told = rows[~np.broadcast_to(excused, usable.shape)[rows]]
+                if codes := list(dict.fromkeys(self.sales.items[told])):
+                    items = f"{counted(len(codes), 'item')} ({listed(codes, 3)})"
+                    lines.append(f"{self.called(name)} {fault}, for {items}.")
+        if lines and not usable.any():
             raise InputError("No item can be planned. " + " ".join(lines))
         for line in lines:
             self.say(f"{fate}: {line}")
@@ -135,7 +142,7 @@ def gather(
     given = {name: value for name, value in given.items() if value is not None}
     plain = {name: v for name, v in given.items() if isinstance(v, str | numbers.Real)}
     with audience().step("Reading"):
-        sales = _priced(sales, plain, group)
+        sales = opened(sales, plain, [group] if group else [])
         notes = list(sales.notes)
         sources = [rows.noting(notes) for rows in sales._sources]
         values = per_item(plain, sources, len(sales))
@@ -148,18 +155,18 @@ def gather(
     return Inputs(sales._detached(), given, values, labels, known, notes)
 
 
-def _priced(sales: Any, given: Mapping[str, Any], group: str | None) -> Sales:
+def opened(sales: Any, given: Mapping[str, Any], labels: list[str]) -> Sales:
     """The sales, less the rows of a log that the revenue's column shows to be gifts."""
     if isinstance(sales, Sales):
         matched = sales._matched
     else:
         source = sales if isinstance(sales, Source) else Source.checked(sales)
-        matched = match(source, given, [group] if group else [])
+        matched = match(source, given, labels)
     if matched is None:
         return sales
     price = None
     if matched.layout.date and isinstance(revenue := given.get("revenue"), str):
-        price = parse_value("revenue", revenue, [rows.table for rows in matched.sources])
+        price = parse_sum("revenue", revenue, [rows.table for rows in matched.sources])[0]
     if isinstance(sales, Sales) and not (price and price.column):
         return sales
     return Sales(**assemble(matched, price))

@@ -9,8 +9,8 @@ from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.decisions.ordering.terms import LONGEST_WAIT
 from eb_jax.tables.parse.values import NUMBER
-from eb_jax.tables.time.periods import days_in
-from eb_jax.tables.wording import counted, quoted
+from eb_jax.tables.time.periods import MONTHS_IN, days_in
+from eb_jax.tables.wording import quoted
 from eb_jax.workflow.steps.inputs import Inputs
 
 _DAYS = {"day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
@@ -44,20 +44,33 @@ def take_units(given: dict[str, Any], lead_time_unit: str | None) -> dict[str, s
 
 
 def usable_terms(
-    inputs: Inputs, units: dict[str, str | None], fate: str
+    inputs: Inputs,
+    units: dict[str, str | None],
+    fate: str,
+    whole: bool = True,
+    excused: np.ndarray | bool = False,
 ) -> tuple[dict[str, Any], np.ndarray]:
     """Arguments for `replenish`, and per item why it cannot be ordered, or None.
 
-    Such an item gets terms under which nothing is ordered.
+    Such an item gets terms under which nothing is ordered. If `whole`, times are rounded up to
+    whole periods.
     """
     values = {n: v for n, v in inputs.values.items() if n in _HARMLESS}
-    values |= {name: _in_periods(inputs, name, units[name]) for name in _TIMES if name in values}
+    values |= {
+        name: _in_periods(inputs, name, units[name], whole) for name in _TIMES if name in values
+    }
     free = (values["holding_cost"] == 0) & (values["shortage_cost"] + values["order_cost"] > 0)
     faults = [
         ("holding_cost", "is zero, so no order would be large enough", free),
         ("lead_time", f"is over {LONGEST_WAIT:,} periods", values["lead_time"] > LONGEST_WAIT),
+        (
+            "review",
+            "is too short for the lead time",
+            values["lead_time"]
+            > LONGEST_WAIT * np.where(values["review"] > 0, values["review"], np.inf),
+        ),
     ]
-    reasons = inputs.unusable([name for name in _NEEDED if name in values], fate, faults)
+    reasons = inputs.unusable([name for name in _NEEDED if name in values], fate, faults, excused)
     usable = ~reasons.astype(bool)
     for name, usual in _USUAL.items():
         if name in values:
@@ -71,11 +84,16 @@ def usable_terms(
     return terms | {"backorders": np.nan_to_num(backorders)}, reasons
 
 
-def stock_on_hand(inputs: Inputs, backorders: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The stock, and per item a note on what was wrong with it, or None."""
+def stock_on_hand(
+    inputs: Inputs, backorders: np.ndarray, netted: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """The stock, and per item a note on what was wrong with it, or None.
+
+    If it is `netted` of what customers were promised, a negative figure is no mistake.
+    """
     units, name = inputs.values["on_hand"], arg("on_hand")
     caveats = np.full(len(units), None, object)
-    owed, wrong = (units < 0) & (backorders > 0), (units < 0) & (backorders == 0)
+    owed, wrong = (units < 0) & (backorders > 0), (units < 0) & (backorders == 0) & (not netted)
     hint = f". If it is owed to customers, give {arg('backorders')}"
     inputs.say_for(np.isnan(units), f"{name} is missing", "taken as 0")
     inputs.say_for(owed, f"{name} is negative", "taken as owed to customers")
@@ -88,8 +106,8 @@ def stock_on_hand(inputs: Inputs, backorders: np.ndarray) -> tuple[np.ndarray, n
     return np.floor(units), caveats
 
 
-def _in_periods(inputs: Inputs, name: str, unit: str | None) -> np.ndarray:
-    """A lead time or a review interval, in whole periods."""
+def _in_periods(inputs: Inputs, name: str, unit: str | None, rounding: bool) -> np.ndarray:
+    """A lead time or a review interval, in periods."""
     time, called, period = inputs.values[name], inputs.called(name), inputs.sales.period or "period"
     named, why = _unit_named(inputs.given[name]), ""
     if named and (unit is None or (unit, named) == ("day", "working day")):
@@ -106,10 +124,17 @@ def _in_periods(inputs: Inputs, name: str, unit: str | None) -> np.ndarray:
         inputs.say(f"{called} is in {unit}s{why}; converted to {period}s.")
     elif unit is None and (time > (name == "review")).any():
         low, high = np.nanmin(time[time >= 0]), np.nanmax(time)
-        span = f"{low:g} to {high:g} {period}s" if high > low else counted(np.ceil(high), period)
+        span = (
+            f"{low:g} to {high:g} {period}s"
+            if high > low
+            else f"{high:g} {period}{'s' * int(high != 1)}"
+        )
         how = arg("lead_time_unit", "day") if name == "lead_time" else arg(name, f"{high:g}days")
         hint = f" If it is in days, give {how}." * (period in _DAYS.keys() - {"day"})
         inputs.say(f"{called} is taken as {span}.{hint}")
+    if not rounding:
+        slack = _SLACK * min(1, _DAYS["month"] / _DAYS.get(period, 1)) * (period in MONTHS_IN)
+        return np.where((np.abs(time - time.round()) <= slack) & (time > 0.5), time.round(), time)
     whole = np.maximum(np.ceil(time - _SLACK), (name == "review") & (time > 0)) + 0.0
     rounded = (time > 0) & (whole > time + _SLACK)
     inputs.say_for(rounded, f"{_TIMES[name]} ends within a {period}", "rounded up")

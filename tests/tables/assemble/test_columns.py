@@ -32,7 +32,18 @@ def test_values(look_up, text, expected):
 @pytest.mark.parametrize(
     "text",
     [
-        *["-1", "", "nan", "1e999", "1,234", "60%", "-unit price", "unit price*", "sales+1"],
+        *[
+            "-1",
+            "",
+            "nan",
+            "1e999",
+            "1,234",
+            "60%",
+            "-unit price",
+            "unit price*",
+            "sales+",
+            "price+nothing",
+        ],
         *["sales/0", "sales*sales", "__import__('os').getcwd()"],
     ],
 )

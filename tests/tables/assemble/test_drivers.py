@@ -5,7 +5,6 @@ import polars as pl
 import pytest
 
 from eb_jax.core.errors import InputError
-from eb_jax.tables.open_orders import read_due
 
 NAN = np.nan
 WIDE = "item,2025-01,2025-02,2025-03\nA,1,0,2\nB,0,3,0\n"
@@ -108,9 +107,9 @@ def test_a_column_that_does_not_change_with_time_is_no_driver(read):
         "item,2025-04,2025-05\nA,2,0\nB,0,3\n",
     ],
 )
-def test_open_orders(read, tmp_path, orders):
+def test_open_orders(due_by_period, read, tmp_path, orders):
     (path := tmp_path / "orders.csv").write_text(orders)
-    assert read_due(path, read(WIDE), []).tolist() == [[2, 0], [0, 3]]
+    assert due_by_period(path, read(WIDE)) == [[2, 0], [0, 3]]
 
 
 @pytest.mark.parametrize(

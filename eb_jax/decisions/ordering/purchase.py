@@ -1,0 +1,151 @@
+"""A buyer's whole decision: from whom, how many, and within which minimums and budget."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eb_jax.core.arrays import Bools, Floats, Ints
+from eb_jax.core.batching import merge, take
+from eb_jax.core.precision import Array, float64
+from eb_jax.decisions.budget import Budget
+from eb_jax.decisions.ordering.cash import within_cash
+from eb_jax.decisions.ordering.chunks import map_shelves
+from eb_jax.decisions.ordering.decide import Decision
+from eb_jax.decisions.ordering.forecasts import Forecast, as_forecast
+from eb_jax.decisions.ordering.minimums import Menus, meet_minimums
+from eb_jax.decisions.ordering.replenish import Orders, as_orders, best_orders
+from eb_jax.decisions.ordering.shelf import Shelf
+from eb_jax.decisions.ordering.sourcing import Offers, choose
+from eb_jax.decisions.ordering.terms import Terms
+from eb_jax.decisions.ordering.timing import Deliveries, in_steps, step_length
+
+_ADDED = 11  # larger orders that are priced, for a supplier who falls short
+_FEW = 256  # items, for which pricing them all costs nothing
+
+
+class Purchase(NamedTuple):
+    """The orders, and for each item its offer and what its order was before each limit."""
+
+    orders: Orders
+    offer: Array
+    unlimited: Array
+    before_budget: Array
+    before_minimum: Array
+
+
+@float64
+def purchase(
+    fit: Any, offers: Offers, minimum: Floats, due: Deliveries, start: float, money: float | None
+) -> Purchase:
+    """`minimum` is by supplier. The stock was counted `start` periods into the forecast."""
+    whole = as_forecast(fit, None, None)
+    budget = None if money is None else Budget.checked("order_budget", money)
+    if budget is not None and (offers.terms.owed > 0).any():
+        budget = budget._replace(commitment="cover what is promised and any service floor")
+    chosen, everyone = choose(whole, offers, due, start), np.arange(len(whole.mean))
+    forecast, terms = in_steps(whole, take(offers.terms, chosen), due, start)
+    best, closer = best_orders(forecast, terms, everyone, budget is not None)
+    # Offers are chosen before the orders are known, which may show another to suit better.
+    for reconsider in (_break_reached, _affordable, None):
+        price, order = offers.price[chosen], best.order
+        if budget is not None and reconsider is not _break_reached:
+            assert best.curves is not None
+            order = within_cash(best.curves, terms.pack_size, price, budget)
+        better = chosen if reconsider is None else reconsider(offers, chosen, best.order, order)
+        if (changed := better != chosen).any():
+            chosen = better
+            forecast, terms = in_steps(whole, take(offers.terms, chosen), due, start)
+            again, close = best_orders(forecast, terms, everyone[changed], budget is not None)
+            best = merge([take(best, ~changed), again], [everyone[~changed], everyone[changed]])
+            closer = np.where(changed, close, closer)
+    alone, supplier = order, offers.supplier[chosen]
+    cash = np.inf if budget is None else float(budget.amount)
+    value = np.bincount(supplier, price * order, len(minimum))
+    if (short := (value > 0) & (value < minimum * (1 - 1e-9))).any():
+        grows = short[supplier] | (budget is not None and len(order) <= _FEW)
+        some = everyone[grows | (budget is not None)]
+        gap = np.where(grows, (minimum - value * (budget is None))[supplier], 0)
+        room = np.minimum(terms.most_packs, _before_next_break(offers, chosen, best.order))
+        menus = take(_menus(best, forecast, terms, closer, price, gap, room), some)
+        order = order.copy()
+        order[some] = meet_minimums(menus, supplier[some], minimum, cash) * terms.pack_size[some]
+    orders = as_orders(best, order, forecast, terms, closer, price, cash)
+    cover = orders.periods_of_cover * step_length(take(offers.terms, chosen))
+    return Purchase(
+        orders.replace(periods_of_cover=cover), chosen, best.unlimited, best.order, alone
+    )
+
+
+def _breaks(offers: Offers, chosen: Ints) -> Bools:
+    """The offers that differ from their item's chosen one only in minimum and a lower price."""
+    own, terms = chosen[offers.item], offers.terms
+    alike = [x == x[own] for x in (offers.supplier, terms.lead_time, terms.order_cost)]
+    return np.all(alike, axis=0) & offers.usable & (offers.price < offers.price[own])
+
+
+def _break_reached(offers: Offers, chosen: Ints, wanted: Floats, _: Floats) -> Ints:
+    units, terms = wanted[offers.item], offers.terms
+    reached = (
+        _breaks(offers, chosen) & (units >= terms.least_order) & (units % terms.pack_size == 0)
+    )
+    best = offers.least(np.where(reached, offers.price, np.inf))
+    return np.where(reached[best], best, chosen)
+
+
+def _before_next_break(offers: Offers, chosen: Ints, order: Floats) -> Floats:
+    """In packs. Units added beyond it would lower the order's value."""
+    least = offers.terms.least_order
+    ahead = np.where(_breaks(offers, chosen) & (least > order[offers.item]), least, np.inf)
+    return np.ceil(ahead[offers.least(ahead)] / offers.terms.pack_size[chosen]) - 1
+
+
+def _affordable(offers: Offers, chosen: Ints, wanted: Floats, order: Floats) -> Ints:
+    """Where the budget leaves nothing for a large lot, the offer that can start smallest."""
+    least = offers.terms.least_order
+    smallest = offers.least(offers.price * least)
+    return np.where(
+        (order == 0) & (wanted > 0) & (least[smallest] < least[chosen]), smallest, chosen
+    )
+
+
+def _menus(
+    best: Decision,
+    forecast: Forecast,
+    terms: Terms,
+    closer: Bools,
+    price: Floats,
+    gap: Floats,
+    room: Floats,
+) -> Menus:
+    """Orders from the least allowed up to one that would add `gap` to the best one's value."""
+    packs, pack_cost = best.order / terms.pack_size, price * terms.pack_size
+    # Without a budget nothing is gained by ordering less, unless the whole order is put off.
+    free = best.least == 0
+    below = np.c_[packs * ~free, packs], np.c_[0 * packs, best.figures["saving"] * free]
+    low, low_saving = below if best.curves is None else best.curves
+    first = np.maximum(packs + 1, terms.fewest_packs)
+    last = np.minimum(np.maximum(packs + np.ceil(gap / (pack_cost + 1e-300)), first), room)
+    grows = (gap > 0) & (price > 0) & (last >= first)
+    steps = np.geomspace(1, np.where(grows, last - first + 1, 1), _ADDED, axis=1).round()
+    more = np.minimum(first[:, None] - 1 + np.maximum(steps, 1 + np.arange(_ADDED)), last[:, None])
+    more = np.c_[packs, np.where(grows[:, None], more, packs[:, None])]
+
+    def work(shelf: Shelf, items: Array) -> Array:
+        if shelf.terms.order_cost[0] > 0:
+            shelf.expect_lots(best.charge[items])
+        return shelf.total_cost(more[items], np.full(len(items), 1 + _ADDED), best.charge[items])
+
+    extra = np.zeros(more.shape)
+    if grows.any():
+        cost = map_shelves(work, forecast, terms, np.flatnonzero(grows), closer)
+        # The best order is the best, whatever the noise in a second look.
+        extra[grows] = np.maximum(cost - cost[:, :1], 1e-9 * (more[grows] - more[grows, :1]))
+    sizes, saving = np.c_[low, more[:, 1:]], np.c_[low_saving, low_saving[:, -1:] - extra[:, 1:]]
+    # An item with no order has no size between none and its smallest.
+    empty = (sizes == 0) & (np.arange(sizes.shape[1]) > 0)
+    at = low.shape[1]
+    return Menus(
+        np.where(empty, sizes[:, at, None], sizes),
+        np.where(empty, saving[:, at, None], saving),
+        pack_cost,
+    )

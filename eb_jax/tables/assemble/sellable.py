@@ -1,0 +1,88 @@
+"""Leave out of the stock what cannot be sold: blocked, damaged, in transit or expired."""
+
+import numpy as np
+import polars as pl
+
+from eb_jax.core.audience import arg
+from eb_jax.tables import names
+from eb_jax.tables.limits import LAST_YEAR
+from eb_jax.tables.parse.dates import TIME, DateError, parse_dates, spells_date
+from eb_jax.tables.parse.numbers import holds_numbers
+from eb_jax.tables.rows import states
+from eb_jax.tables.rows.items import Rows
+from eb_jax.tables.table import Table
+from eb_jax.tables.time.periods import period_starts
+from eb_jax.tables.wording import counted, listed, quoted
+
+_DESCRIBES = (*names.ITEM, names.DESCRIPTION, *names.SUPPLIER, r".*(note|comment|remark|name).*")
+_FEW = 30  # labels; a column with more is no list of states
+
+
+def only_sellable(rows: Rows, units: np.ndarray) -> np.ndarray:
+    """Each row's units, or 0. The user's own choice of rows by a column is not overruled."""
+    table = rows.table
+    for column in table.columns if rows.time is None else ():
+        if column in table.key or table.is_filtered_by(column, choosing=True):
+            continue
+        expiry = names.has_role(table.header[column], names.EXPIRY)
+        marked, why = _expired(table, column) if expiry else _unsellable(rows, column)
+        if (marked := marked & (units > 0)).any():
+            table.notes.append(
+                f"Not counted as stock: {counted(units[marked].sum(), 'unit')} of {table.name} "
+                f"whose {quoted(table.header[column])} is {why}."
+            )
+            units = np.where(marked, 0, units)
+    return units
+
+
+def _unsellable(rows: Rows, column: int) -> tuple[np.ndarray, str]:
+    table, name = rows.table, rows.table.header[column]
+    none = np.zeros(len(table), bool), ""
+    state, place = (names.has_role(name, role) for role in (states.STOCK_STATE, states.PLACE))
+    if not (state or place) and (
+        names.has_role(name, *_DESCRIBES) or holds_numbers(table.sample(), column)
+    ):
+        return none
+    pairs = pl.DataFrame({"item": rows.owner, "label": table.text(column)})
+    varies = pairs.n_unique() > pairs["item"].n_unique()
+    if not (varies or states.parts_stock(table, column)):
+        return none
+    if (answers := states.flags(table, column)) and not (state or place):
+        if states.says(name, states.UNSELLABLE) and not states.says(name, "qc|qa|quality|date"):
+            return answers[0], "yes"
+        sellable = states.says(name, "sell?able|saleable|nettable|usable|available")
+        return (answers[1], "no") if sellable else none
+    if len(labels := table.labels(column)) > _FEW and not place:
+        return none
+    bad = [label for label in labels if states.says(label, states.UNSELLABLE)]
+    unknown = [x for x in labels if x not in bad and not states.says(x, states.SELLABLE)]
+    if state and varies and unknown and not table.is_filtered_by(column):
+        states.ask_about(table, column, unknown, states.SELLABLE, "Can that stock be sold?")
+    return table.holds(column, bad), f"{listed(bad, 5)}; {arg('where')} on it chooses the rows"
+
+
+def _expired(table: Table, column: int) -> tuple[np.ndarray, str]:
+    if not any(map(spells_date, table.labels(column)[:50])) and (
+        said := states.flags(table, column)
+    ):
+        return said[0] & names.has_role(table.header[column], "(is)?expired"), "yes"
+    if (today := table.options.as_of) is None:
+        name = quoted(table.header[column])
+        table.notes.append(f"The sales have no dates, so no stock is taken as expired by {name}.")
+        return np.zeros(len(table), bool), ""
+    labels = pl.Series(table.labels(column), dtype=pl.String)
+    # 9999-12-31 and the like mean never.
+    year = labels.str.replace(TIME, "").str.extract(r"\b(\d{4})\b").cast(pl.Int64).fill_null(2000)
+    dated = [x for x in labels.filter(year.is_between(1971, LAST_YEAR)) if _is_date(x)]
+    try:
+        dates = parse_dates(dated, table.options.date_order)
+    except DateError as error:
+        table.refuse(table.holds(column, [error.text]).argmax(), column, error.problem)
+    after = period_starts(dates.days, dates.unit or "day", np.array(1))
+    past = [label for label, day in zip(dated, after, strict=True) if day <= today]
+    return table.holds(column, past), f"before {today}"
+
+
+def _is_date(label: str) -> bool:
+    """In a column of expiry dates a bare number is one if it is long, and else a shelf life."""
+    return spells_date(label) or (label.isdigit() and len(label) in (5, 8) and label[0] in "245")

@@ -1,0 +1,134 @@
+"""A file of offers: each of an item's rows is one way to buy it, and is read whole."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from eb_jax.core.audience import arg
+from eb_jax.tables import names
+from eb_jax.tables.assemble.columns import added, holders, per_item, row_numbers
+from eb_jax.tables.discontinued import ended_rows, marking_columns
+from eb_jax.tables.parse.values import parse_sum
+from eb_jax.tables.rows.items import Rows
+from eb_jax.tables.wording import listed, quoted
+
+SUPPLY = ("cost", "lead_time", "pack_size", "min_order", "order_cost", "supplier_minimum")
+# Costs are often given as a share of the price.
+OF_OFFERS = (*SUPPLY, "holding_cost", "shortage_cost", "review")
+
+
+class OfferRows(NamedTuple):
+    """Offers in the order of their items. An item that the file lacks has one, from no row."""
+
+    rows: Rows
+    item: np.ndarray
+    row: np.ndarray  # -1 for none
+
+    def texts(self, name: str) -> pl.Series | None:
+        if (column := self.rows.table.find(name)) is None:
+            return None
+        return self.rows.table.text(column).extend_constant(None, 1).gather(self.row)
+
+
+def find_offers(
+    sources: Sequence[Rows], items: int, supplier: str | None, given: Mapping[str, Any]
+) -> OfferRows | None:
+    """None where each item has one way to be bought. Rows that differ are never blended."""
+    if supplier is not None:
+        rows = holders(supplier, sources, "supplier")[-1][0]
+        joined = (r for r, _ in holders(supplier, sources) if r.table.options.side)
+        rows = max(
+            reversed(list(joined)), key=lambda r: len(_terms_in(r, sources, given)), default=rows
+        )
+        return _by_item(rows, items) if rows.time is None else None
+    for rows in sources[1:]:
+        table, differing = rows.table, []
+        for argument, column in _terms_in(rows, sources, given):
+            pairs = pl.DataFrame(
+                {"item": rows.owner, "value": row_numbers(table.quietly(), column, None)}
+            )
+            pairs = pairs.drop_nans().unique(maintain_order=True)
+            if len(several := pairs.filter(pl.col("item").is_duplicated())):
+                differing.append((argument, column, several["item"][0]))
+        if not differing:
+            continue
+        arguments, (_, column, item) = {found[0] for found in differing}, differing[0]
+        sellers = table.named(*names.SUPPLIER)
+        if not sellers and "min_order" in arguments and "cost" in arguments:
+            table.notes.append(f"An item's rows in {table.name} are price breaks to choose from.")
+            return _by_item(rows, items)
+        if sellers or arguments != {"cost"}:  # lots may well have cost different amounts
+            labels = [c for c in table.columns if c not in table.key]
+            own = table.where(rows.owner == item)
+            parting = next(c for c in [*sellers, *labels] if sellers or own.text(c).n_unique() > 1)
+            table.refuse(
+                np.argmax(rows.owner == item),
+                column,
+                f"is one of several for the item: {listed(own.labels(column), 4)}. To choose "
+                f"among its rows as offers, give {arg('supplier', table.header[parting])}; or "
+                f"keep one row an item with {arg('where')}.",
+            )
+    return None
+
+
+def _terms_in(
+    rows: Rows, sources: Sequence[Rows], given: Mapping[str, Any]
+) -> list[tuple[str, int]]:
+    """The terms of supply that name a column of this file."""
+    tables = [each.table for each in sources]
+    return [
+        (argument, column)
+        for argument in SUPPLY
+        if isinstance(text := given.get(argument), str)
+        for term in parse_sum(argument, text, tables)
+        if term.column and (column := rows.table.find(term.column)) is not None
+    ]
+
+
+def _by_item(rows: Rows, items: int) -> OfferRows:
+    ended = np.zeros(len(rows.table), bool)
+    for column in marking_columns(rows):
+        if not names.has_role(rows.table.header[column], ".*(status|state|lifecycle).+|.+status"):
+            ended |= ended_rows(rows.table.quietly(), column)
+    ended &= np.isin(rows.owner, rows.owner[~ended])  # else it is the item that has ended
+    rows.table.without(ended, "as offers that no longer stand")
+    row = np.flatnonzero(~ended)
+    lacking = np.setdiff1d(np.arange(items), rows.owner)
+    item, row = np.r_[rows.owner[row], lacking], np.r_[row, np.full(len(lacking), -1)]
+    order = np.argsort(item, kind="stable")
+    return OfferRows(rows, item[order], row[order])
+
+
+def per_offer(
+    offers: OfferRows, given: Mapping[str, str], sources: Sequence[Rows], items: int
+) -> dict[str, np.ndarray]:
+    """For each argument one number an offer: from its own row, or else its item's."""
+    table, others = (
+        offers.rows.table,
+        [r for r in sources if r.table.frame is not offers.rows.table.frame],
+    )
+
+    def cells(argument: str, name: str | None) -> np.ndarray:
+        if name is None:
+            return np.ones(len(offers.item))
+        found = np.full(len(offers.item), np.nan)
+        if elsewhere := [
+            r.table.header[c] for r in others if (c := r.table.find(name)) is not None
+        ]:
+            found = per_item({argument: elsewhere[-1]}, others, items)[argument][offers.item]
+        if (column := table.find(name)) is None:
+            return found
+        if elsewhere:
+            table.notes.append(f"{quoted(name)} is taken from {table.name}, for the items it has.")
+        return np.where(offers.row < 0, found, row_numbers(table, column, None)[offers.row])
+
+    values = {}
+    for argument, text in given.items():
+        terms = parse_sum(argument, text, [rows.table for rows in sources])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            parts = [cells(argument, term.column) / cells(argument, term.per) for term in terms]
+        total = added(terms, parts, counts=False)
+        values[argument] = np.where(np.isinf(total), np.nan, total)
+    return values

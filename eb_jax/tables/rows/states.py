@@ -1,0 +1,94 @@
+"""What the labels of stock, of items and of order lines say, in several languages."""
+
+import re
+from typing import NoReturn
+
+import numpy as np
+
+from eb_jax.core.audience import arg
+from eb_jax.core.errors import InputError
+from eb_jax.tables import names
+from eb_jax.tables.names import any_word
+from eb_jax.tables.parse.dates import spells_date
+from eb_jax.tables.parse.evidence import decides
+from eb_jax.tables.parse.numbers import FALSE, TRUE, holds_numbers
+from eb_jax.tables.table import Table
+from eb_jax.tables.wording import listed, quoted
+
+UNSELLABLE = any_word(
+    r"blocked quarant\w+ damaged? defect\w* broken scrap(ped)? waste expired unsell?able "
+    r"unsaleable unusable unfulfillable unavailable "
+    r"(non|not)_?(sell?able|saleable|available|nettable) "
+    r"restricted inspection qc qa quality hold rejected rejects? recall(ed)? returns? rma lost "
+    r"write_off (in)?transit gesperrt sperr(lager|bestand) defekt beschadigt ausschuss schrott "
+    r"qualitats\w+ abgelaufen bloquead[oa] cuarentena danad[oa]s? caducad[oa]s? merma transito "
+    r"bloquee? rebut casse perimee? bloccat[oa] scart[oi] geblokkeerd beschadigd avariad[oa]"
+)
+SELLABLE = any_word(
+    r"available unrestricted sell?able saleable good ok new normal free released usable nettable "
+    r"active approved on_hand in_stock out_of_stock low frei verfugbar disponib\w+ libre vrij "
+    r"reserved allocated committed picked"
+)
+STOCK_STATE = (
+    r"(stock|inventory|lot|batch|quality|qc|qa)(status|state|type|category|condition)(code|name)?|"
+    r"(detailed)?disposition|condition|bestands(art|status)|status|state|estado|statut|stato"
+)
+_PLACE = rf"{names.STOCK_PLACE}|{names.LOT}|.*(location|warehouse|subinventory|zone)(name|code)?"
+PLACE = _PLACE + "|almacen|ubicacion|emplacement|entrepot|magazzino|magazijn|lagerplatz"
+_NEGATED = r"\b(not|non|no|un|nicht|partial\w*|partly|part|to|pending|awaiting|teil\w*)\b"
+
+
+def says(label: str, words: str) -> bool:
+    """Whether a label has one of some words, and does not take it back.
+
+    >>> says("Closed short", "closed"), says("Partly closed", "closed")
+    (True, False)
+    """
+    plain = names.as_words(label)
+    found = re.search(words, plain)
+    return found is not None and not re.search(_NEGATED, plain[: found.start()])
+
+
+def flags(table: Table, column: int) -> tuple[np.ndarray, np.ndarray] | None:
+    """The rows that say yes and those that say no; None for a column that says something else.
+
+    A date, as under "Closed on", is a yes.
+    """
+    labels = table.labels(column)
+    no = [label for label in labels if re.match(FALSE, label)]
+    yes = [label for label in labels if label not in no]
+    if all(re.match(TRUE, label) or label == "-1" or spells_date(label) for label in yes[:50]):
+        return table.holds(column, yes), table.holds(column, no)
+    return None
+
+
+def parts_stock(table: Table, column: int) -> bool:
+    """Whether a column tells an item's stocks apart, rather than describing the item."""
+    name, sample = table.header[column], table.sample()
+    others = (names.MEASURE, names.MIN_ORDER, ".*pack.*", *names.ITEM[:-1])
+    amounts = (c for c in table.columns if not names.has_role(table.header[c], *others))
+    if not any(holds_numbers(sample, c) for c in amounts if c != column):
+        return False
+    if names.has_role(name, PLACE, names.EXPIRY):
+        return True
+    if names.has_role(name, "status|state|estado|statut|stato"):  # which may be the item's
+        labels = table.labels(column)[:50]
+        if any(says(x, any_word("(in)?active discontinued archived")) for x in labels):
+            return False
+        item = list(table.key) or table.named(*names.ITEM)[:1]
+        varies = bool(item) and not decides(table, item, column)
+        return varies or any(says(x, f"{SELLABLE}|{UNSELLABLE}") for x in labels)
+    return names.has_role(name, STOCK_STATE)
+
+
+def ask_about(table: Table, column: int, labels: list[str], good: str, question: str) -> NoReturn:
+    """Stop at labels that could change the list, and give the filter for either answer."""
+    name = table.header[column]
+    known = [label for label in table.labels(column) if says(label, good)]
+    counted = ",".join(labels + [""] * table.text(column).has_nulls() + known)
+    raise InputError(
+        f"{table.name} has rows whose {quoted(name)} is {listed(labels)}. {question} "
+        f"Leave out those that do not count, as in {arg('where', f'{name}!={labels[-1]}')}, or "
+        f"name all that do, as in {arg('where', f'{name}={counted}')}.",
+        argument="where",
+    )

@@ -1,0 +1,55 @@
+"""Why an order is not what the rest of its row would suggest."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from eb_jax.core.arrays import Bools
+from eb_jax.decisions.ordering.purchase import Purchase
+from eb_jax.decisions.ordering.terms import Terms
+from eb_jax.workflow.steps.order_book import OrderBook
+
+
+def order_phrases(book: OrderBook, bought: Purchase, terms: Terms) -> list[np.ndarray]:
+    """For each reason, (items,) its phrase or None. `terms` are those of the chosen offers."""
+    orders, _, unlimited, wanted, alone = bought
+    order, supplier = orders.order, book.offers.supplier[bought.offer]
+    minimum = book.minimum[supplier]
+    placed = np.bincount(supplier, order)[supplier] > 0
+    bought_at_all = book.offers.usable[bought.offer] & ~book.ended & ~book.unsold
+    due = orders.position <= orders.reorder_point
+    by_levels = terms.rounded_up((orders.order_up_to - orders.position) * due)
+
+    def where(items: Bools, phrase: Callable[[int], str]) -> np.ndarray:
+        found = np.full(len(order), None, object)
+        found[items] = list(map(phrase, np.flatnonzero(items).tolist()))
+        return found
+
+    def levels(at: int) -> str:
+        if unlimited[at] > by_levels[at]:
+            why = "more is cheaper, given when stock arrives"
+        elif not terms.backorders[at] and orders.short_before_arrival[at] >= 0.5:
+            why = "sales lost before delivery need no stock"
+        else:
+            why = "less is cheaper, given when stock arrives"
+        return f"the levels give {by_levels[at]:,.0f}, but {why}"
+
+    def of_minimum(at: int) -> str:
+        return f"the supplier's minimum of {minimum[at]:,.2f}"
+
+    return [
+        where(
+            bought_at_all & (unlimited > wanted),
+            lambda at: f"cut from {unlimited[at]:,.0f} by the maximum stock",
+        ),
+        where(
+            (wanted > order) & (placed | (alone == 0)),
+            lambda at: f"cut from {wanted[at]:,.0f} by the budget",
+        ),
+        where(order > wanted, lambda at: f"raised from {wanted[at]:,.0f} to meet {of_minimum(at)}"),
+        where(
+            (alone > 0) & ~placed,
+            lambda at: f"{wanted[at]:,.0f} put off: not worth reaching {of_minimum(at)}",
+        ),
+        where(bought_at_all & (by_levels != unlimited), levels),  # last, for the page's filter
+    ]
