@@ -125,6 +125,8 @@ def _orders_of(
     surplus, moved = saving - price * spend, np.abs(spend - spend[rows, at, None])
     regret = (surplus[rows, at, None] - surplus) / np.where(moved > 0, moved, np.nan)
     doubtful, settled = np.split(np.argsort(np.fmin.reduce(regret, axis=1)), [_ITEMS_IN_DOUBT])
+    # No choice can be best that gives up more than `at` does by passing the minimum.
+    slack = np.inf if np.isfinite(money) else -price * (spend[rows, at].sum() - minimum)
     fixed = settled, at[settled]
     fronts = [_Front(spend[fixed].sum()[None], saving[fixed].sum()[None], packs[fixed][None])]
     for row in doubtful:
@@ -132,7 +134,8 @@ def _orders_of(
         grid = np.linspace(packs[row, 1], known[-1], _SIZES).round()
         sizes = np.unique(np.r_[known, grid])
         gain = np.interp(sizes, known, saving[row, first])
-        fronts.append(_Front(sizes * pack_cost[row], gain, sizes[:, None]))
+        near = surplus[row, at[row]] - (gain - price * sizes * pack_cost[row]) <= slack + _CENT
+        fronts.append(_Front(sizes[near] * pack_cost[row], gain[near], sizes[near, None]))
     front = _combined(fronts, minimum, money)
     return front._replace(packs=front.packs[:, np.argsort(np.r_[settled, doubtful])])
 
@@ -146,7 +149,7 @@ def _combined(fronts: Sequence[_Front], least: float, most: float) -> _Front:
             np.add.outer(*x).ravel() for x in ((spend, front.spend), (saving, front.saving))
         )
         to_come -= front.spend.max(initial=0)
-        kept = np.flatnonzero((spend <= most) & (spend + to_come >= least))
+        kept = np.flatnonzero((spend <= most) & (spend + max(to_come, 0) >= least))
         kept = kept[_unbeaten(spend[kept], saving[kept], least, np.isfinite(most))]
         spend, saving = spend[kept], saving[kept]
         trail.append(kept)

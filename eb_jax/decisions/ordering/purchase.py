@@ -21,6 +21,8 @@ from eb_jax.decisions.ordering.timing import Deliveries, in_steps, step_length
 
 _ADDED = 11  # larger orders that are priced, for a supplier who falls short
 _FEW = 256  # items, for which pricing them all costs nothing
+# Beyond so many items, only each supplier's fastest sellers by value are looked at again.
+_MANY, _FASTEST = 2000, 24
 
 
 class Purchase(NamedTuple):
@@ -64,6 +66,8 @@ def purchase(
     if (short := (value > 0) & (value < minimum * (1 - 1e-9))).any():
         grows = short[supplier] | (budget is not None and len(order) <= _FEW)
         some = everyone[grows | (budget is not None)]
+        if grows.sum() > _MANY:
+            grows &= _rank(supplier, -price * whole.mean * (terms.most_packs > 0)) < _FASTEST
         gap = np.where(grows, (minimum - value * (budget is None))[supplier], 0)
         room = np.minimum(terms.most_packs, _before_next_break(offers, chosen, best.order))
         menus = take(_menus(best, forecast, terms, closer, price, gap, room), some)
@@ -74,6 +78,12 @@ def purchase(
     return Purchase(
         orders.replace(periods_of_cover=cover), chosen, best.unlimited, best.order, alone
     )
+
+
+def _rank(group: Ints, values: Floats) -> Ints:
+    """Each value's place in its group, from 0 for the least."""
+    order = np.lexsort((values, group))
+    return (np.arange(len(order)) - np.searchsorted(group[order], group[order]))[np.argsort(order)]
 
 
 def _breaks(offers: Offers, chosen: Ints) -> Bools:

@@ -5,6 +5,7 @@ long, and the first is cut short so that one begins just as today's order arrive
 demand falls at random within it, and so is split between steps binomially.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from eb_jax.decisions.ordering.terms import Terms
 
 _EXACT = 1e-9
 _NEVER = -1e30
+_PARTS, _UNITS, _COLUMNS = 364, 48, 728  # of the table of arrivals within a period
 
 
 class Deliveries(NamedTuple):
@@ -66,44 +68,56 @@ def in_steps(
     uneven[due.item[late]] = True
     if not uneven.any():
         return forecast, stepped
-    bounds, ahead = np.searchsorted(due.item, np.arange(len(step) + 1)), int(np.ceil(start))
+    # The units that come earlier in the same step.
+    group, running = due.item * (at.max(initial=0) + 1) + at, due.units.cumsum() - due.units
+    before = running - running[np.searchsorted(group, group)]
 
     def paths(items: Ints, steps: int, draws: int) -> tuple[Array, Array | None]:
-        drawn = forecast.paths(items, steps + ahead, draws)
-        demand = np.array(drawn[:, :steps], np.float32)
-        early = np.full(demand.shape, _NEVER, np.float32) if late.any() else None
-        for row in np.flatnonzero(uneven[items]):
-            item = items[row]
-            own = np.arange(bounds[item], bounds[item + 1])
-            inside = own[late[own]]
-            edges = (origin[item] + step[item] * np.arange(steps + 1)).clip(0)
-            so_far = _demand_by(drawn[row], start + np.r_[edges, due.wait[inside]])
-            demand[row] = np.diff(so_far[: steps + 1], axis=0)
-            for delivery, by_then in zip(inside, so_far[steps + 1 :], strict=True):
-                assert early is not None
-                k = at[delivery]
-                before = due.units[own[(own < delivery) & (at[own] == k)]].sum()
-                early[row, k] = np.maximum(early[row, k], by_then - so_far[k] - before)
-        return demand, early
+        drawn = forecast.paths(items, steps + int(np.ceil(start)), draws)
+        edges = (origin[items, None] + step[items, None] * np.arange(steps + 1)).clip(0)
+        rows, so_far = np.arange(len(items)), np.zeros((len(items), drawn.shape[1] + 1, draws), "f")
+        for period in range(drawn.shape[1]):  # quicker than cumsum along a middle axis
+            np.add(so_far[:, period], drawn[:, period], out=so_far[:, period + 1])
+        by_edge = _demand_by(so_far, rows[:, None], start + edges)
+        if not late.any():
+            return np.diff(by_edge, axis=1), None
+        first, last = (np.searchsorted(late_item, items, side) for side in ("left", "right"))
+        early = np.full((len(items), steps, draws), _NEVER, np.float32)
+        for turn in range((last - first).max()):
+            row = rows[first + turn < last]
+            own = inside[first[row] + turn]
+            since = _demand_by(so_far, row, start + due.wait[own]) - by_edge[row, at[own]]
+            early[row, at[own]] = np.maximum(early[row, at[own]], since - before[own, None])
+        return np.diff(by_edge, axis=1), early
 
+    inside, late_item = np.flatnonzero(late), due.item[late]
     exact_up_to = np.where(uneven, 0, forecast.exact_up_to)
-    return forecast._replace(
-        mean=forecast.mean * step, exact_up_to=exact_up_to, stepped=paths
-    ), stepped
+    mean = forecast.mean * step
+    return forecast._replace(mean=mean, exact_up_to=exact_up_to, stepped=paths), stepped
 
 
-def _demand_by(path: Array, times: Floats) -> Floats:
-    """(times, draws): an item's demand up to each time, from its (periods, draws)."""
-    times, which = np.unique(times.round(9), return_inverse=True)
-    period = times.astype(int)
-    part = times - period
-    so_far = np.r_[np.zeros_like(path[:1], float), path.cumsum(axis=0, dtype=float)]
-    found, cuts = so_far[period], np.flatnonzero(part > 0)
-    # The same seed for every item, so that none depends on the others asked for.
-    rng, rank = np.random.default_rng(0), cuts - np.searchsorted(period, period[cuts])
-    for turn in np.unique(rank):
-        cut = cuts[rank == turn]
-        base, done = (found[cut - 1], part[cut - 1]) if turn else (found[cut], 0)
-        rest = (so_far[period[cut] + 1] - base).astype(np.int64)
-        found[cut] = base + rng.binomial(rest, ((part[cut] - done) / (1 - done))[:, None])
-    return found[which]
+def _demand_by(so_far: Array, row: Ints, times: Floats) -> Array:
+    """(*times.shape, draws) demand up to each time, from its totals at the ends of periods."""
+    period, part = np.divmod(np.round(times * _PARTS).astype(np.int32), _PARTS)
+    base = so_far[row, period]
+    whole = so_far[row, np.minimum(period + 1, so_far.shape[1] - 1)] - base
+    # Each path and period has its own column of the table, the same for every item.
+    columns = (np.arange(base.shape[-1]) + 397 * np.arange(so_far.shape[1])[:, None]) % _COLUMNS
+    cell = np.minimum(whole, _UNITS).astype(np.int32)
+    cell += (part * (_UNITS + 1))[..., None]
+    cell *= _COLUMNS
+    cell += columns.astype(np.int32)[period]
+    come = _arrivals().take(cell).astype(np.float32)
+    if (many := np.nonzero(whole > _UNITS))[0].size:  # scaled to the right mean and variance
+        share, scale = part[many[:-1]] / _PARTS, np.sqrt(whole[many] / _UNITS)
+        come[many] = np.round(whole[many] * share + scale * (come[many] - _UNITS * share))
+    return base + come
+
+
+@functools.cache
+def _arrivals() -> Array:
+    """(parts, units + 1, columns), flat: how many of some units come by each part of a period."""
+    strata = np.tile(np.arange(_COLUMNS) % _PARTS, (_UNITS, 1))
+    when = np.random.default_rng(0).permuted(strata, axis=1)
+    when = np.r_[np.full((1, _COLUMNS), _PARTS), when]
+    return (when < np.arange(_PARTS)[:, None, None]).cumsum(axis=1, dtype=np.uint8).ravel()
