@@ -36,16 +36,19 @@ def find_offers(
     sources: Sequence[Rows], items: int, supplier: str | None, given: Mapping[str, Any]
 ) -> OfferRows | None:
     """None where each item has one way to be bought. Rows that differ are never blended."""
+    named = None
     if supplier is not None:
         rows = holders(supplier, sources, "supplier")[-1][0]
         joined = (r for r, _ in holders(supplier, sources) if r.table.options.side)
         rows = max(
             reversed(list(joined)), key=lambda r: len(_terms_in(r, sources, given)), default=rows
         )
-        return _by_item(rows, items) if rows.time is None else None
-    for rows in sources[1:]:
+        named = rows if rows.time is None else None
+    for rows in (rows for rows in sources[1:] if rows is not named):
         table, differing = rows.table, []
         for argument, column in _terms_in(rows, sources, given):
+            if named and named.table.find(table.header[column]) is not None:
+                continue
             pairs = pl.DataFrame(
                 {"item": rows.owner, "value": row_numbers(table.quietly(), column, None)}
             )
@@ -56,7 +59,8 @@ def find_offers(
             continue
         arguments, (_, column, item) = {found[0] for found in differing}, differing[0]
         sellers = table.named(*names.SUPPLIER)
-        if not sellers and "min_order" in arguments and "cost" in arguments:
+        one_each = named is None or len(np.unique(named.owner)) == len(named.owner)
+        if not sellers and one_each and arguments >= {"min_order", "cost"}:
             table.notes.append(f"An item's rows in {table.name} are price breaks to choose from.")
             return _by_item(rows, items)
         if sellers or arguments != {"cost"}:  # lots may well have cost different amounts
@@ -70,7 +74,7 @@ def find_offers(
                 f"among its rows as offers, give {arg('supplier', table.header[parting])}; or "
                 f"keep one row an item with {arg('where')}.",
             )
-    return None
+    return named and _by_item(named, items)
 
 
 def _terms_in(

@@ -60,11 +60,12 @@ _CLOSES = (
 _NOT_OF_GOODS = r".*(pay|invoic|bill|approv|tax|ship(to|ping)|vendor|supplier|item|product).*"
 # Labels, by word.
 _CLOSED = any_word(
-    r"closed? received delivered completed? done finished billed invoiced locked cancel\w* "
+    r"closed? received delivered completed? done finished billed invoiced cancel\w* "
     r"void(ed)? rejected declined deleted failed expired to_bill pending_bill(ing)? erledigt "
     r"geliefert (ab)?geschlossen storniert cerrad[oa] recibid[oa] anulad[oa] annul\w+ cloturee? "
     r"recue? livree? chiuso evaso gesloten ontvangen geannuleerd"
 )
+_UNFINISHED = any_word(r"partial\w* partly part parcial\w* not_(yet_)?(received|delivered)")
 _AWAITED = any_word(
     r"open issued approved released ordered order confirmed sent placed submitted authori[sz]ed "
     r"acknowledged accepted active new pending awaiting waiting expected incoming partial\w* part "
@@ -206,7 +207,9 @@ def _may_count(name: str) -> bool:
 def _by_status(table: Table, column: int) -> Table:
     name, labels = table.header[column], table.labels(column)
     closed = [
-        x for x in labels if states.says(x, _CLOSED) and not states.says(x, "partial|receipt")
+        x
+        for x in labels
+        if states.says(x, _CLOSED) and not re.search(_UNFINISHED, names.as_words(x))
     ]
     doubtful = [x for x in labels if x not in closed and states.says(x, _DOUBTFUL)]
     unknown = [
@@ -250,7 +253,8 @@ def columns_of(table: Table) -> tuple[str, list[int]]:
         return found[0]
 
     numeric = [c for c in free if holds_numbers(sample, c)]
-    amounts = but(numeric, _NOT_UNITS, _PER_PACK)
+    named = called(free, *names.DEMAND)  # so that a bad cell in a short column is named
+    amounts = but(sorted({*numeric, *named}), _NOT_UNITS, _PER_PACK)
     if side and side.quantity:
         quantity = side.quantity
     elif still_open := called(amounts, *OPEN):

@@ -99,6 +99,7 @@ def test_a_dead_item_is_not_ordered(listed):
         ("item,lot,Quarantined,on_hand|K10,a,no,3|K10,b,yes,9", "", [3, 0, 0, 0]),
         ("item,Status,on_hand|K10,Available,3|K10,Not available,9", "", [3, 0, 0, 0]),
         ("item,MHD,on_hand|K10,31.12.9999,3|K10,13.01.2025,9|K20,,1", "", [3, 1, 0, 0]),
+        ("item,Lot status,on_hand|K10,QC passed,3|K10,QC hold,9", "", [3, 0, 0, 0]),
         ("item,Location,on_hand|K10,Scrapbook Corner,3|K10,Holden,9", "", [12, 0, 0, 0]),
     ],
 )
@@ -122,6 +123,11 @@ def test_a_filter_on_a_trait_still_chooses_items(listed):
         ("po_only_other_items.csv", [0] * 4, "Warning: --open-orders"),
         ("po_none.csv", [0] * 4, "no open order"),
         ("item,qty,due,status|K10,5,2025-07-07,Closed", [0] * 4, "no open order"),
+        (
+            "item,qty,due,Status|K10,5,1,Pending Billing/Partially Received|K20,5,1,Closed",
+            [5, 0, 0, 0],
+            "Closed",
+        ),
         ("item,qty,due|K10,5,|K20,3,2025-07-07", [5, 3, 0, 0], "5 undated units"),
         ("item,qty,received,due|K10,5,1,2025-07-07|K20,3,0,2025-07-07", [4, 3, 0, 0], "received"),
     ],
@@ -342,6 +348,25 @@ def test_a_minimum_is_met_or_the_order_put_off(run, minimum, value, said):
     own = table.filter(supplier="Birch").select("item", "order", "unit_cost", "order_value")
     assert sheets["Birch"].rows() == own.rows()
     assert f">{own['order_value'].sum():,.2f}<" in Path("list.html").read_text("utf-8")
+
+
+def test_an_item_does_not_wait_for_a_minimum_if_another_supplier_has_it(listed):
+    Path("offers.csv").write_text("item,seller,price,least\nK10,A,2,9000\nK10,B,2.1,0\n")
+    table = listed("--join offers.csv --cost price --supplier seller --supplier-minimum least")
+    assert (table["supplier"][0], table["order"][0]) == ("B", listed()["order"][0])
+    assert "not from A" in table["note"][0]
+
+
+def test_price_breaks_may_stand_apart_from_the_suppliers(listed):
+    Path("price_breaks.csv").write_text("item,min_qty,price\nK10,1,3\nK10,5000,2.9\n")
+    table = listed(f"{BREAKS} --supplier seller", marked("seller", *"ABAB"))
+    assert (table["supplier"][0], table["unit_cost"][0]) == ("A", 3)
+
+
+def test_a_tight_budget_is_not_sunk_in_a_discount(listed):
+    flags = f"{BREAKS} --supplier Supplier"
+    assert listed(flags)["order"][:2] == [200, 100]
+    assert listed(f"{flags} --order-budget 250")["order"] == listed()["order"]
 
 
 def test_minimums_packs_and_a_budget_all_hold(listed):

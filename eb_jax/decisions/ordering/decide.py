@@ -122,7 +122,8 @@ def _agreeing(shelf: Shelf, order: Floats, point: Floats, level: Floats) -> tupl
         point = level - 1
     # Where a shortage costs nothing and no floor is set, not even what is owed is worth an order.
     idle = terms.shortage_cost + terms.min_service + terms.min_fill_rate == 0
-    never, owed = idle | ((terms.backorders == 0) & (point < 0)), np.minimum(position, 0)
+    never = idle | ((terms.backorders == 0) & (point < 0))
+    owed = np.minimum(position, 0) * terms.backorders
     return np.where(never, owed - 1, point), np.where(never, owed, level)
 
 

@@ -8,7 +8,7 @@ from eb_jax.core.arrays import Bools, Floats, Ints
 from eb_jax.core.batching import merge, take
 from eb_jax.core.precision import Array, float64
 from eb_jax.decisions.budget import Budget
-from eb_jax.decisions.ordering.cash import within_cash
+from eb_jax.decisions.ordering.cash import Curves, within_cash
 from eb_jax.decisions.ordering.chunks import map_shelves
 from eb_jax.decisions.ordering.decide import Decision
 from eb_jax.decisions.ordering.forecasts import Forecast, as_forecast
@@ -33,6 +33,7 @@ class Purchase(NamedTuple):
     unlimited: Array
     before_budget: Array
     before_minimum: Array
+    moved_from: Array  # the supplier whose order was put off, or -1
 
 
 @float64
@@ -47,19 +48,37 @@ def purchase(
     chosen, everyone = choose(whole, offers, due, start), np.arange(len(whole.mean))
     forecast, terms = in_steps(whole, take(offers.terms, chosen), due, start)
     best, closer = best_orders(forecast, terms, everyone, budget is not None)
-    # Offers are chosen before the orders are known, which may show another to suit better.
-    for reconsider in (_break_reached, _affordable, None):
-        price, order = offers.price[chosen], best.order
-        if budget is not None and reconsider is not _break_reached:
-            assert best.curves is not None
-            order = within_cash(best.curves, terms.pack_size, price, budget)
-        better = chosen if reconsider is None else reconsider(offers, chosen, best.order, order)
+
+    def switch(better: Ints) -> Bools:
+        """Search again for the items whose offer changes."""
+        nonlocal chosen, forecast, terms, best, closer
         if (changed := better != chosen).any():
             chosen = better
             forecast, terms = in_steps(whole, take(offers.terms, chosen), due, start)
             again, close = best_orders(forecast, terms, everyone[changed], budget is not None)
             best = merge([take(best, ~changed), again], [everyone[~changed], everyone[changed]])
             closer = np.where(changed, close, closer)
+        return changed
+
+    def afforded() -> Floats:
+        if budget is None or best.curves is None:
+            return best.order
+        return within_cash(best.curves, terms.pack_size, offers.price[chosen], budget)
+
+    # Offers are chosen before the orders are known, which may show another to suit better.
+    switch(_break_reached(offers, chosen, best.order))
+    order = afforded()
+    if best.curves is not None and (order < best.order).any():
+        scarcity = _scarcity(
+            best.curves, order / terms.pack_size, offers.price[chosen] * terms.pack_size
+        )
+        thrifty = choose(whole, offers, due, start, scarcity)
+        if switch(np.where(best.order > 0, thrifty, chosen)).any():
+            switch(_break_reached(offers, chosen, best.order))
+            order = afforded()
+    if switch(_affordable(offers, chosen, (order == 0) & (best.order > 0))).any():
+        order = afforded()
+    price, moved = offers.price[chosen], np.full(len(order), -1)
     alone, supplier = order, offers.supplier[chosen]
     cash = np.inf if budget is None else float(budget.amount)
     value = np.bincount(supplier, price * order, len(minimum))
@@ -73,11 +92,27 @@ def purchase(
         menus = take(_menus(best, forecast, terms, closer, price, gap, room), some)
         order = order.copy()
         order[some] = meet_minimums(menus, supplier[some], minimum, cash) * terms.pack_size[some]
-    orders = as_orders(best, order, forecast, terms, closer, price, cash)
+        shut = (np.bincount(supplier, order, len(minimum)) == 0) & (minimum > 0)
+        if budget is None and (waiting := shut[supplier] & (alone > 0)).any():
+            others = offers._replace(usable=offers.usable & ~shut[offers.supplier])
+            other = choose(whole, others, due, start)
+            pays = best.figures["saving"] > (offers.price[other] - price) * alone
+            changed = switch(np.where(waiting & others.usable[other] & pays, other, chosen))
+            switch(np.where(changed, _break_reached(offers, chosen, best.order), chosen))
+            order, alone = (np.where(changed, best.order, x) for x in (order, alone))
+            moved[changed] = supplier[changed]
+    orders = as_orders(best, order, forecast, terms, closer, offers.price[chosen], cash)
     cover = orders.periods_of_cover * step_length(take(offers.terms, chosen))
     return Purchase(
-        orders.replace(periods_of_cover=cover), chosen, best.unlimited, best.order, alone
+        orders.replace(periods_of_cover=cover), chosen, best.unlimited, best.order, alone, moved
     )
+
+
+def _scarcity(curves: Curves, packs: Floats, pack_cost: Floats) -> float:
+    """What the money that a budget withholds would have saved, a unit."""
+    kept = np.where(curves.packs <= packs[:, None], curves.saving, -np.inf).max(axis=1)
+    withheld = (curves.packs[:, -1] - packs) @ pack_cost
+    return float((curves.saving[:, -1] - kept).clip(0).sum() / max(withheld, 1e-12))
 
 
 def _rank(group: Ints, values: Floats) -> Ints:
@@ -93,7 +128,7 @@ def _breaks(offers: Offers, chosen: Ints) -> Bools:
     return np.all(alike, axis=0) & offers.usable & (offers.price < offers.price[own])
 
 
-def _break_reached(offers: Offers, chosen: Ints, wanted: Floats, _: Floats) -> Ints:
+def _break_reached(offers: Offers, chosen: Ints, wanted: Floats) -> Ints:
     units, terms = wanted[offers.item], offers.terms
     reached = (
         _breaks(offers, chosen) & (units >= terms.least_order) & (units % terms.pack_size == 0)
@@ -109,13 +144,11 @@ def _before_next_break(offers: Offers, chosen: Ints, order: Floats) -> Floats:
     return np.ceil(ahead[offers.least(ahead)] / offers.terms.pack_size[chosen]) - 1
 
 
-def _affordable(offers: Offers, chosen: Ints, wanted: Floats, order: Floats) -> Ints:
+def _affordable(offers: Offers, chosen: Ints, cut: Bools) -> Ints:
     """Where the budget leaves nothing for a large lot, the offer that can start smallest."""
     least = offers.terms.least_order
     smallest = offers.least(offers.price * least)
-    return np.where(
-        (order == 0) & (wanted > 0) & (least[smallest] < least[chosen]), smallest, chosen
-    )
+    return np.where(cut & (least[smallest] < least[chosen]), smallest, chosen)
 
 
 def _menus(

@@ -85,8 +85,10 @@ class _Total(NamedTuple):
         return np.round(scale * special.gammaincinv(self.mean / scale + 1e-12, chance))
 
 
-def choose(forecast: Forecast, offers: Offers, due: Deliveries, start: float) -> Ints:
-    """Each item's offer."""
+def choose(
+    forecast: Forecast, offers: Offers, due: Deliveries, start: float, scarcity: float = 0.0
+) -> Ints:
+    """Each item's offer. `scarcity` is what a unit of money would save elsewhere in a budget."""
     item, terms = offers.item, offers.terms
     if len(item) == len(forecast.mean):
         return np.arange(len(item))
@@ -113,6 +115,7 @@ def choose(forecast: Forecast, offers: Offers, due: Deliveries, start: float) ->
     short = np.where(terms.backorders, waiting, short * review)
     covered = np.maximum(review + (lead_time[usual] - lead_time).clip(0), lot / rate)
     cost = shortage * short + (standing - standing[usual]) * covered
+    cost += scarcity * offers.price * np.maximum(terms.least_order, rate * review)
     # A quicker offer that would bring nothing today can still fill the gap at a later review.
     needless = (lead_time < lead_time[usual]) & (stock + due.by(item, lead_time + review) >= level)
     return offers.least(np.where(fits & ~needless, cost, np.inf))

@@ -15,6 +15,7 @@ from eb_jax.tables.time.periods import period_starts
 from eb_jax.tables.wording import counted, listed, quoted
 
 _DESCRIBES = (*names.ITEM, names.DESCRIPTION, *names.SUPPLIER, r".*(note|comment|remark|name).*")
+_TESTED, _PASSED = map(names.any_word, ("qc qa quality inspection", "passed approved released ok"))
 _FEW = 30  # labels; a column with more is no list of states
 
 
@@ -55,6 +56,9 @@ def _unsellable(rows: Rows, column: int) -> tuple[np.ndarray, str]:
     if len(labels := table.labels(column)) > _FEW and not place:
         return none
     bad = [label for label in labels if states.says(label, states.UNSELLABLE)]
+    passed = [x for x in bad if states.says(x, _PASSED) and states.says(x, _TESTED)]
+    bad, labels = ([x for x in some if x not in passed] for some in (bad, labels))
+    state &= not (names.has_role(name, "state|estado") and all(len(x) == 2 for x in labels))
     unknown = [x for x in labels if x not in bad and not states.says(x, states.SELLABLE)]
     if state and varies and unknown and not table.is_filtered_by(column):
         states.ask_about(table, column, unknown, states.SELLABLE, "Can that stock be sold?")

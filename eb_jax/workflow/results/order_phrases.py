@@ -12,9 +12,9 @@ from eb_jax.workflow.steps.order_book import OrderBook
 
 def order_phrases(book: OrderBook, bought: Purchase, terms: Terms) -> list[np.ndarray]:
     """For each reason, (items,) its phrase or None. `terms` are those of the chosen offers."""
-    orders, _, unlimited, wanted, alone = bought
+    orders, _, unlimited, wanted, alone, moved_from = bought
     order, supplier = orders.order, book.offers.supplier[bought.offer]
-    minimum = book.minimum[supplier]
+    minimum, sellers = book.minimum[supplier], book.suppliers or []
     placed = np.bincount(supplier, order)[supplier] > 0
     bought_at_all = book.offers.usable[bought.offer] & ~book.ended & ~book.unsold
     due = orders.position <= orders.reorder_point
@@ -49,7 +49,13 @@ def order_phrases(book: OrderBook, bought: Purchase, terms: Terms) -> list[np.nd
         where(order > wanted, lambda at: f"raised from {wanted[at]:,.0f} to meet {of_minimum(at)}"),
         where(
             (alone > 0) & ~placed,
-            lambda at: f"{wanted[at]:,.0f} put off: not worth reaching {of_minimum(at)}",
+            lambda at: f"{wanted[at]:,.0f} put off, short of {of_minimum(at)}",
+        ),
+        where(
+            moved_from >= 0,
+            lambda at: (
+                f"not from {sellers[moved_from[at]]}, whose order is put off, short of its minimum"
+            ),
         ),
         where(bought_at_all & (by_levels != unlimited), levels),  # last, for the page's filter
     ]

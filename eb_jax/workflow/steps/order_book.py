@@ -189,8 +189,8 @@ def _suppliers(
     """Their names, and each offer's position among them. Case does not tell them apart."""
     if column is None:
         return None, np.zeros(len(item), int)
-    named = rows.texts(column) if rows else texts_per_item(column, "supplier", sources, len(item))
-    assert named is not None
+    if rows is None or (named := rows.texts(column)) is None:
+        named = texts_per_item(column, "supplier", sources, item[-1] + 1).gather(item)
     position = distinct(named.str.to_lowercase())[1]
     return named.gather(np.unique(position, return_index=True)[1]).to_list(), position
 
