@@ -80,7 +80,7 @@ def as_forecast(fit: Any, counts: ArrayLike | None, exposure: ArrayLike | None) 
         exact_up_to=1,
         cheap=False,
         codes=fit.items,
-        moments=lambda horizon, start: _moments(fit.predict(horizon, start)),
+        moments=functools.cache(lambda horizon, start: _moments(fit.predict(horizon, start))),
     )
 
 

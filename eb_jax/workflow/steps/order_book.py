@@ -190,7 +190,7 @@ def _suppliers(
     if column is None:
         return None, np.zeros(len(item), int)
     if rows is None or (named := rows.texts(column)) is None:
-        named = texts_per_item(column, "supplier", sources, item[-1] + 1).gather(item)
+        named = texts_per_item(column, "supplier", sources, int(item[-1]) + 1).gather(item)
     position = distinct(named.str.to_lowercase())[1]
     return named.gather(np.unique(position, return_index=True)[1]).to_list(), position
 
