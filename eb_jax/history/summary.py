@@ -7,7 +7,7 @@ import numpy as np
 from eb_jax.core.precision import Array
 from eb_jax.history.catalogue.trend import Trend
 from eb_jax.history.data.calendar import YEARLY, knot_names
-from eb_jax.history.data.drivers import PEER_FORMS, Driver
+from eb_jax.history.data.drivers import BESIDE_FORMS, PEER_FORMS, Driver
 from eb_jax.history.data.terms import Term, rows
 from eb_jax.history.effects.effects import Effects
 from eb_jax.history.filter.dynamics import ENDED
@@ -44,7 +44,7 @@ def behaviours(outlook: Outlook, typical: Array, drift: Array) -> dict[str, Arra
         "share_of_items": share,
         "units_per_period": average(mean),
         "chance_of_a_sale": average(chance_of_sale),
-        "variance_over_mean": average(variance) / average(mean),
+        "variance_over_mean": np.exp(average(np.log(variance / mean))),
         "half_life": np.log(0.5) / np.log1p(-gain),
         "ended": np.arange(len(share)) == ENDED,
     }
@@ -87,6 +87,13 @@ def _shapes(effects: Effects, items: slice) -> Iterator[tuple[str, list[str], Ar
             name = f"{source.name} across the {source.labels[0] or 'shop'}"
             own = "on" if source.form == PEER_FORMS[0] else "off"
             yield name, [f"{_MORE_PEERS:.0%} more, own {own}"], logs * _MORE_PEERS / source.scale
+        elif source.form in BESIDE_FORMS:
+            on = source.form == BESIDE_FORMS[0]
+            yield (
+                f"{source.name} either side",
+                ["off, own on" if on else "on, own off"],
+                -logs if on else logs,
+            )
         elif source.form == "price":
             lower = np.log1p(-_PRICE_CUT) / source.scale
             yield source.name, [f"{_PRICE_CUT:.0%} lower"], logs * lower
@@ -171,7 +178,7 @@ def _describe_effect(
         return "from " + listed(order[[0, -1]], " down to ")
     if len(level) > 1:
         return listed(np.argsort(-np.abs(np.log(factor)), kind="stable")[:_LEVELS_SHOWN], "; ")
-    text = f"{listed([0])} (most items x{low[0]:.2f} to x{high[0]:.2f})"
+    text = listed([0]) + f" (most items x{low[0]:.2f} to x{high[0]:.2f})" * bool(high[0] > low[0])
     if driver and driver.form == "price":
         text += f"; elasticity {np.log(factor[0]) / np.log1p(-_PRICE_CUT):.2f}"
     return text

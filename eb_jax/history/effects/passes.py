@@ -27,6 +27,7 @@ class Design(NamedTuple):
         cycle: Whether it belongs to the calendar.
         shared: Whether the term is the same for all items, and so a part of their index.
         by_item: Whether categories and items may depart from the catalogue.
+        memory: The weight of a fold beside the next.
     """
 
     term: Term
@@ -39,27 +40,24 @@ class Design(NamedTuple):
     memory: float = 1.0
 
 
-class Catalogue(NamedTuple):
-    """Some items' (items, periods) sales and flags, their group at each level of category, and
-    the periods in a year if it has seasons.
-    """
+class Panel(NamedTuple):
+    """Some items' (items, periods) sales and flags, and their group at each level of category."""
 
     sales: Array
     sold_out: Array | None
     levels: list[Array]
-    year: int
 
-    def take(self, items: Array) -> "Catalogue":
-        return Catalogue(*jax.tree.map(lambda part: part[items], self[:3]), self.year)
+    def take(self, items: Array) -> "Panel":
+        return jax.tree.map(lambda part: part[items], self)
 
 
 class Passes:
     """The sales in blocks of one shape, and the log of the factor that the effects give so far."""
 
     def __init__(
-        self, catalogue: Catalogue, first: Design, common: Array, known: list[tuple[Term, Array]]
+        self, panel: Panel, first: Design, common: Array, known: list[tuple[Term, Array]]
     ) -> None:
-        sales, sold_out, _, self.year = catalogue
+        sales, sold_out, _ = panel
         self.items, self.periods = sales.shape
         self.length = bucket(self.periods, 64)
         self.width = widen(max(_BLOCK_CELLS // self.length, 32))
@@ -77,7 +75,7 @@ class Passes:
         return block
 
     def _block(self, sales: Array, sold_out: Array | None, some: slice) -> Block:
-        units = self._padded(np.where(on_sale(sales[some], self.year), sales[some], np.nan), np.nan)
+        units = self._padded(np.where(on_sale(sales[some]), sales[some], np.nan), np.nan)
         flags = None if sold_out is None else self._padded(sold_out[some]) & (units > 0)
         dispersion = np.full(self.width, 0.3, np.float32)
         return jax.device_put(Block(units, flags, np.nan_to_num(units), dispersion))
@@ -99,7 +97,7 @@ class Passes:
         term = Term(*(pad(part, self.length, 0) for part in design.term[:2]))
         kernel = functools.partial(
             tally,
-            common=pad(common.astype(np.float32), self.length),
+            common=pad(np.exp(common.clip(-10, 10), dtype=np.float32), self.length),
             fold=pad(design.fold.astype(np.int32), self.length),
             knots=np.int32(design.knots),
             decay=np.float32(0.5 ** (1 / design.half_life)),
