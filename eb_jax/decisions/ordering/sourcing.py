@@ -93,7 +93,9 @@ def choose(
     if len(item) == len(forecast.mean):
         return np.arange(len(item))
     lead_time, review, holding = terms.lead_time, terms.review, terms.holding_cost
-    before, through = _totals(forecast, item, start, lead_time, lead_time + review)
+    longest = np.full(len(item), (lead_time + review).max())
+    horizons = lead_time, lead_time + review, longest, 2 * longest
+    before, through, far, farther = _totals(forecast, item, start, *horizons)
     rate = np.maximum(through.mean / (lead_time + review), 1e-9)
     rate = rate[offers.least(-lead_time)][item]  # one for all of an item's offers
 
@@ -105,6 +107,9 @@ def choose(
     span = np.maximum(terms.pack_size, np.round(lot - rate * review / 2))
     placing = terms.order_cost * np.minimum(rate / lot, 1 / review)
     standing = offers.price * rate + placing + through.cycle_cost(level, span, holding, shortage)
+    # A lot lasts for 1 / rate, whose mean grows with the rate's squared coefficient of variation.
+    rise = farther.variance / (farther.mean + 1e-12) - far.variance / (far.mean + 1e-12)
+    standing += holding * (span - 1) / 2 * np.clip(rise / (farther.mean - far.mean + 1e-12), 0, 1)
     fits = terms.most_packs > 0
     usual = offers.least(np.where(fits, standing, np.inf))[item]
 
