@@ -74,7 +74,7 @@ def find_offers(
                 f"among its rows as offers, give {arg('supplier', table.header[parting])}; or "
                 f"keep one row an item with {arg('where')}.",
             )
-    return named and _by_item(named, items)
+    return None if named is None else _by_item(named, items)
 
 
 def _terms_in(

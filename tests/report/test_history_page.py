@@ -2,7 +2,6 @@
 
 import json
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -112,8 +111,8 @@ def test_groups_and_a_large_catalogue(tmp_path, fit, plain, monkeypatch, no_char
 
 
 def test_a_fit_with_no_forecast_by_period_shows_the_sales_alone(tmp_path, visit, no_charts):
-    old = eb.load(Path(__file__).parents[1] / "core/saved_v1/history.ebfit")
-    write(path := tmp_path / "plan.html", old, old.predict(), np.ones((len(old), 5)))
+    totals = eb.fit([5, 5, 5], exposure=5, method="naive")
+    write(path := tmp_path / "plan.html", totals, totals.predict([5, 5, 5]), np.ones((3, 5)))
     tab = visit(path)
     tab.locator(".opener").first.click()
     assert tab.inner_text(".readout") == "\N{MINUS SIGN}1: sold 1"
