@@ -90,7 +90,11 @@ def _shapes(effects: Effects, items: slice) -> Iterator[tuple[str, list[str], Ar
             yield name, [f"{_MORE_PEERS:.0%} more, own {own}"], logs * _MORE_PEERS / source.scale
         elif source.form in BESIDE_FORMS:
             own = "on" if source.form == BESIDE_FORMS[0] else "off"
-            yield f"{source.name} in nearby periods", [f"one more, own {own}"], logs / 2 / HYPER.beside
+            yield (
+                f"{source.name} in nearby periods",
+                [f"one more, own {own}"],
+                logs / 2 / HYPER.beside,
+            )
         elif source.form == "price":
             lower = np.log1p(-_PRICE_CUT) / source.scale
             yield source.name, [f"{_PRICE_CUT:.0%} lower"], logs * lower

@@ -14,10 +14,11 @@ import numpy as np
 import pytest
 
 import eb_jax as eb
-from eb_jax.core.storage import KINDS
+from eb_jax.core.storage import KINDS, RETIRED
 
 VERSION_1 = Path(__file__).parent / "saved_v1"
 COUNTS = np.repeat([0, 1, 2, 3, 4, 6, 9], [30, 22, 15, 9, 5, 3, 1])
+MIGRATED = 0.03  # how far a history's forecasts may move when a later model takes it over
 HISTORY = [[0, 1, 0, 0, 2, 0], [4, 6, 5, 7, 3, 5], [np.nan, np.nan, 0, 9, 0, 0]]
 
 pytestmark = pytest.mark.filterwarnings("ignore::eb_jax.SeriesWarning")
@@ -62,6 +63,13 @@ def predictions(fit):
     return np.array([demand.mean(), demand.cdf(2)])
 
 
+def assert_predicts(fit, expected, within):
+    """The means to a share of themselves; and where a fit was migrated, the chances to 1."""
+    means, chances = predictions(fit)
+    np.testing.assert_allclose(means, expected[0], rtol=min(within, 1e-4))
+    np.testing.assert_allclose(chances, expected[1], within, within if within == MIGRATED else 0)
+
+
 def assert_survives(fit, path):
     fit.save(path)
     loaded = eb.load(path)
@@ -88,7 +96,7 @@ def test_a_new_fit_is_identical_after_loading(name, tmp_path):
 def test_version_1_predicts_as_it_did(name, tmp_path):
     fit = eb.load(VERSION_1 / f"{name}.ebfit")
     expected = json.loads((VERSION_1 / "predictions.json").read_text())[name]
-    np.testing.assert_allclose(predictions(fit), expected, rtol=1e-6)
+    assert_predicts(fit, expected, MIGRATED if name == "history" else 1e-6)
     assert_survives(fit, tmp_path / "again")
 
 
@@ -113,7 +121,7 @@ def shop():
         attributes={"kind": list("ab") * 6},
         drivers={"price": price, "event": event, "promo": promo},
         sold_out=units >= 8,
-    )._labelled("ABCDEFGHIJKL")
+    ).replace(items=np.array(list("ABCDEFGHIJKL"), object))
 
 
 @pytest.mark.parametrize("name", ["history", "history_from_version_1"])
@@ -121,7 +129,15 @@ def test_history_fits_in_version_2_predict_as_they_did(name, tmp_path):
     """`shop()`, and version 1's history fit saved again."""
     folder = VERSION_1.with_name("saved_v2")
     fit, expected = eb.load(folder / f"{name}.ebfit"), (folder / "history.json").read_text()
-    np.testing.assert_allclose(predictions(fit), json.loads(expected)[name], rtol=1e-4)
+    assert_predicts(fit, json.loads(expected)[name], MIGRATED)
+    assert_survives(fit, tmp_path / "again")
+
+
+def test_a_history_fit_in_version_3_predicts_as_it_did(tmp_path):
+    """`shop()`."""
+    folder = VERSION_1.with_name("saved_v3")
+    fit, expected = eb.load(folder / "history.ebfit"), (folder / "history.json").read_text()
+    assert_predicts(fit, json.loads(expected), 1e-4)
     assert_survives(fit, tmp_path / "again")
 
 
@@ -130,7 +146,7 @@ def test_there_is_a_file_of_every_kind():
     for path in VERSION_1.parent.glob("saved_v*/*.ebfit"):
         with zipfile.ZipFile(path) as archive:
             kinds.update(re.findall(r'"kind": "(\w+)"', archive.read("fit.json").decode()))
-    assert kinds == {*KINDS, "history_fit"}
+    assert kinds == {*KINDS, *RETIRED}
 
 
 def test_a_loaded_bayes_fit_still_reaches_arviz():

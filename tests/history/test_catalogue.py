@@ -9,14 +9,21 @@ from eb_jax.history.catalogue.regression import Equations, Solution, SparseSolut
 from eb_jax.history.catalogue.trend import Trend
 
 
-@pytest.mark.parametrize(("solver", "dense", "apart"), [(Solution, 0, 0), (SparseSolution, 3, 0), (SparseSolution, 3, 5)])
+@pytest.mark.parametrize(
+    ("solver", "dense", "apart"), [(Solution, 0, 0), (SparseSolution, 3, 0), (SparseSolution, 3, 5)]
+)
 def test_the_solvers_agree_with_least_squares(solver, dense, apart):
     rng, periods, size = np.random.default_rng(0), 14, dense + apart
     effects = np.zeros((3 * periods, size))
-    effects[:periods] = np.c_[rng.normal(size=(periods, dense)), np.eye(5)[np.arange(periods) % 5, :apart]]
+    effects[:periods] = np.c_[
+        rng.normal(size=(periods, dense)), np.eye(5)[np.arange(periods) % 5, :apart]
+    ]
     states = state_equations(periods, 0.7).toarray()
     matrix = np.block([[states, effects], [np.zeros((size, 2 * periods)), np.eye(size)]])
-    target, (noise, variance) = rng.normal(size=len(matrix)), rng.uniform(0.01, 0.03, (2, len(matrix)))
+    target, (noise, variance) = (
+        rng.normal(size=len(matrix)),
+        rng.uniform(0.01, 0.03, (2, len(matrix))),
+    )
     given = sparse.csr_array(matrix) if size else matrix
     found = solver(Equations(given, 2 * periods, apart, target, noise), variance)
     scaled = matrix / np.sqrt(noise + variance)[:, None]

@@ -20,7 +20,9 @@ def rng():
 def test_a_moving_holiday_and_the_day_before_it_are_foreseen(rng):
     days = np.arange("2022-01-03", "2025-04-24", dtype="M8[D]")
     lift = np.where(np.isin(days, EASTERS - 3), 2, np.where(np.isin(days, EASTERS - 2), 0.3, 1))
-    fit = eb.fit_history(rng.poisson(20 * lift[:-10], (20, len(days) - 10)), dates=days, holidays="DE")
+    fit = eb.fit_history(
+        rng.poisson(20 * lift[:-10], (20, len(days) - 10)), dates=days, holidays="DE"
+    )
     means = [fit.predict(start=step).mean().mean() / 20 for step in range(10)]
     np.testing.assert_allclose(means, lift[-10:], rtol=0.15)
     assert "day before Good Friday" in fit.effects()["level"]
@@ -37,7 +39,10 @@ def test_a_moving_holiday_is_foreseen_by_week(rng):
 
 def test_a_part_of_a_country_has_its_own_holidays():
     days = as_calendar(["2025-01-06", "2025-01-07"], 2)
-    assert [holiday_drivers(x, days, 2)["holiday"][0, 0] for x in ("DE", "DE-BY")] == ["", "Epiphany"]
+    assert [holiday_drivers(x, days, 2)["holiday"][0, 0] for x in ("DE", "DE-BY")] == [
+        "",
+        "Epiphany",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -80,7 +85,9 @@ def test_free_text_is_refused_before_it_takes_memory(rng):
 @pytest.mark.parametrize("items", [1, 20])
 @pytest.mark.parametrize(("unit", "origin"), [(1.8, 32), (1, 273.15), (1e-6, 0), (1, 1e9)])
 def test_a_number_forecasts_alike_in_any_unit_and_origin(rng, values, items, unit, origin):
-    warmth = rng.uniform(-2, 25, (items, 31)) if values == "many" else rng.integers(0, 2, (items, 31))
+    warmth = (
+        rng.uniform(-2, 25, (items, 31)) if values == "many" else rng.integers(0, 2, (items, 31))
+    )
     sales = rng.poisson(3 * np.exp(1.5 * warmth[:, :30] / warmth.max()), (20, 30))
     plain, other = (
         eb.fit_history(sales, drivers={"warmth": x}).predict(2).mean()

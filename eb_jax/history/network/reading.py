@@ -55,7 +55,9 @@ def read(dynamics: Dynamics, reach: Array, state: State, typical: Array) -> Read
     selling = jnp.tile(jnp.where(ended, (back / back[-1])[:, None], 1), (2, 1, 1))
     doubt = jnp.log1p(variance)
     # Over the steps ahead an item may also switch to another kind.
-    drift = dynamics.drift[:, None] + dynamics.switching * DRIFT_STEPS * (dynamics.drift @ dynamics.share)
+    drift = dynamics.drift[:, None] + dynamics.switching * DRIFT_STEPS * (
+        dynamics.drift @ dynamics.share
+    )
     drift = jnp.broadcast_to(DRIFT_STEPS * drift, doubt.shape).clip(1e-9, 0.9)
     spreads = batching, burstiness, jnp.ones_like(rate), doubt, drift / (1 - drift)
     settings = jnp.concatenate(

@@ -13,8 +13,8 @@ from eb_jax.history.filter.loops import over_rows
 from eb_jax.history.forecast.outlook import Outlook, Window, total_demand
 from eb_jax.history.hyperparameters import HYPER
 from eb_jax.history.network.examples import MOST_EXAMPLES, Examples
-from eb_jax.history.network.reading import MOVES
 from eb_jax.history.network.network import Network, Weights, adjust, first_weights
+from eb_jax.history.network.reading import MOVES
 
 _BATCH = 256
 _STEPS = 150, 600, 1500  # the fewest, and the most for a short history and for a long one
