@@ -16,7 +16,7 @@ _NEWS_PERIODS, _NEWS_DAYS = 13, 183  # a change is news for the longer of these
 
 
 class Changes(NamedTuple):
-    """(changes,) by period. `item` is a position or `CATALOGUE`, and `what` a position in `WHAT`."""
+    """(changes,) by period. `item` is a position or `CATALOGUE`; `what` is one in `WHAT`."""
 
     item: Array
     period: Array
@@ -104,9 +104,8 @@ def in_words(changes: Changes, calendar: Calendar | None, now: int) -> list[str]
         elif what == END:
             phrases.append(f"stopped selling {when}, from {was} a {unit}")
         else:
-            phrases.append(
-                f"{'began' if what == LAUNCH else 'went back to'} selling {when}, at {became} a {unit}"
-            )
+            verb = "began" if what == LAUNCH else "went back to"
+            phrases.append(f"{verb} selling {when}, at {became} a {unit}")
     return phrases
 
 

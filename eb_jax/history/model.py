@@ -7,9 +7,9 @@ For item i in period t,
     common[t] = the catalogue's level[t] + swell[t] + shock[t]
 
 The terms are the calendar's cycles, holidays, drivers and one trend (`effects/`). The catalogue's
-level is a random walk with heavy tails (`catalogue/`). An item's level drifts, jumps, ends and comes
-back, at rates that the catalogue shares (`filter/`). A small network corrects the filter's forecast
-for each step ahead (`network/`). The constants are in `hyperparameters.py`.
+level is a random walk with heavy tails (`catalogue/`). An item's level drifts, jumps, ends and
+comes back, at rates that the catalogue shares (`filter/`). A small network corrects the filter's
+forecast for each step ahead (`network/`). The constants are in `hyperparameters.py`.
 """
 
 from typing import Annotated, Self

@@ -24,7 +24,7 @@ def main(argv: list[str]) -> None:
     parser.add_argument(
         "--earlier",
         action="store_true",
-        help="score the contests on earlier periods, and the stories on other seeds; use this while changing the model",
+        help="use earlier periods and other seeds, as when changing the model",
     )
     parser.add_argument("--boosted", action="store_true", help="score LightGBM too, which is slow")
     options = parser.parse_args(argv)

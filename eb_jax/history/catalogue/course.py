@@ -29,7 +29,7 @@ class Course(NamedTuple):
     """In logs, net of the effects. Arrays cover all the periods that have been seen.
 
     Attributes:
-        index: The evidence.
+        evidence: Of the index.
         level: As now believed.
         path: The level with its swell and shock, as the items' filters met it.
         swell: In the last period; `rho` of it is left after each one.
@@ -38,7 +38,7 @@ class Course(NamedTuple):
         doubt: The variance of the next period's forecast, less its shock.
     """
 
-    index: Index
+    evidence: Index
     level: Array
     path: Array
     swell: float
@@ -57,7 +57,7 @@ class Course(NamedTuple):
         level = fit.level[:periods] - fit.level[periods - 1]
         path = level + (fit.swell + fit.shock)[:periods]
         return cls(
-            index=Index(index.units, index.exposure * np.exp(fit.index[:periods] - path)),
+            evidence=Index(index.units, index.exposure * np.exp(fit.index[:periods] - path)),
             level=level,
             path=path,
             swell=fit.swell[periods - 1],
@@ -101,7 +101,7 @@ class Course(NamedTuple):
     def after(self, units: float, expected: float) -> Self:
         """One period on, in which these weighted units sold and so many were expected."""
         forecast = float(self.log_factor(np.array([len(self.path)]))[0, 0])
-        index = Index(*map(np.append, self.index, (units, expected / np.exp(forecast))))
+        index = Index(*map(np.append, self.evidence, (units, expected / np.exp(forecast))))
         recent, level = Index(*(x[-_WINDOW:] for x in index)), np.r_[self.level, self.level[-1]]
         periods = len(recent.units)
         fitted = np.r_[self.path, forecast + np.log((units + 1) / (expected + 1))][-periods:]
@@ -117,4 +117,4 @@ class Course(NamedTuple):
             level[-periods:], swell, shocks = solution.states()
             fitted, square = level[-periods:] + swell + shocks, Errors.of(solution).square
         path = np.r_[self.path, fitted[-1]]
-        return self._replace(index=index, level=level, path=path, swell=swell[-1])
+        return self._replace(evidence=index, level=level, path=path, swell=swell[-1])

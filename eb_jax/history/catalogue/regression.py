@@ -25,7 +25,7 @@ class Equations(NamedTuple):
     Attributes:
         matrix: (rows, states + coefficients).
         states: How many unknowns are banded, each tied to at most the next two.
-        apart: How many of the last coefficients share no row with each other, and few with the rest.
+        apart: How many of the last coefficients share no row together, and few with the rest.
         noise: (rows,) a normal variance that is known, and adds to the heavy-tailed one.
     """
 

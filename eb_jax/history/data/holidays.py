@@ -29,8 +29,8 @@ def holiday_drivers(code: str | None, calendar: Calendar | None, periods: int) -
     if calendar is None:
         raise InputError(f"{arg('holidays')} needs sales with dates", argument="holidays")
     starts = calendar.dates(np.arange(periods + int(_YEARS_AHEAD * calendar.per_year) + 1))
-    days, names = _holidays(code, *(starts[[0, -1]].astype("M8[Y]").astype(int) + 1970))
-    period = np.searchsorted(starts, days, side="right") - 1
+    days, names = public_holidays(code, *(starts[[0, -1]].astype("M8[Y]").astype(int) + 1970))
+    period: Array = np.searchsorted(starts, days, side="right") - 1
     # Where two fall in one period, the one that moves is named: the season holds the other.
     date = days - days.astype("M8[M]")
     moves = np.array([np.ptp(date[names == name]) > 0 for name in names], bool)
@@ -45,7 +45,7 @@ def holiday_drivers(code: str | None, calendar: Calendar | None, periods: int) -
     return {name: x[None].astype(str) for name, x in zip(NAMES, (named, kinds), strict=True)}
 
 
-def _holidays(code: str, first: int, last: int) -> tuple[Array, Array]:
+def public_holidays(code: str, first: int, last: int) -> tuple[Array, Array]:
     import holidays  # it takes a tenth of a second
 
     known = holidays.list_supported_countries(include_aliases=True)

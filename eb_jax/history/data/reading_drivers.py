@@ -162,7 +162,7 @@ def _read_beside(flag: Driver, encoded: Array, periods: int) -> Iterator[tuple[D
     """A promotion borrows sales from the periods around it, and its first day is not its tenth."""
     if HYPER.beside:
         share, on = flag.share_beside(encoded, np.arange(periods)), encoded[:, :periods]
-        usual = np.float32([[np.vdot(share, on) / on.sum()]])
+        usual = np.full((1, 1), np.vdot(share, on) / on.sum(), np.float32)
         yield from ((flag._replace(form=form, usual=usual), encoded) for form in BESIDE_FORMS)
 
 

@@ -29,7 +29,7 @@ class Backfit(NamedTuple):
     """Each term's coefficients, the index, and how many items have a say in it."""
 
     terms: list[Shared]
-    index: Index
+    evidence: Index
     sellers: float
     settled: bool
 

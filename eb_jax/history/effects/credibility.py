@@ -88,16 +88,16 @@ def share(
 
 
 def _by_knot(variance: float, evidence: Array, precision: Array) -> Array:
-    """The catalogue's prior has heavy tails, so that one large effect is not shrunk like the rest."""
+    """The catalogue's prior has heavy tails, so that one large effect is hardly shrunk."""
     chance = max(2.0, 2 * float(np.log(evidence.shape[2])))  # the largest of so many errors
     own = np.maximum(evidence**2 - chance * precision, 0) / (precision**2 + 1e-12)
     return (HYPER.season_tails * variance + own) / (HYPER.season_tails + 1)
 
 
 def _by_group(variance: float, evidence: Array, precision: Array) -> Array:
-    """Each group's own variance, as far as its folds agree on one: some items are far more seasonal.
+    """Each group's own variance, as far as its folds agree on it: some are far more seasonal.
 
-    The standard error is from the products themselves, so that two lumps that coincide prove little.
+    The standard error is from the products themselves, so two lumps that coincide prove little.
     """
     agreed, squares, pairs = (
         _pairs(x).sum(axis=2, keepdims=True).clip(0) + 1e-12

@@ -76,7 +76,7 @@ def learn_effects(
     effects = effects._replace(parts=tuple(parts))
     course, path = None, np.zeros((len(periods), 1), np.float32)
     if fit.sellers > HYPER.fewest_sellers:
-        course = Course.of(common, fit.index, HYPER.confirmation[daily])
+        course = Course.of(common, fit.evidence, HYPER.confirmation[daily])
         path = course.log_factor(periods)
     if season is not None:
         effects = with_off_seasons(effects, path, designs, season, panel, chosen)

@@ -124,4 +124,5 @@ class Passes:
 
         by_period = sum(in_parallel(one, range(len(self.rows))))
         sums = sums if design.by_item else sums.sum(axis=1, keepdims=True)
-        return Tally(*sums.reshape(2, -1, folds, design.knots), by_period)
+        score, information = sums.reshape(2, -1, folds, design.knots)
+        return Tally(score, information, by_period)

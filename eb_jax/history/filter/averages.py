@@ -66,4 +66,5 @@ def average(past: Averages, period: Periods, weight: Array, rate: Array) -> Aver
     now = weight, weight * rate, weight * jnp.sqrt(rate), weight * sold
     sums = [total * decay + more for total, more in zip(past[:4], now, strict=True)]
     lifted = zip(past.lifted, (now[0], now[1], now[3]), strict=True)
-    return Averages(*sums, tuple(x * decay[LIFTED] + more * period.lift for x, more in lifted))
+    later = tuple(x * decay[LIFTED] + more * period.lift for x, more in lifted)
+    return Averages._make([*sums, later])

@@ -80,7 +80,10 @@ def steadied(dynamics: Dynamics, gammas: tuple[Array, Array, Array], steadiness:
     share, level, shape = gammas
     odd = _ODD_SHARE, _ODD_RATE / 100, _ODD_RATE
     given = _STEADY | {"level": level, "variance": 1 / shape}
-    steady = {"share": np.r_[share * (1 - _ODD_SHARE), odd], "switching": _ODD_RATE / 10}
+    steady: dict[str, Array] = {
+        "share": np.r_[share * (1 - _ODD_SHARE), odd],
+        "switching": _ODD_RATE / 10,
+    }
     steady |= dict.fromkeys(("outlier", "jump", "end", "infancy"), _ODD_RATE)
     for name, value in given.items():
         steady[name] = np.r_[value * np.ones(STEADY_KINDS), getattr(dynamics, name)[STEADY_KINDS:]]

@@ -30,7 +30,9 @@ _TINY = 1e-20
 _LOWEST_LEVEL = 1e-6
 _LUMPIEST = 300.0  # times the kind's own
 _REGIME = np.arange(REGIMES)[:, None]
-_RUNNING, _JUMPED, _ENDED = np.float32([_REGIME < KINDS, _REGIME == JUMPED, _REGIME == ENDED])
+_RUNNING, _JUMPED, _ENDED = np.array(
+    [_REGIME < KINDS, _REGIME == JUMPED, _REGIME == ENDED], np.float32
+)
 _LIVE = 1 - _ENDED
 
 
@@ -116,7 +118,7 @@ def prior(dynamics: Dynamics) -> Belief:
 def condition_on(
     dynamics: Dynamics, belief: Belief, period: Periods, sales_so_far: Array, listed: Array
 ) -> tuple[Posterior, Observation]:
-    """Bayes' rule. `sales_so_far` counts the earlier periods with a sale."""
+    """Bayes' rule. Of the earlier periods, `sales_so_far` had a sale; if `listed`, some were seen."""
     weight, level, variance, batching, burstiness, jumped = belief
     observed, sold = period.sales >= 0, period.sales > 0
     sales = units = jnp.where(sold, period.sales, 0)
@@ -137,7 +139,7 @@ def condition_on(
         units, seen = jnp.where(censored, above, sales), jnp.where(censored, 1 - tail, 1)
         squared_error = jnp.where(censored, square / mean**2, squared_error)
 
-    # The chances of the three explanations. A first sale has no level to be an outlier from.
+    # The chances of the three explanations. A first period has no level to be an outlier from.
     outlier, selling = dynamics.outlier * listed, weight * _LIVE * observed
     ordinary *= selling * (1 - outlier - dynamics.jump)
     unmoved = selling * surprise * outlier + (weight - selling) * ~sold

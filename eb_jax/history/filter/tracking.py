@@ -87,7 +87,7 @@ def log_likelihood(dynamics: Dynamics, table: Periods) -> Array:
     for _, stretch, length in _stretches(table):
         belief, counts, steps, _ = _filter(dynamics, belief, counts, stretch, length, False)
         totals.append(np.asarray(steps.seen.log_likelihood).sum(axis=0, dtype=float))
-    return sum(totals)[:items]
+    return np.sum(totals, axis=0)[:items]
 
 
 def follow(dynamics: Dynamics, state: State, table: Periods) -> Followed:
@@ -101,7 +101,7 @@ def follow(dynamics: Dynamics, state: State, table: Periods) -> Followed:
         what, age, *levels = (np.asarray(x)[period, item] for x in found)
         changes.append(np.column_stack([item, start + period - age, what, *levels]))
     state = jax.tree.map(lambda part: np.asarray(part)[..., :items], state)
-    return Followed(state, *totals, np.concatenate(changes))
+    return Followed(state, totals[0], totals[1], np.concatenate(changes))
 
 
 def states_at(
@@ -151,7 +151,7 @@ def _advance(
         dynamics, state.belief, state.counts, table, periods, keep
     )
     averages, suspect, sums, changes, trail = _describe(state, steps, belief, table, periods, keep)
-    trail = State(beliefs, trail, steps.counts, None) if keep else None
+    trail = State(beliefs, trail, steps.counts, Suspect(None, None, None)) if keep else None
     return State(belief, averages, counts, suspect), sums, changes, steps.seen.demand, trail
 
 

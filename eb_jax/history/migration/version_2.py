@@ -1,4 +1,4 @@
-"""Fits of format version 2. Their forecast is worked out once, from their sums and their network."""
+"""Fits of format version 2. Their forecast is worked out once, from their sums and network."""
 
 import itertools
 from types import SimpleNamespace

@@ -29,7 +29,7 @@ for _first in (1, 1 + ANCHORS):
 
 
 class Weights(NamedTuple):
-    """Two hidden layers and a direct path. `pull` draws the regimes' forecasts toward their average."""
+    """Two hidden layers and a direct path. `pull` draws the regimes toward their average."""
 
     first: Array
     second: Array
@@ -96,7 +96,9 @@ def adjust(network: Network, reading: Reading) -> Outlook:
     outputs = weights.last @ hidden + 0.3 * weights.direct @ features
     outputs /= 1 + beyond**2
     common, own = jnp.split(outputs.reshape(SETTINGS, REGIMES + 1, -1), [1], axis=1)
-    limits = np.float32([HYPER.weight_limit] + [HYPER.change_limit] * (SETTINGS - 1))[:, None, None]
+    limits = np.array([HYPER.weight_limit] + [HYPER.change_limit] * (SETTINGS - 1), np.float32)[
+        :, None, None
+    ]
     change = jnp.tensordot(_TIES, (common + own).clip(-limits, limits), 1)
     pull = weights.pull * ~_ENDED * (np.arange(SETTINGS) > 0)[:, None, None]
     settings = (

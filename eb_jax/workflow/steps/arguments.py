@@ -31,9 +31,9 @@ def require_given(given: Mapping[str, object], *names: str) -> None:
 def check_holidays(code: str | None) -> None:
     """An unknown code is refused before any file is read, and even where it would not be used."""
     if code is not None:
-        from eb_jax.history.data.holidays import _holidays
+        from eb_jax.history.data.holidays import public_holidays
 
-        _holidays(code, 2025, 2025)
+        public_holidays(code, 2025, 2025)
 
 
 def refuse_both(**two: object) -> None:
