@@ -75,7 +75,7 @@ class Hyperparameters:
     drift_power: float = 0.6  # doubt grows with the step to this power, as levels partly revert
     weight_limit: float = 5.0  # of a correction to a regime's log odds
     change_limit: float = 10.0  # of any other, which for a mean is in units of its noise
-    familiar: float = 4.0  # deviations, at least, before a move is too new to be corrected
+    familiar: float = 4.0  # standard deviations of a move, beyond which corrections fade
     network_precision: float = 12.0  # of each weight's prior, against one observed cell
     short_precision: float = 150.0  # added for a history of few spells, which may not recur
 

@@ -13,7 +13,7 @@ from eb_jax.core.labels import Frame, is_a, is_frame
 
 FileOrFrame = str | os.PathLike[str] | Frame
 # Or a dict with a "file", and that file's own "item", "where" and so on.
-Side = FileOrFrame | Mapping[str, Any]
+Side = FileOrFrame | Mapping[str, object]
 Decimal = Literal["point", "comma"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 CALENDAR_PERIODS = ("day", "week", "month", "quarter", "year")

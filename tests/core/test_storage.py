@@ -40,7 +40,7 @@ def npy(array):
 
 def test_numpy_alone_can_read_a_file(saved):
     with np.load(saved, allow_pickle=False) as file:
-        assert json.loads(file["fit.json"])["version"] == 2
+        assert json.loads(file["fit.json"])["version"] == 3
         assert file["fit.prior.atoms"].tolist() == [0.5, 6.0]
 
 
@@ -87,7 +87,7 @@ def test_a_damaged_byte_is_refused_or_harmless(saved):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda d: d.update(version=3, fit="anything"), "version 3, which is newer.*upgrade"),
+        (lambda d: d.update(version=4, fit="anything"), "version 4, which is newer.*upgrade"),
         (lambda d: d.update(version="1"), "corrupt"),
         (lambda d: d.update(format="other"), "not a saved eb_jax fit"),
         (lambda d: d["fit"].update(kind="this.d"), "unknown kind 'this.d'"),

@@ -107,7 +107,7 @@ def detect(
     change, due = standing(suspect, now, counts.sales + sold), suspect.age >= _CONFIRMATION
     listed = due & (change.what > 0)
     relapses = due & (suspect.what == RETURN) & ~listed  # one stray sale brings no item back
-    ends = (now.ended > _SURE_OF_END) & (counts.silence >= _CONFIRMATION - 1) & (counts.sales > 2)
+    ends = (now.ended > _SURE_OF_END) & (counts.silence >= _CONFIRMATION - 1) & (counts.sales > 1)
     ends &= _telling(counts.silence + 1, now.former, now.lumps)
     ends &= (suspect.what != END) & (suspect.what != RETURN)
     over = listed | due & (suspect.what == LAUNCH) | (suspect.what == JUMP) & (suspect.age > _LAPSE)

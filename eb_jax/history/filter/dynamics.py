@@ -88,7 +88,7 @@ def steadied(dynamics: Dynamics, gammas: tuple[Array, Array, Array], steadiness:
     for name, value in given.items():
         steady[name] = np.r_[value * np.ones(STEADY_KINDS), getattr(dynamics, name)[STEADY_KINDS:]]
     blended = {
-        name: start ** (1 - steadiness) * steady.get(name, start) ** steadiness
+        name: start ** (1 - steadiness) * (dynamics._asdict() | steady)[name] ** steadiness
         for name, start in dynamics._asdict().items()
     }
     return _in_float32(**blended | {"share": blended["share"] / blended["share"].sum()})

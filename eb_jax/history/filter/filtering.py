@@ -118,7 +118,7 @@ def prior(dynamics: Dynamics) -> Belief:
 def condition_on(
     dynamics: Dynamics, belief: Belief, period: Periods, sales_so_far: Array, listed: Array
 ) -> tuple[Posterior, Observation]:
-    """Bayes' rule. Of the earlier periods, `sales_so_far` had a sale; if `listed`, some were seen."""
+    """Bayes' rule. Of earlier periods, `sales_so_far` had a sale; if `listed`, any was seen."""
     weight, level, variance, batching, burstiness, jumped = belief
     observed, sold = period.sales >= 0, period.sales > 0
     sales = units = jnp.where(sold, period.sales, 0)

@@ -39,18 +39,11 @@ class Weights(NamedTuple):
 
 
 class Network(NamedTuple):
-    """What was learned.
-
-    Attributes:
-        centre: Of each feature, like `scale`.
-        familiar: The largest move, in those scales, that training saw often enough.
-        reach: The step of the far anchor.
-    """
+    """The weights, the centre and scale of each feature, and the step of the far anchor."""
 
     weights: Weights
     centre: Array
     scale: Array
-    familiar: Array
     reach: int
 
 
@@ -71,7 +64,7 @@ def first_weights() -> Weights:
 def idle_network(reach: int) -> Network:
     """One that adjusts nothing."""
     ones = np.ones((FEATURES, 1), np.float32)
-    return Network(first_weights(), ones, ones, np.float32(HYPER.familiar), reach)
+    return Network(first_weights(), ones, ones, reach)
 
 
 @jax.jit
@@ -90,7 +83,7 @@ def adjust(network: Network, reading: Reading) -> Outlook:
     weights = network.weights
     features = (reading.features - network.centre) / network.scale
     # An item that has moved further than any that the network met is left to the filter.
-    beyond = jnp.maximum(jnp.abs(features[MOVES]).max(axis=0) - network.familiar, 0)
+    beyond = jnp.maximum(jnp.abs(features[MOVES]).max(axis=0) - HYPER.familiar, 0)
     features = jnp.concatenate([features.clip(-4, 4), jnp.ones_like(features[:1])])
     hidden = jnp.tanh(weights.second @ jnp.tanh(weights.first @ features))
     outputs = weights.last @ hidden + 0.3 * weights.direct @ features

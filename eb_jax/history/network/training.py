@@ -14,7 +14,6 @@ from eb_jax.history.forecast.outlook import Outlook, Window, total_demand
 from eb_jax.history.hyperparameters import HYPER
 from eb_jax.history.network.examples import MOST_EXAMPLES, Examples
 from eb_jax.history.network.network import Network, Weights, adjust, first_weights
-from eb_jax.history.network.reading import MOVES
 
 _BATCH = 256
 _STEPS = 150, 600, 1500  # the fewest, and the most for a short history and for a long one
@@ -38,9 +37,7 @@ def train(
         *np.quantile(features, [0.01, 0.99], axis=1, keepdims=True).astype(np.float32)
     )
     centre, scale = features.mean(axis=1, keepdims=True), features.std(axis=1, keepdims=True) + 0.05
-    moves = np.abs((examples.reading.features[MOVES] - centre[MOVES]) / scale[MOVES]).max(axis=0)
-    familiar = np.float32(max(HYPER.familiar, 1.5 * np.quantile(moves, 0.99)))
-    network = Network(first_weights(), centre, scale, familiar, reach)
+    network = Network(first_weights(), centre, scale, reach)
     size = examples.demand.shape[1]
     # What happened in a few runs of `reach` periods may not recur, however many items saw it.
     runs = max(periods / reach, 3)
