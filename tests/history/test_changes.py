@@ -99,3 +99,8 @@ def test_items_share_the_catalogues_shocks_and_its_drift_widens_every_interval()
     assert (far.var() / far.mean() ** 2 > 1.8 * near.var() / near.mean() ** 2).all()
     orders = eb.replenish(fit, **TERMS).order  # three periods' demand, and a margin for shocks
     assert (orders > 1.1 * fit.predict(start=2).mean()).all()
+
+
+def test_one_items_fall_is_no_trend_of_a_tiny_catalogue():
+    fit = eb.fit_history([[40] * 12 + [6] * 8, [9] * 20])
+    assert fit.predict(5).mean()[1] == pytest.approx(45, rel=0.05)

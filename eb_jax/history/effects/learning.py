@@ -64,18 +64,21 @@ def learn_effects(
     common = _decomposition(effects, designs, season, len(periods), daily)
     fit = backfit(panel, designs, common, chosen)
 
+    together = fit.sellers > HYPER.fewest_sellers  # else one item's fall would be a trend of all
     parts, coefficients = [], common.coefficients()
     for at, (part, design) in enumerate(zip(effects.parts, designs, strict=True)):
         part = part._replace(coefficients=np.float32(fit.terms[at].estimate + coefficients[at]))
         if isinstance(part.source, Trend):
-            part = part._replace(coefficients=common.sustain(part.source, part.coefficients))
+            part = part._replace(
+                coefficients=common.sustain(part.source, part.coefficients) * together
+            )
         if trade and isinstance(part.source, Driver) and part.source.form in ("labels", "flag"):
             shuts = trade.shutting(design.term, design.knots)
             part = part._replace(shuts=shuts if shuts.any() else None)
         parts.append(part)
     effects = effects._replace(parts=tuple(parts))
     course, path = None, np.zeros((len(periods), 1), np.float32)
-    if fit.sellers > HYPER.fewest_sellers:
+    if together:
         course = Course.of(common, fit.evidence, HYPER.confirmation[daily])
         path = course.log_factor(periods)
     if season is not None:
