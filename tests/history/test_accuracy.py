@@ -15,7 +15,14 @@ def test_a_story_is_forecast_near_its_truth(story, seed):
 
 
 # As measured in one earlier window. When the model improves, lower them.
-LOSSES = {}
+LOSSES = {
+    "m5": 0.2208,
+    "car parts": 0.863,
+    "hospital": 0.6195,
+    "prescriptions": 0.8191,
+    "bakery": 0.5089,
+    "pasta with promotions": 0.4196,
+}
 
 
 @pytest.mark.parametrize("name", LOSSES)
