@@ -140,7 +140,8 @@ def on_scale(values: Array, form: str) -> Array:
     """In logs, for a price."""
     if form != "price":
         return values
-    return np.log(values, out=np.full(values.shape, np.nan, np.float32), where=values > 0)
+    values = values.astype(np.float32)  # as files give them, so that arrays give the same fit
+    return np.log(values, out=np.full_like(values, np.nan), where=values > 0)
 
 
 def peers_share(on: Array, groups: Array) -> Array:
