@@ -65,7 +65,7 @@ class Hyperparameters:
     least_dispersion: float = 2e-3  # so that one best-seller does not speak for the catalogue
     trough: float = 0.4  # of an item's usual factor; below it, noise stops shrinking with the mean
     out_of_season: float = 0.15  # a factor so low that sales under it say nothing of the level
-    off_season_evidence: tuple[float, float] = (6.0, 7.5)  # chance gives it to 1 item in 1,000
+    off_season_evidence: tuple[float, float] = (6.0, 7.5)  # by chance, under 2 items in 1,000
     beside: int = 2  # periods each side of a promotion, which it may borrow sales from
     campaign: float = 0.2  # the least correlation of an item's flag with its peers'
 
