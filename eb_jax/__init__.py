@@ -15,6 +15,7 @@ __version__ = "0.2.0"
 # Names load on first use, so that `eb-jax --help` does not wait for JAX.
 # Each is listed twice: here for type checkers, and in _HOMES for the interpreter.
 if TYPE_CHECKING:
+    from eb_jax.core.caching import cache_kernels as cache_kernels
     from eb_jax.core.errors import ConvergenceWarning as ConvergenceWarning
     from eb_jax.core.errors import InputError as InputError
     from eb_jax.core.errors import RangeWarning as RangeWarning
@@ -92,6 +93,7 @@ _HOMES = {
     "Spline": "methods.spline",
     "StockPlan": "workflow.results.stock_plan",
     "backtest": "workflow.backtest",
+    "cache_kernels": "core.caching",
     "compare_groups": "studies.grouping.comparison",
     "evaluate": "decisions.newsvendor",
     "fit": "methods.fitting",

@@ -45,7 +45,7 @@ def _root(
 
 def main() -> None:
     """Run the command line as a process of its own."""
-    process.cache_compilations()
+    eb_jax.cache_kernels()
     process.share_the_gpu()
     process.exit_on_interrupt()
     with process.rare_garbage_collection():

@@ -12,9 +12,9 @@ from typing import Any
 
 import typer
 
-from eb_jax.cli.process import forget_compilation
 from eb_jax.cli.terminal import saving, say, working
 from eb_jax.core.audience import Audience, Progress, addressing
+from eb_jax.core.caching import CACHE_WARNING, healed
 from eb_jax.core.errors import InputError
 
 BAD_INPUT = 2
@@ -72,15 +72,13 @@ def reported() -> Iterator[list[str]]:
     shown: list[str] = []
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        if "compilation cache" in str(message):  # an unusable cache only costs time
-            forget_compilation(str(message))
-        elif (text := f"Warning: {message}") not in shown:
+        if not healed(str(message)) and (text := f"Warning: {message}") not in shown:
             shown.append(text)
             say(text)
 
     with warnings.catch_warnings(), addressing(Planner()):
         warnings.showwarning = show
-        warnings.filterwarnings("always", ".*compilation cache")
+        warnings.filterwarnings("always", CACHE_WARNING)
         try:
             yield shown
         except InputError as error:
@@ -91,5 +89,5 @@ def reported() -> Iterator[list[str]]:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             raise typer.Exit(CLOSED_PIPE) from None
         except (MemoryError, OSError) as error:
-            say(f"Error: {'out of memory' if isinstance(error, MemoryError) else error}")
+            say(f"Error: {str(error) or 'out of memory'}")
             raise typer.Exit(1) from None

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from eb_jax.core.devices import accelerator_shapes, cores
+from eb_jax.core.devices import accelerator_shapes, cores, device_memory
 from eb_jax.core.precision import Array, is_traced, namespace, own_settings, to_numpy
 
 T = TypeVar("T")
@@ -71,9 +71,19 @@ def merge(trees: Sequence[T], positions: Array) -> T:
     return jax.tree.map(join, *trees)
 
 
-def widen(width: int) -> int:
-    """A chunk width chosen for a CPU, adapted to the device in use."""
-    return width * _ACCELERATOR_WIDENING if accelerator_shapes() else width
+def widen(width: int, rows: int | None = None, row_bytes: int = 1) -> int:
+    """A chunk width chosen for a CPU, adapted to the device in use.
+
+    On an accelerator it grows, but no further than the `rows` of work need, nor than lets every
+    thread's chunk fit in half of the memory.
+    """
+    if not accelerator_shapes():
+        return width
+    wide = width * _ACCELERATOR_WIDENING
+    if rows is not None:
+        wide = min(wide, bucket(rows, width, 4))
+    fitting = max(device_memory() // (2 * cores() * row_bytes), 1)
+    return min(wide, 1 << fitting.bit_length() - 1)
 
 
 def lanes_for(instances: int, on_cpu: int) -> int:

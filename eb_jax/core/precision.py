@@ -1,6 +1,7 @@
 """Compute in float64 and under JAX's usual rules, without touching its global settings."""
 
 import functools
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, ParamSpec, TypeAlias, TypeVar
@@ -49,10 +50,12 @@ def to_numpy(tree: T) -> T:
 def own_settings() -> Iterator[None]:
     """What the kernels are written for, whatever the user has set; for this thread alone.
 
-    They broadcast, mix types and take NumPy arrays, and pass over NaN in branches not taken.
+    They broadcast, mix types and take NumPy arrays, and pass over NaN in branches not taken. Their
+    matrix products need all of float32's digits, where a GPU would round to TF32.
     """
     with (
         jax.enable_x64(True),
+        jax.default_matmul_precision("highest"),
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),
         jax.transfer_guard("allow"),
@@ -62,6 +65,19 @@ def own_settings() -> Iterator[None]:
         yield
 
 
+@contextmanager
+def _plain_memory_errors() -> Iterator[None]:
+    try:
+        yield
+    except (jax.errors.JaxRuntimeError, ValueError) as error:  # jaxlib raises either
+        if not re.search("RESOURCE_EXHAUSTED|Out of memory", str(error)):
+            raise
+        raise MemoryError(
+            "the device ran out of memory: free some, take fewer items or runs at a time, or set "
+            "JAX_PLATFORMS=cpu"
+        ) from None
+
+
 def float64(function: Callable[P, T]) -> Callable[P, T]:
     """Run a public function under `own_settings`. Concrete inputs give NumPy outputs."""
 
@@ -69,7 +85,7 @@ def float64(function: Callable[P, T]) -> Callable[P, T]:
     def in_float64(*args: P.args, **kwargs: P.kwargs) -> T:
         guard_positions(function, args, kwargs)
         if not is_traced(*args, *kwargs.values()):
-            with own_settings(), jax.core.eval_context():
+            with own_settings(), jax.core.eval_context(), _plain_memory_errors():
                 return to_numpy(function(*args, **kwargs))
         if not jax.config.read("jax_enable_x64"):
             raise RuntimeError(

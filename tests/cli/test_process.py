@@ -60,15 +60,6 @@ def test_kernels_are_cached_and_a_damaged_cache_heals_unnoticed(environment):
     assert all(entry.read_bytes() != b"damaged" for entry in Path("cache/eb-jax").iterdir())
 
 
-def test_the_users_own_cache_is_respected_and_an_unusable_one_is_skipped(environment):
-    Path("cache").write_text("a file, so no folder can be made in it")
-    process.cache_compilations()
-    assert "JAX_COMPILATION_CACHE_DIR" not in environment
-    environment["JAX_COMPILATION_CACHE_DIR"] = "mine"
-    process.cache_compilations()
-    assert environment["JAX_COMPILATION_CACHE_DIR"] == "mine"
-
-
 @posix
 def test_a_plan_of_totals_imports_little_and_a_closed_pipe_ends_it_quietly():
     reader, writer = os.pipe()
@@ -163,7 +154,8 @@ def test_a_terminal_with_a_legacy_code_page_gets_escapes(monkeypatch):
 def test_a_pattern_reaches_the_command_as_typed_on_windows(monkeypatch):
     calls = []
     monkeypatch.setattr(cli, "app", lambda words, **settings: calls.append((words, settings)))
-    for step in ("cache_compilations", "share_the_gpu", "exit_on_interrupt"):
+    monkeypatch.setattr("eb_jax.cache_kernels", lambda: None)
+    for step in ("share_the_gpu", "exit_on_interrupt"):
         monkeypatch.setattr(process, step, lambda: None)
     monkeypatch.setattr(sys, "argv", ["eb-jax", "--demand", "'sales_*'", "--cost='0.6*price'"])
     cli.main()

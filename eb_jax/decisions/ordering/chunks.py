@@ -22,6 +22,7 @@ T = TypeVar("T")
 _DRAWN_TOGETHER = 256  # items, at most
 _MOST_CELLS = 2**25  # of their paths
 _PATHS_A_CHUNK = 2**15
+_ROWS_A_PATH = 400  # that the kernels hold, beside four copies of its periods
 _SHORT_PATH = 12  # periods
 _DRAWS = np.array([256, 512, 2048, 8192])
 # How many paths should run short at the best order: usually, and for a closer look.
@@ -32,6 +33,7 @@ class _Batch(NamedTuple):
     items: Array
     periods: int
     draws: int
+    width: int  # of the chunks that its kernels take
 
 
 def map_shelves(
@@ -45,11 +47,13 @@ def map_shelves(
 
     def run(batch: _Batch) -> list[T]:
         periods = int(_path_length(batch.periods, 8))  # each length is compiled for
+        *wanted, width = batch
         paths, early = (
-            (forecast.paths(*batch), None) if forecast.stepped is None else forecast.stepped(*batch)
+            (forecast.paths(*wanted), None)
+            if forecast.stepped is None
+            else forecast.stepped(*wanted)
         )
         paths = pad(paths, periods, 1)
-        width = widen(min(_PATHS_A_CHUNK // batch.draws, _size(batch.periods, batch.draws)))
         parts = []
         for start in range(0, len(batch.items), width):
             some = slice(start, start + width)
@@ -79,10 +83,12 @@ def _batches(forecast: Forecast, terms: Terms, items: Ints, closer: Bools) -> It
     # like items go together.
     order = np.lexsort((forecast.mean[items], terms.lead_time[items] == 0, *keys.T))
     for group in np.split(order, np.flatnonzero(np.diff(keys[order], axis=0).any(axis=1)) + 1):
-        shape = keys[group[0], :2].tolist()
-        size = widen(_size(*shape))
+        length, draws = keys[group[0], :2].tolist()
+        size, item_bytes = _size(length, draws), 4 * draws * (4 * length + _ROWS_A_PATH)
+        width = widen(min(_PATHS_A_CHUNK // draws, size), len(group), item_bytes)
+        size = max(size, width)
         for start in range(0, len(group), size):
-            yield _Batch(items[group[start : start + size]], *shape)
+            yield _Batch(items[group[start : start + size]], length, draws, width)
 
 
 def _path_length(periods: Array, least_step: int) -> Array:

@@ -99,7 +99,7 @@ def _of_rates(rates: Rates) -> Forecast:
         uniforms = _stratified(2 + periods, draws)
         drawn = _draw_rates(law, uniforms[0], uniforms[1]).astype(np.float32)
         scores = np.array([uniforms[2:], special.ndtri(uniforms[2:])], np.float32)
-        width = widen(_PATHS_A_CALL // draws)
+        width = widen(_PATHS_A_CALL // draws, len(items), 8 * draws * (periods + _TERMS))
         parts = [
             _poisson_quantiles(pad(drawn[start : start + width], width, 0), *scores)
             for start in range(0, len(items), width)

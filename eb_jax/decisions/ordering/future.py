@@ -65,9 +65,7 @@ class Arrival(NamedTuple):
 def foresee(clock: Clock, terms: Terms, demand: jax.Array) -> Future:
     """Work out the rule for an item's paths."""
     ends = jnp.minimum(jnp.arange(1 + len(demand)), terms.periods_left)[:, None]
-    so_far = jnp.matmul(
-        (jnp.arange(len(demand)) < ends).astype(demand.dtype), demand, precision="highest"
-    )
+    so_far = (jnp.arange(len(demand)) < ends).astype(demand.dtype) @ demand
     interval = Interval.of(so_far, clock)
     span = rule.lot_span(interval, terms, clock)
     level, cap = rule.order_up_to(interval, span, terms), rule.largest_order(interval, terms, clock)

@@ -28,8 +28,7 @@ def for_each_item(function: Callable[..., Any]) -> Callable[..., Any]:
 def average(values: Array) -> Array:
     """The mean over draws, as a product: XLA's reductions take three times as long on a CPU."""
     draws = values.shape[-1]
-    share = jnp.full(draws, 1 / draws, jnp.float32)
-    return jnp.matmul(values.astype(jnp.float32), share, precision="highest")
+    return values.astype(jnp.float32) @ jnp.full(draws, 1 / draws, jnp.float32)
 
 
 def mean(values: Array) -> Array:

@@ -60,7 +60,7 @@ class Passes:
         sales, sold_out, _ = panel
         self.items, self.periods = sales.shape
         self.length = bucket(self.periods, 64)
-        self.width = widen(max(_BLOCK_CELLS // self.length, 32))
+        self.width = widen(max(_BLOCK_CELLS // self.length, 32), self.items, 100 * self.length)
         self.rows = [slice(at, at + self.width) for at in range(0, self.items, self.width)]
         self.blocks = [self._block(sales, sold_out, some) for some in self.rows]
         self.log_factors = [np.zeros((self.length, self.width), np.float32) for _ in self.rows]

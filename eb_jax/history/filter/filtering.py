@@ -184,10 +184,7 @@ def predict(dynamics: Dynamics, posterior: Posterior, age: Array, silence: Array
     end = dynamics.end + dynamics.infancy * (HYPER.youth / (HYPER.youth + age)) ** 2
     kept = _LIVE * (1 - end) + _ENDED * end
     returning = _JUMPED * comeback + _ENDED * (1 - comeback)
-    weight, *sums = (
-        kept * jnp.matmul(transitions, x, precision="highest") + returning * x[ENDED]
-        for x in posterior.moments
-    )
+    weight, *sums = (kept * (transitions @ x) + returning * x[ENDED] for x in posterior.moments)
     root, level, variance, jumped = (x / weight for x in sums)
     # The spread between the paths' levels is measured in roots, so that a far one cannot blur it.
     variance += 4 * jnp.maximum(1 - root**2 / level, 0)

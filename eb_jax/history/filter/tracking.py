@@ -11,7 +11,7 @@ import numpy as np
 from eb_jax.core.batching import pad, widen
 from eb_jax.core.precision import Array
 from eb_jax.history.filter.averages import HALF_LIVES, LIFTED, Averages, Counts, average, count
-from eb_jax.history.filter.detection import Change, Glance, Suspect, detect
+from eb_jax.history.filter.detection import UNSUSPECTED, Change, Glance, Suspect, detect
 from eb_jax.history.filter.dynamics import Dynamics
 from eb_jax.history.filter.filtering import (
     Belief,
@@ -25,6 +25,7 @@ from eb_jax.history.filter.loops import empty_trail, over_rows, recorded
 
 _WIDTH = 512
 _STRETCH = 64  # periods a call, so that no length of history compiles anew
+_ITEM_BYTES = 2**15  # of a stretch whose every state is kept
 
 T = TypeVar("T")
 
@@ -55,13 +56,13 @@ class Followed(NamedTuple):
 
 def blocks(items: int) -> list[slice]:
     """The items in runs that one call of a kernel takes."""
-    width = widen(_WIDTH)
+    width = _width(items)
     return [slice(start, min(start + width, items)) for start in range(0, items, width)]
 
 
 def in_blocks(kernel: Callable[..., T], state: State, typical: Array, *more: Array | None) -> T:
     """A kernel that reads states, for any number of items."""
-    width = widen(_WIDTH)
+    width = _width(len(typical))
 
     def one(start: int) -> T:
         some = jax.tree.map(lambda x: x[..., start : start + width], (state, typical, *more))
@@ -83,9 +84,9 @@ def blank(dynamics: Dynamics, items: int) -> State:
 def log_likelihood(dynamics: Dynamics, table: Periods) -> Array:
     """(items,) of one block's whole histories."""
     items = table.sales.shape[1]
-    (belief, _, counts, _), totals = _padded(blank(dynamics, items)), []
+    (belief, _, counts, _), totals, keep = _padded(blank(dynamics, items)), [], _is_small(items)
     for _, stretch, length in _stretches(table):
-        belief, counts, steps, _ = _filter(dynamics, belief, counts, stretch, length, False)
+        belief, counts, steps, _ = _filter(dynamics, belief, counts, stretch, length, keep)
         totals.append(np.asarray(steps.seen.log_likelihood).sum(axis=0, dtype=float))
     return np.sum(totals, axis=0)[:items]
 
@@ -95,7 +96,7 @@ def follow(dynamics: Dynamics, state: State, table: Periods) -> Followed:
     items = table.sales.shape[1]
     state, totals, changes = _padded(state), np.zeros((2, items)), []
     for start, stretch, length in _stretches(table):
-        state, sums, found, _, _ = _advance(dynamics, state, stretch, length, False)
+        state, sums, found, _, _ = _advance(dynamics, state, stretch, length, _is_small(items))
         totals += np.asarray(sums)[:, :items]
         period, item = np.nonzero(np.asarray(found.what)[:length, :items])
         what, age, *levels = (np.asarray(x)[period, item] for x in found)
@@ -120,8 +121,17 @@ def states_at(
     return jax.tree.map(lambda *x: np.concatenate(x)[order].T, *picked), np.concatenate(demands)
 
 
+def _is_small(items: int) -> bool:
+    """So few that keeping states which nobody reads costs less than compiling not to."""
+    return items < _WIDTH
+
+
+def _width(items: int) -> int:
+    return widen(_WIDTH, items, _ITEM_BYTES)
+
+
 def _padded(tree: T) -> T:
-    return jax.tree.map(lambda x: pad(x, widen(_WIDTH), mode="edge"), tree)
+    return jax.tree.map(lambda x: pad(x, _width(x.shape[-1]), mode="edge"), tree)
 
 
 def _stretches(table: Periods) -> Iterator[tuple[int, Periods, Array]]:
@@ -151,7 +161,7 @@ def _advance(
         dynamics, state.belief, state.counts, table, periods, keep
     )
     averages, suspect, sums, changes, trail = _describe(state, steps, belief, table, periods, keep)
-    trail = State(beliefs, trail, steps.counts, Suspect(None, None, None)) if keep else None
+    trail = State(beliefs, trail, steps.counts, UNSUSPECTED) if keep else None
     return State(belief, averages, counts, suspect), sums, changes, steps.seen.demand, trail
 
 

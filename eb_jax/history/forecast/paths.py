@@ -50,7 +50,9 @@ def draw_paths(
     """
     periods, items = factors.shape
     length = _FEW_DRAWS if draws < _MANY_DRAWS // 2 else _MANY_DRAWS
-    width, steps = widen(_CELLS // length), np.arange(1, periods + 1)
+    # Items' own random numbers are drawn chunk by chunk, so those chunks are alike on any device.
+    width = widen(_CELLS // length, items) if common else _CELLS // length
+    steps = np.arange(1, periods + 1)
     table, paths = _quantiles(), np.empty((items, periods, draws), np.float32)
     shocks = _catalogue_paths(spread, draws + -draws % length, seed, common)
     for top in range(0, items, width):

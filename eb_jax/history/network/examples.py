@@ -45,18 +45,21 @@ def draw_examples(
     cells = float(recency @ np.sum(table.sales >= 0, axis=1))
     count = min(MOST_EXAMPLES, 4 * table.sales.size) // items
 
+    # All are drawn at once, so that they do not depend on the width of a block.
+    rng, shape = np.random.default_rng(0), (items, count)
+    origins = rng.choice(periods, shape, p=recency / recency.sum())
+    # A new item is taken to be like a launch, or like any item of now with its past forgotten.
+    new, launch = rng.random(shape) < _NEW_ITEMS, rng.random(shape) < 0.5
+    first = np.argmax(table.sales >= 0, axis=0)[:, None]
+    origins = np.where(new & launch & (first > 0), first, origins)
+    uniforms = rng.random((SINGLE_PERIODS + 1, *shape))
+
     def one(block: slice) -> tuple[State, Array, Window, Array, Array | None]:
-        rng = np.random.default_rng(block.start)
-        part = table.cut(slice(None), block)
-        size = part.sales.shape[1]
-        item = np.repeat(np.arange(size), count)
-        origin = rng.choice(periods, item.size, p=recency / recency.sum())
-        # A new item is taken to be like a launch, or like any item of now with its past forgotten.
-        new, launch = rng.random((2, item.size)) < [[_NEW_ITEMS], [0.5]]
-        first = np.argmax(part.sales >= 0, axis=0)[item]
-        origin = np.where(new & launch & (first > 0), first, origin)
-        state, demand = tracking.states_at(dynamics, part, np.where(new, 0, origin), item)
-        return state, typical[block][item], *_targets(part, demand, origin, item, reach, rng)
+        part, origin = table.cut(slice(None), block), origins[block].ravel()
+        item = np.repeat(np.arange(part.sales.shape[1]), count)
+        state, demand = tracking.states_at(dynamics, part, origin * ~new[block].ravel(), item)
+        uniform = uniforms[:, block].reshape(len(uniforms), -1)
+        return state, typical[block][item], *_targets(part, demand, origin, item, reach, uniform)
 
     parts = in_parallel(one, tracking.blocks(items))
     state, usual, *targets = jax.tree.map(lambda *x: np.concatenate(x, axis=-1), *parts)
@@ -65,10 +68,9 @@ def draw_examples(
 
 
 def _targets(
-    table: Periods, demand: Array, origin: Array, item: Array, reach: int, rng: np.random.Generator
+    table: Periods, demand: Array, origin: Array, item: Array, reach: int, uniform: Array
 ) -> tuple[Window, Array, Array | None]:
     room = np.minimum(len(table.sales) - origin, reach)
-    uniform = rng.random((SINGLE_PERIODS + 1, origin.size))
     # Near steps decide most orders, so they are drawn more often.
     last = ((room + 1) ** uniform).astype(int)
     last[SINGLE_PERIODS - 1] = 1 + room * uniform[SINGLE_PERIODS - 1]

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from eb_jax.core.precision import Array
+from eb_jax.history.filter.detection import UNSUSPECTED
 from eb_jax.history.filter.dynamics import ENDED, REGIMES, Dynamics
 from eb_jax.history.filter.tracking import State
 from eb_jax.history.forecast.outlook import ANCHORS, STEPS, Outlook
@@ -67,12 +68,18 @@ def idle_network(reach: int) -> Network:
     return Network(first_weights(), ones, ones, reach)
 
 
-@jax.jit
 def look_ahead(
     network: Network, dynamics: Dynamics, state: State, typical: Array, carried: Array | None
 ) -> Outlook:
     """One block's outlook."""
-    reading = read(dynamics, jnp.float32(network.reach), state, typical)
+    reading = read(
+        dynamics, np.float32(network.reach), state._replace(suspect=UNSUSPECTED), typical
+    )
+    return _adjusted(network, reading, carried)
+
+
+@jax.jit
+def _adjusted(network: Network, reading: Reading, carried: Array | None) -> Outlook:
     if carried is not None:
         reading = reading._replace(settings=reading.settings + carried)
     return adjust(network, reading)
