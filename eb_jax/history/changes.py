@@ -8,7 +8,16 @@ from eb_jax.core.precision import Array
 from eb_jax.history.catalogue.trend import Trend
 from eb_jax.history.data.calendar import MONTH_NAMES, Calendar
 from eb_jax.history.data.terms import rows
-from eb_jax.history.filter.detection import END, JUMP, LAUNCH, WHAT, Glance, standing
+from eb_jax.history.filter.detection import (
+    CONFIRMATION,
+    END,
+    JUMP,
+    LAUNCH,
+    SMALLEST_JUMP,
+    WHAT,
+    Glance,
+    standing,
+)
 from eb_jax.history.forecaster import Forecaster
 
 CATALOGUE = -1
@@ -44,8 +53,15 @@ def find_changes(model: Forecaster) -> Changes:
     fresh = fresh[(items.what[fresh] != END) & _is_recent(items.period[fresh], calendar, now)]
     fresh = fresh[glance.ended[items.item[fresh]] < 0.5]
     items.after[fresh] = glance.level[items.item[fresh]]
-    scale = _scale(model, items.item, items.period)
-    items = items._replace(before=items.before * scale, after=items.after * scale)
+    # Each side is taken with the catalogue as it then was, so that an item which merely stayed
+    # while others moved has not changed.
+    early, late = ((items.period + x).clip(0, now - 1) for x in (-CONFIRMATION, CONFIRMATION))
+    late[fresh] = now - 1
+    before = items.before * _scale(model, items.item, early)
+    after = items.after * _scale(model, items.item, late)
+    ratio = np.where(items.after > items.before, after / (before + 1e-9), before / (after + 1e-9))
+    items = items._replace(before=before, after=after)
+    items = items.take((items.what != JUMP) | (ratio > SMALLEST_JUMP))
     if model.course is None:
         return items
     period, before, after = model.course.jumps()

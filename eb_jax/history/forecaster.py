@@ -18,6 +18,7 @@ from eb_jax.history.filter.dynamics import REGIMES, Dynamics
 from eb_jax.history.filter.tracking import State
 from eb_jax.history.forecast.outlook import Common, Outlook, anchor_shares, total_demand, window
 from eb_jax.history.forecast.paths import draw_paths
+from eb_jax.history.hyperparameters import HYPER
 from eb_jax.history.network.network import Network, look_ahead
 
 _BLOCK_CELLS = 2**20
@@ -76,9 +77,11 @@ class Forecaster(NamedTuple):
         square = np.sum(law.weights * law.means**2 * (1 + law.dispersions), axis=1)
         if sold_out is not None:
             units = units + some.after(sales[items], sold_out[items])[1][1]
-        if not (seen := (units >= 0) & (mean > 0) & (some.state.counts.sales > 0)).any():
-            return 0.0, 0.0
+        seen = (units >= 0) & (mean > 0) & (some.state.counts.sales > 0)
         units, mean, dispersion = units[seen], mean[seen], square[seen] / mean[seen] ** 2 - 1
+        say = mean / (1 + dispersion * mean)
+        if say.sum() ** 2 <= HYPER.fewest_sellers * (say @ say):  # too few to speak for the rest
+            return 0.0, 0.0
         ratio, counted = 1.0, units
         for _ in range(3):
             weight = 1 / (1 + dispersion * ratio * mean)

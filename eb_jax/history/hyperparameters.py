@@ -24,6 +24,7 @@ class Hyperparameters:
     youth: float = 6.0  # the periods that quarter that, since novelties go within a season or two
     comeback: float = 0.02  # learned: the chance of selling again, just after an end
     patience: float = 10.0  # learned: the periods of silence that quarter that chance
+    strays: float = 0.3  # beside each comeback, sales that are none, such as a last unit found
     prior_spread: float = 1.5  # of the logs of those: twenty-fold either way is plausible
     estimation_steps: tuple[float, ...] = (1.8, 1.2, 0.6)  # the longest, in logs; 36-fold in all
     switching: float = 0.008  # between kinds; about what the public panels gave when it was learned
@@ -34,6 +35,7 @@ class Hyperparameters:
     adaptation: float = 0.22  # an item's lumps settle in ten or twenty periods with a sale
     lump_memory: float = 0.995  # and return to its kind's over hundreds
     lump_following: float = 0.2  # a jump keeps the lumps of the last few periods before it
+    zero_inflation: float = 0.5  # at most this share of lumps is put down to idle periods
     largest_unseen: float = 3.0  # times the sales, since a run of sell-outs fits any level at all
     unsteady: tuple[float, float] = (3.0, 5.5)  # in the loudest of four tests of the paper's model
 
@@ -48,10 +50,7 @@ class Hyperparameters:
     season_step_cost: float = 1.25
     season_peak_cost: float = 2.0
     event_cost: float = 0.7  # a named event, or Christmas, is believed at its first sighting
-    swell_half_life: tuple[float, float] = (
-        2.0,
-        14.0,
-    )  # as long as a campaign or a spell of weather
+    swell_half_life: tuple[float, float] = (2.0, 14.0)  # as long as a campaign or a heat wave
     confirmation: tuple[float, float] = (1.8, 6.0)  # periods in which a step may prove a shock
     trend_error: float = 0.7  # about the standard error of a median of seven, over their deviation
     index_memory: float = 0.25  # of the history: items' levels move too slowly to hide a season
@@ -71,7 +70,6 @@ class Hyperparameters:
 
     # The forecast. The network's weights are learned.
     reach: tuple[int, int] = (13, 28)  # a quarter of weeks, or four weeks of days
-    zero_inflation: float = 0.5  # at most this share of lumps is put down to idle periods
     drift_power: float = 0.6  # doubt grows with the step to this power, as levels partly revert
     weight_limit: float = 5.0  # of a correction to a regime's log odds
     change_limit: float = 10.0  # of any other, which for a mean is in units of its noise

@@ -21,6 +21,10 @@ from eb_jax.history.forecast.outlook import Common
 _WINDOW = 32  # periods that an update looks at again
 _SMALLEST_JUMP = 0.15  # in logs, that is worth telling
 _ROUNDS = 8
+_SHARPNESS = (
+    5  # of the turn from doubt to belief: one odd week, as a part week is, counts for little
+)
+_USUAL = 30  # times the periods that confirm a step: a year of weeks, or half a year of days
 _LARGEST_VARIANCE = 0.5
 _WINSOR = 4.0  # scales: a lockdown in the past does not widen every interval
 
@@ -93,10 +97,15 @@ class Course(NamedTuple):
         return first[kept], before[kept], after[kept]
 
     def _unconfirmed(self) -> tuple[float, float]:
-        """The mean and variance of how much of the level's last steps will prove to be shocks."""
+        """The mean and variance of how much of the level's last steps will prove to be shocks.
+
+        A step back to where the level has mostly been, as after a lockdown, is believed at once.
+        """
         steps = np.diff(self.level[-_WINDOW:])[::-1]
-        chance = np.exp(-((np.arange(1, len(steps) + 1) / self.confirmation) ** 2))
-        return chance @ steps, np.sqrt(chance * (1 - chance)).dot(steps) ** 2
+        chance = np.exp(-((np.arange(1, len(steps) + 1) / self.confirmation) ** _SHARPNESS))
+        unusual = self.level[-1] - np.median(self.level[-round(_USUAL * self.confirmation) :])
+        doubted = np.median([0, unusual, chance @ steps])
+        return doubted, np.sqrt(chance * (1 - chance)).dot(steps) ** 2
 
     def after(self, units: float, expected: float) -> Self:
         """One period on, in which these weighted units sold and so many were expected."""

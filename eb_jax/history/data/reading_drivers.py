@@ -111,7 +111,7 @@ def _within_reach(driver: Driver, encoded: Array) -> Array:
     if (beyond := (encoded < driver.reach[0]) | (encoded > driver.reach[1])).any():
         warn(
             f"the driver {driver.name!r} has {beyond.sum():,} new values far outside its history; "
-            "they count as twice the largest change seen"
+            "they count as twice the largest ordinary change"
         )
     return encoded.clip(*driver.reach).astype(np.float32)
 
@@ -147,10 +147,15 @@ def _read_numbers(name: str, table: Array, seen: Array) -> Iterator[tuple[Driver
     highest = past.max(axis=1, where=seen, initial=-np.inf)
     if not (highest > lowest).any():
         return
+    # One item's slip of a decimal point must not pass for a move that the history has seen.
+    moves = np.maximum(-lowest, highest)[highest > lowest]
+    widest = 2 * float(np.quantile(moves, 0.9, method="higher"))
+    if form == "price":
+        past.clip(-widest, widest, out=past)
     moved = past[seen & (past != 0)]
     scale = 1.0 if form == "flag" else float(np.sqrt(np.mean(np.square(moved), dtype=float)))
     encoded /= scale
-    widest = 2 * max(-lowest.min(), highest.max()) / scale
+    widest = (widest if form == "price" else 2 * max(-lowest.min(), highest.max())) / scale
     recent = min(periods, _RECENT[1]) if form == "flag" else np.clip(periods // 4, *_RECENT)
     lately = np.zeros((len(encoded), recent), np.float32)
     driver = driver._replace(scale=scale * unit, reach=np.array([-widest, widest]), lately=lately)

@@ -81,7 +81,9 @@ def _settle(
     def measure(design: Design, at: Array) -> tuple[Index, float]:
         units, mean, squares = table.tally(design, at).by_period
         sellers = float(np.sum(mean**2) / (squares.sum() + 1e-30))
-        return Index(units.clip(0), mean * np.exp(-at)), sellers
+        # In a period when few of many items were seen, those few do not speak for the rest.
+        heard = (mean**2 > HYPER.fewest_sellers * squares) | (sellers <= 2 * HYPER.fewest_sellers)
+        return Index(units.clip(0) * heard, mean * np.exp(-at) * heard), sellers
 
     for sweep in range(-_DRIVERS_FIRST, _SWEEPS):
         if sweep == 0:

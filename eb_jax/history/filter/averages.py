@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from eb_jax.core.precision import Array
-from eb_jax.history.filter.filtering import Periods
+from eb_jax.history.filter.filtering import Counts, Periods
 
 HALF_LIVES = np.array([0.7, 2, 5, 13, 35, 100, 400], np.float32)
 LIFTED = slice(0, None, 2)
@@ -30,31 +30,14 @@ class Averages(NamedTuple):
     lifted: tuple[Array, ...]
 
 
-class Counts(NamedTuple):
-    """(items,) that do not fade.
-
-    Attributes:
-        observed: Periods, and `sales` those of them with a sale.
-        units: Sold in those, over their factors.
-        silence: Observed periods since the last sale, and `since_sale` all periods.
-        gap: Periods missed since the last one observed.
-    """
-
-    observed: Array
-    sales: Array
-    units: Array
-    silence: Array
-    since_sale: Array
-    gap: Array
-
-
-def count(past: Counts, period: Periods) -> Counts:
+def count(past: Counts, period: Periods, ended: Array) -> Counts:
+    """With one more period. A sale breaks the silence as far as the item has not `ended`."""
     observed, sold = period.sales >= 0, period.sales > 0
     return Counts(
         observed=past.observed + observed,
         sales=past.sales + sold,
         units=past.units + jnp.where(sold, period.sales / period.factor, 0),
-        silence=jnp.where(sold, 0, past.silence + observed),
+        silence=jnp.where(sold, jnp.floor(ended * past.silence), past.silence + observed),
         since_sale=jnp.where(sold, 0, past.since_sale + 1),
         gap=jnp.where(observed | (past.observed == 0), 0, past.gap + 1),
     )

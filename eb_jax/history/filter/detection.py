@@ -6,9 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from eb_jax.core.precision import Array, namespace
-from eb_jax.history.filter.averages import Counts
 from eb_jax.history.filter.dynamics import ENDED
-from eb_jax.history.filter.filtering import Belief
+from eb_jax.history.filter.filtering import Belief, Counts
 
 WHAT = np.array(["", "jump", "launch", "return", "end"])
 JUMP, LAUNCH, RETURN, END = range(1, 5)
@@ -18,7 +17,7 @@ _SURE_OF_END, _FAINT = 0.95, 0.002
 SMALLEST_JUMP, _LARGE_JUMP, _STIRRED = 1.5, 2.5, 1.3
 _EVIDENT = 4.0  # standard errors
 _LAPSE = 12  # periods, after which a suspicion is dropped
-_CONFIRMATION = 3  # periods after the first that show where the level went
+CONFIRMATION = 3  # periods after the first that show where the level went
 _TELLING_SILENCE = 6.0  # -log of its chance, had the item been on sale
 
 
@@ -107,10 +106,10 @@ def detect(
         age=jnp.where(begins | jumps, 0, age + 1),
         before=jnp.where(begins, counts.since_sale, jnp.where(jumps, then.level, before)),
     )
-    change, due = standing(suspect, now, counts.sales + sold), suspect.age >= _CONFIRMATION
+    change, due = standing(suspect, now, counts.sales + sold), suspect.age >= CONFIRMATION
     listed = due & (change.what > 0)
     relapses = due & (suspect.what == RETURN) & ~listed  # one stray sale brings no item back
-    ends = (now.ended > _SURE_OF_END) & (counts.silence >= _CONFIRMATION - 1) & (counts.sales > 1)
+    ends = (now.ended > _SURE_OF_END) & (counts.silence >= CONFIRMATION - 1) & (counts.sales > 1)
     ends &= _telling(counts.silence + 1, now.former, now.lumps)
     ends &= (suspect.what != END) & (suspect.what != RETURN)
     over = listed | due & (suspect.what == LAUNCH) | (suspect.what == JUMP) & (suspect.age > _LAPSE)

@@ -23,11 +23,11 @@ _DIFFERENCE = 0.1
 def estimate(guess: Dynamics, table: Periods) -> Dynamics:
     """The most probable rates, under a log-normal prior about the `guess`."""
     table = _sample(table)
+    blocks = tracking.blocks(table.sales.shape[1])
+    parts = [tracking.log_likelihood(table.cut(slice(None), block)) for block in blocks]
 
     def log_likelihood(logs: Array) -> Array:
-        dynamics = guess.scaled(logs)
-        parts = (table.cut(slice(None), block) for block in tracking.blocks(table.sales.shape[1]))
-        return np.concatenate([tracking.log_likelihood(dynamics, part) for part in parts])
+        return np.concatenate([part(guess.scaled(logs)) for part in parts])
 
     logs, axes = np.zeros(len(LEARNED)), np.eye(len(LEARNED))
     pull = 1 / HYPER.prior_spread**2

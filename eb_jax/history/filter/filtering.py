@@ -3,11 +3,12 @@
 In regime r the level has a gamma distribution, with mean m and variance v m^2, and
 
     sales ~ (1 - outlier - jump) NB(mean mu = m f, variance mu (1 + b) + mu^2 (c + v + c v))
-            + (outlier + jump) surprise(mu)
+            + outlier Lomax(shape 1, scale mu) + jump Lomax(shape 2, scale mu)
 
-where f is the period's factor, b the batching and c the burstiness. A surprise is log-logistic
-about mu. If it is an outlier the level stays; if it is a jump the level starts afresh, in the
-regime `JUMPED`, and the next periods decide between the two. An `ENDED` item sells nothing.
+where f is the period's factor, b the batching and c the burstiness, part of which is periods with
+no sale at all (`idling`). After an outlier the level stays. After a jump it starts afresh, in the
+regime `JUMPED`, and the next periods decide between the two; a jump's lighter tail means that a
+huge order is at first an outlier. An `ENDED` item sells nothing but a stray unit or two.
 
 This is West and Harrison's (1997, chapter 12) multi-process model. Paths that meet in one regime
 are merged by their moments, as in Blom and Bar-Shalom (1988). Arrays are (regimes, items), in
@@ -54,6 +55,24 @@ class Periods(NamedTuple):
     def cut(self, *index: Array | slice) -> "Periods":
         """Some periods, or some periods and items."""
         return jax.tree.map(lambda part: np.broadcast_to(part, self.sales.shape)[index], self)
+
+
+class Counts(NamedTuple):
+    """(items,) that do not fade.
+
+    Attributes:
+        observed: Periods, and `sales` those of them with a sale.
+        units: Sold in those, over their factors.
+        silence: Observed periods since the last sale, and `since_sale` all periods.
+        gap: Periods missed since the last one observed.
+    """
+
+    observed: Array
+    sales: Array
+    units: Array
+    silence: Array
+    since_sale: Array
+    gap: Array
 
 
 class Belief(NamedTuple):
@@ -116,34 +135,40 @@ def prior(dynamics: Dynamics) -> Belief:
 
 
 def condition_on(
-    dynamics: Dynamics, belief: Belief, period: Periods, sales_so_far: Array, listed: Array
+    dynamics: Dynamics, belief: Belief, period: Periods, past: Counts
 ) -> tuple[Posterior, Observation]:
-    """Bayes' rule. Of earlier periods, `sales_so_far` had a sale; if `listed`, any was seen."""
+    """Bayes' rule."""
     weight, level, variance, batching, burstiness, jumped = belief
     observed, sold = period.sales >= 0, period.sales > 0
     sales = units = jnp.where(sold, period.sales, 0)
     mean = level * period.factor
     dispersion = batching / mean + burstiness + variance * (1 + burstiness)
-    centre = mean + 0.5
-    beyond = centre / (centre + sales)
+    chance, bursts = idling(burstiness)
+    active = mean / chance, batching * chance / mean + bursts + variance * (1 + bursts)
     # Probabilities are carried times `sales + 1`, so that float32 holds them for any count.
-    ordinary = (sales + 1) * jnp.exp(log_pmf(sales, mean, dispersion))
-    surprise = beyond * (sales + 1) / (centre + sales + 1)
+    ordinary = (sales + 1) * chance * jnp.exp(log_pmf(sales, *active)) + (1 - chance) * ~sold
+    centre = mean + 0.5
+    beyond, further = centre / (centre + sales), centre / (centre + sales + 1)
+    surprise = beyond * further * (sales + 1) / centre
+    leap, stray = surprise * (beyond + further), 1 / (1 + 2 * sales)
     squared_error, seen = (sales / mean - 1) ** 2, jnp.ones_like(mean)
     if period.sold_out is not None:
         censored = period.sold_out & sold
-        tail, above, square = at_least(jnp.maximum(sales, 1), mean, dispersion)
+        tail, above, square = at_least(jnp.maximum(sales, 1), *active)
+        square += (active[0] - mean) * (2 * above - active[0] - mean)  # about `mean`
         above = jnp.minimum(above, HYPER.largest_unseen * (sales + 1))
-        ordinary = jnp.where(censored, (sales + 1) * tail, ordinary)
+        ordinary = jnp.where(censored, (sales + 1) * chance * tail, ordinary)
         surprise = jnp.where(censored, (sales + 1) * beyond, surprise)
+        leap = jnp.where(censored, surprise * beyond, leap)
         units, seen = jnp.where(censored, above, sales), jnp.where(censored, 1 - tail, 1)
         squared_error = jnp.where(censored, square / mean**2, squared_error)
 
     # The chances of the three explanations. A first period has no level to be an outlier from.
-    outlier, selling = dynamics.outlier * listed, weight * _LIVE * observed
+    outlier, selling = dynamics.outlier * (past.observed > 0), weight * _LIVE * observed
+    stray *= HYPER.strays * comeback_hazard(dynamics, past.silence) * (past.sales > 0)
     ordinary *= selling * (1 - outlier - dynamics.jump)
-    unmoved = selling * surprise * outlier + (weight - selling) * ~sold
-    jump = (selling * surprise).sum(axis=0) * dynamics.jump
+    unmoved = selling * surprise * outlier + (weight - selling) * jnp.where(sold, stray, 1)
+    jump = (selling * leap).sum(axis=0) * dynamics.jump
     total = (ordinary + unmoved).sum(axis=0) + jump
     ordinary, unmoved, jump = ordinary / total, unmoved / total + _TINY, jump / total
 
@@ -165,13 +190,13 @@ def condition_on(
     # The lumps follow a bounded score (Creal, Koopman and Lucas, 2013), less about its mean.
     spread = 1 / mean + dispersion
     score = seen * (6 * squared_error / (squared_error + 4 * spread) - 7.5 / (7.5 + spread))
-    pace = dynamics.adaptation[:, None] * (observed * (1 - jump) * (0.3 + 6 / (6 + sales_so_far)))
+    pace = dynamics.adaptation[:, None] * (observed * (1 - jump) * (0.3 + 6 / (6 + past.sales)))
     growth = jnp.exp(pace * score)
     moments = tuple(sum(parts) for parts in zip(*paths, strict=True))
 
     demand: Array = sales
     if period.sold_out is not None:  # a shelf that was empty throughout lost all of its demand
-        lost = belief.mean(mean * _LIVE) * (sales_so_far > 0)
+        lost = belief.mean(mean * _LIVE) * (past.sales > 0)
         demand = jnp.where(observed, sales + (ordinary * (units - sales)).sum(axis=0), lost)
     log_likelihood = jnp.where(observed, jnp.log(total / (sales + 1)), 0)
     posterior = Posterior(moments, batching * growth, burstiness * growth)
@@ -211,6 +236,12 @@ def predict(dynamics: Dynamics, posterior: Posterior, age: Array, silence: Array
         burstiness=lumps(posterior.burstiness, dynamics.burstiness),
         jumped=jumped * HYPER.jump_memory,
     )
+
+
+def idling(burstiness: Array) -> tuple[Array, Array]:
+    """The chance that a period is active, and the burstiness if so. The variance is the same."""
+    idle = HYPER.zero_inflation * burstiness**2 / (1 + burstiness)
+    return 1 / (1 + 1e-5 + idle), (burstiness - idle) / (1 + idle)
 
 
 def comeback_hazard(dynamics: Dynamics, silence: Array) -> Array:

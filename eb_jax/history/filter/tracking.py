@@ -10,11 +10,12 @@ import numpy as np
 
 from eb_jax.core.batching import pad, widen
 from eb_jax.core.precision import Array
-from eb_jax.history.filter.averages import HALF_LIVES, LIFTED, Averages, Counts, average, count
+from eb_jax.history.filter.averages import HALF_LIVES, LIFTED, Averages, average, count
 from eb_jax.history.filter.detection import UNSUSPECTED, Change, Glance, Suspect, detect
-from eb_jax.history.filter.dynamics import Dynamics
+from eb_jax.history.filter.dynamics import ENDED, Dynamics
 from eb_jax.history.filter.filtering import (
     Belief,
+    Counts,
     Observation,
     Periods,
     condition_on,
@@ -23,7 +24,10 @@ from eb_jax.history.filter.filtering import (
 )
 from eb_jax.history.filter.loops import empty_trail, over_rows, recorded
 
-_WIDTH = 512
+_WIDTH = 1024
+# A block of so few is narrower. It keeps states that nobody reads, which costs less than compiling
+# kernels that do not.
+_FEW = 512
 _STRETCH = 64  # periods a call, so that no length of history compiles anew
 _ITEM_BYTES = 2**15  # of a stretch whose every state is kept
 
@@ -55,14 +59,14 @@ class Followed(NamedTuple):
 
 
 def blocks(items: int) -> list[slice]:
-    """The items in runs that one call of a kernel takes."""
-    width = _width(items)
-    return [slice(start, min(start + width, items)) for start in range(0, items, width)]
+    """The items in even runs that one call of a kernel takes."""
+    count = -(-items // _width(items))
+    return [slice(at * items // count, (at + 1) * items // count) for at in range(count)]
 
 
 def in_blocks(kernel: Callable[..., T], state: State, typical: Array, *more: Array | None) -> T:
     """A kernel that reads states, for any number of items."""
-    width = _width(len(typical))
+    width = widen(_WIDTH, len(typical))
 
     def one(start: int) -> T:
         some = jax.tree.map(lambda x: x[..., start : start + width], (state, typical, *more))
@@ -81,14 +85,21 @@ def blank(dynamics: Dynamics, items: int) -> State:
     return jax.tree.map(lambda part: np.broadcast_to(part, (*part.shape[:-1], items)), state)
 
 
-def log_likelihood(dynamics: Dynamics, table: Periods) -> Array:
-    """(items,) of one block's whole histories."""
-    items = table.sales.shape[1]
-    (belief, _, counts, _), totals, keep = _padded(blank(dynamics, items)), [], _is_small(items)
-    for _, stretch, length in _stretches(table):
-        belief, counts, steps, _ = _filter(dynamics, belief, counts, stretch, length, keep)
-        totals.append(np.asarray(steps.seen.log_likelihood).sum(axis=0, dtype=float))
-    return np.sum(totals, axis=0)[:items]
+def log_likelihood(table: Periods) -> Callable[[Dynamics], Array]:
+    """That of each of a block's whole histories, as a function of the dynamics."""
+    items, stretches = table.sales.shape[1], list(_stretches(table))
+    zero = np.zeros(_width(items), np.float32)
+
+    def given(dynamics: Dynamics) -> Array:
+        belief, counts, total = Belief(*(x + zero for x in prior(dynamics))), Counts(*[zero] * 6), 0
+        for _, stretch, length in stretches:
+            belief, counts, steps, _ = _filter(
+                dynamics, belief, counts, stretch, length, items <= _FEW
+            )
+            total += np.asarray(steps.seen.log_likelihood)[:length, :items].sum(0, dtype=float)
+        return total
+
+    return given
 
 
 def follow(dynamics: Dynamics, state: State, table: Periods) -> Followed:
@@ -96,7 +107,7 @@ def follow(dynamics: Dynamics, state: State, table: Periods) -> Followed:
     items = table.sales.shape[1]
     state, totals, changes = _padded(state), np.zeros((2, items)), []
     for start, stretch, length in _stretches(table):
-        state, sums, found, _, _ = _advance(dynamics, state, stretch, length, _is_small(items))
+        state, sums, found, _, _ = _advance(dynamics, state, stretch, length, items <= _FEW)
         totals += np.asarray(sums)[:, :items]
         period, item = np.nonzero(np.asarray(found.what)[:length, :items])
         what, age, *levels = (np.asarray(x)[period, item] for x in found)
@@ -121,24 +132,26 @@ def states_at(
     return jax.tree.map(lambda *x: np.concatenate(x)[order].T, *picked), np.concatenate(demands)
 
 
-def _is_small(items: int) -> bool:
-    """So few that keeping states which nobody reads costs less than compiling not to."""
-    return items < _WIDTH
-
-
 def _width(items: int) -> int:
-    return widen(_WIDTH, items, _ITEM_BYTES)
+    return _FEW if items <= _FEW else widen(_WIDTH, items, _ITEM_BYTES)
 
 
-def _padded(tree: T) -> T:
-    return jax.tree.map(lambda x: pad(x, _width(x.shape[-1]), mode="edge"), tree)
+def _padded(state: State) -> State:
+    width = _width(len(state.counts.sales))
+    return jax.tree.map(lambda x: pad(x, width, mode="edge"), state)
 
 
 def _stretches(table: Periods) -> Iterator[tuple[int, Periods, Array]]:
-    periods = len(table.sales)
+    (periods, items), width = table.sales.shape, _width(table.sales.shape[1])
+
+    def filled(part: Array, start: int) -> Array:
+        rows = np.broadcast_to(part, table.sales.shape)[start : start + _STRETCH]
+        block = np.zeros((_STRETCH, width), part.dtype)
+        block[: len(rows), :items], block[: len(rows), items:] = rows, rows[:, -1:]
+        return block
+
     for start in range(0, periods, _STRETCH):
-        stretch = _padded(table.cut(slice(start, start + _STRETCH)))
-        stretch = jax.device_put(jax.tree.map(lambda x: pad(x, _STRETCH, 0), stretch))
+        stretch = Periods(*(x if x is None else filled(x, start) for x in table))
         yield start, stretch, np.int32(min(periods - start, _STRETCH))
 
 
@@ -171,8 +184,8 @@ def _filter(
 ) -> tuple[Belief, Counts, _Steps, Belief | None]:
     def advance(t: Array, carry: tuple, period: Periods) -> tuple:
         belief, counts, steps, trail = carry
-        posterior, seen = condition_on(dynamics, belief, period, counts.sales, counts.observed > 0)
-        later = count(counts, period)
+        posterior, seen = condition_on(dynamics, belief, period, counts)
+        later = count(counts, period, posterior.moments[0][ENDED])
         # Nothing happens to an item before it is listed.
         after = jax.tree.map(
             lambda new, old: jnp.where(later.observed > 0, new, old),

@@ -8,10 +8,9 @@ import jax.numpy as jnp
 from eb_jax.core.precision import Array
 from eb_jax.history.filter.averages import HALF_LIVES, LIFTED
 from eb_jax.history.filter.dynamics import ENDED, REGIMES, Dynamics
-from eb_jax.history.filter.filtering import comeback_hazard
+from eb_jax.history.filter.filtering import comeback_hazard, idling
 from eb_jax.history.filter.tracking import State
 from eb_jax.history.forecast.outlook import ANCHORS, DRIFT_STEPS, STEPS
-from eb_jax.history.hyperparameters import HYPER
 
 FEATURES = 3 * len(HALF_LIVES) + 4 * len(HALF_LIVES[LIFTED]) + REGIMES + 13
 MOVES = slice(1, 1 + len(HALF_LIVES))  # the features that set the level beside its past
@@ -44,9 +43,7 @@ def read(dynamics: Dynamics, reach: Array, state: State, typical: Array) -> Read
     """One block's reading. `typical` is each item's usual factor."""
     belief, past, counts, _ = state
     weight, rate, variance, batching, burstiness, _ = belief
-    # Some of a lumpy item's variance comes from periods in which it sells nothing at all.
-    idle = HYPER.zero_inflation * burstiness**2 / (1 + burstiness)
-    chance, burstiness = 1 / (1 + 1e-5 + idle), (burstiness - idle) / (1 + idle)
+    chance, burstiness = idling(burstiness)
     # An ended item's scenario is that it comes back: by each anchor, some of that chance is spent.
     steps = reach ** jnp.linspace(0, 1, STEPS, dtype=rate.dtype)[:, None]
     hazard, waited = comeback_hazard(dynamics, counts.silence), dynamics.patience + counts.silence

@@ -47,7 +47,8 @@ def train(
     order = np.random.default_rng(0).permutation(size)
     order = np.resize(order, (min(steps, MOST_EXAMPLES // _BATCH), _BATCH))
     batches = jax.tree.map(
-        lambda x: pad(np.moveaxis(x[..., order], -2, 0), MOST_EXAMPLES // _BATCH, 0), examples
+        lambda x: pad(np.moveaxis(x.take(order, axis=-1), -2, 0), MOST_EXAMPLES // _BATCH, 0),
+        examples,
     )
     precision = np.float32(
         (HYPER.network_precision + HYPER.short_precision / runs) / (cells * trust)
