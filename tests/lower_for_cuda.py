@@ -23,6 +23,8 @@ def watching_jit(function=None, **options):
     if function is None:
         return functools.partial(watching_jit, **options)
     jitted, caller = real_jit(function, **options), sys._getframe(1)
+    if caller.f_code.co_name == "quick_jit":
+        caller = caller.f_back
     if not caller.f_globals["__name__"].startswith("eb_jax"):
         return jitted
     name = f"{caller.f_globals['__name__']}:{caller.f_lineno}"

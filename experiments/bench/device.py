@@ -1,4 +1,4 @@
-"""Sweeps on an accelerator; and, on any machine, what decides their speed there."""
+"""Sweeps, fits of histories and orders on an accelerator; and, on any machine, what decides their speed there."""
 
 import argparse
 import json
@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ import numpy as np
 
 import eb_jax as eb
 from eb_jax.core.devices import SHAPES_VARIABLE, cores
-from experiments.bench import traffic
+from experiments.bench import history, traffic
 from experiments.bench.measure import in_new_process, timed
 from experiments.bench.release import RELEASE, ROOT, released
 
@@ -24,6 +25,7 @@ WORKLOADS = {
     "100 and 1,000 items, 256 runs": {"sizes": [100, 1000], "runs": 256},
     "100 and 1,000 items, 10,000 runs": {"sizes": [100, 1000], "runs": 10_000},
 }
+HISTORIES = (history.spare_parts, 100_000, 36), (history.shop, 3049, 1941)
 PRIOR = "weibull(1.8, 3)"
 SECONDS_A_WAIT = 2e-5  # assumed: a condition copied to the host, and the next launch
 _RUNS_CHECKED = 256  # of a longer sweep, in the CPU's shapes
@@ -38,7 +40,12 @@ for line in sys.stdin:
 
 
 def main(argv: list[str]) -> None:
-    tables = {"gpu": beside_the_cpu, "shapes": what_a_gpu_would_meet, "release": beside_the_release}
+    tables = {
+        "gpu": beside_the_cpu,
+        "shapes": what_a_gpu_would_meet,
+        "history": histories,
+        "release": beside_the_release,
+    }
     parser = argparse.ArgumentParser("python -m experiments bench device", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=tables, default=list(tables))
     for name in parser.parse_args(argv).only:
@@ -133,8 +140,47 @@ def _cpu_timed(settings: dict[str, Any]) -> tuple[dict[str, Any], float]:
     return sweep(settings), time.process_time() - started
 
 
+def histories() -> None:
+    """On the accelerator if there is one; and the share that no accelerator would quicken."""
+    kind = in_new_process(_accelerator)
+    print(f"| Warm | CPU time outside compiled code | One core, s | {kind or 'Accelerator'}, s |")
+    print("|---|---:|---:|---:|")
+    for job in HISTORIES:
+        there = in_new_process(time_history, *job) if kind else {}
+        for name, (share, seconds) in in_new_process(watch_history, *job).items():
+            theirs = f"{there[name]:.3g}" if kind else "none found"
+            print(f"| {name} | {share:.0%} | {seconds:.3g} | {theirs} |", flush=True)
+
+
+def _history_work(simulate: Callable[..., dict], items: int, periods: int) -> dict[str, Callable]:
+    given, size = simulate(items, periods), f"{items:,} x {periods:,}"
+    fit, costs = eb.fit_history(**given), {"holding_cost": 0.1, "shortage_cost": 1.0}
+    return {
+        f"`fit_history`, {size}": lambda: eb.fit_history(**given),
+        f"`replenish`, {size}": lambda: eb.replenish(fit, on_hand=1, lead_time=2, **costs),
+    }
+
+
+def time_history(*job: Any) -> dict[str, float]:
+    return {name: timed(work, 1)[1].warm for name, work in _history_work(*job).items()}
+
+
+def watch_history(*job: Any) -> dict[str, tuple[float, float]]:
+    jax.config.update("jax_platforms", "cpu")
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # so that one kernel runs at a time
+    found = {}
+    for name, work in _history_work(*job).items():
+        work()
+        with traffic.watching_kernels(hide=False) as seen:
+            started = time.process_time()
+            work()
+            seconds = time.process_time() - started
+        found[name] = 1 - seen.seconds_in_kernels / seconds, seconds
+    return found
+
+
 def beside_the_release() -> None:
-    """On the CPU, taking turns with the first release."""
+    """On the CPU, taking turns with the last release."""
     with released() as release:
         if release:
             with _server(ROOT) as ours, _server(release) as theirs:

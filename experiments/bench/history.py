@@ -1,14 +1,15 @@
-"""Time and memory of the history model, each job in a process of its own."""
+"""Time and memory of the history model, beside the last release's."""
 
 import argparse
-import time
 from collections.abc import Callable
 
 import numpy as np
 
 import eb_jax as eb
 from experiments import data
-from experiments.bench.measure import in_new_process, peak_gigabytes
+from experiments.bench.measure import Timing, in_new_process, timed
+from experiments.bench.release import RELEASE, released
+from experiments.shop import contests
 
 
 def spare_parts(items: int, periods: int) -> dict:
@@ -38,55 +39,35 @@ def shop(items: int, days: int) -> dict:
     return {"sales": sales, "dates": dates, "drivers": {"price": price}}
 
 
-def fit_and_plan(simulate: Callable[[int, int], dict], items: int, periods: int) -> None:
+def m5(*_: int) -> dict:
+    case = contests.m5()
+    return {name: getattr(case, name) for name in ("sales", "dates", "attributes", "drivers")}
+
+
+def fit_and_plan(simulate: Callable[[int, int], dict], items: int, periods: int) -> Timing:
     given = simulate(items, periods)
-    started = time.perf_counter()
-    fit = eb.fit_history(**given)
-    eb.newsvendor(fit.predict(), revenue=1.0, cost=0.4)
-    print(
-        f"{simulate.__name__}, {items:,} x {periods:,}: {time.perf_counter() - started:.1f} s with "
-        f"compilation, peak {peak_gigabytes():.2f} GB, converged {fit.converged}",
-        flush=True,
-    )
-
-
-def beside_boosted() -> None:
-    from experiments.shop import accuracy, contests
-    from experiments.shop.boosted import boosted
-
-    def seconds(work: Callable[[], object]) -> float:
-        started = time.perf_counter()
-        work()
-        return time.perf_counter() - started
-
-    whole = contests.m5()
-    case, levels = whole.cut(whole.sales.shape[1] - 28, 28), contests.M5_LEVELS
-    cold, warm = (seconds(lambda: accuracy.forecast(case, levels)) for _ in range(2))
-    fits = []
-    refit = seconds(lambda: fits.append(accuracy.fit(case)))
-    update = seconds(lambda: fits[0].update(whole.sales[:, -28:-21]))
-    print(
-        f"m5: a fit takes {refit:.1f} s, and a week's update {refit / update:.0f} times less",
-        flush=True,
-    )
-    theirs = seconds(lambda: print(f"LightGBM's loss: {contests.m5_loss(whole, boosted(7)):.4f}"))
-    print(f"m5 forecast: {warm:.1f} s warm, {cold:.1f} s cold; LightGBM {theirs / warm:.1f} x warm")
+    return timed(lambda: eb.newsvendor(eb.fit_history(**given).predict(), 1.0, 0.4), 1)[1]
 
 
 JOBS = {
     "parts": [(spare_parts, 100_000, 36), (spare_parts, 1_000_000, 36)],
     "shop": [(shop, 3049, 1941), (shop, 30_490, 194), (shop, 30_490, 1941)],
+    "m5": [(m5, 823, 1941)],
 }
 
 
 def main(argv: list[str]) -> None:
-    parser = argparse.ArgumentParser(
-        prog="python -m experiments bench history", description=__doc__
-    )
-    parser.add_argument("--only", choices=[*JOBS, "m5"])
-    only = parser.parse_args(argv).only
-    for name, jobs in JOBS.items():
-        for job in jobs if only in (None, name) else []:
-            in_new_process(fit_and_plan, *job)
-    if only in (None, "m5") and data.find("m5/sales.csv.gz"):
-        in_new_process(beside_boosted)
+    parser = argparse.ArgumentParser("python -m experiments bench history", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=JOBS, default=list(JOBS))
+    names = [x for x in parser.parse_args(argv).only if x != "m5" or data.find("m5/sales.csv.gz")]
+    print(f"| Fit and plan | First call, s | Warm, s | Peak GB | Those, x {RELEASE}'s |")
+    print("|---|---:|---:|---:|---|")
+    with released() as release:
+        for job in (job for name in names for job in JOBS[name]):
+            ours = np.array(in_new_process(fit_and_plan, *job)[:3])
+            theirs = in_new_process(fit_and_plan, *job, source=release)[:3] if release else np.nan
+            cells = " | ".join(f"{each:.3g}" for each in ours)
+            ratios = ", ".join(f"{each:.2f}" for each in ours / theirs)
+            print(
+                f"| {job[0].__name__}, {job[1]:,} x {job[2]:,} | {cells} | {ratios} |", flush=True
+            )

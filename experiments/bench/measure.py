@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 from unittest import mock
 
@@ -55,9 +56,13 @@ def timed(
     return result, Timing(seconds[0], warm, peak_gigabytes(), other)
 
 
-def in_new_process(function: Callable[..., T], *arguments: Any) -> T:
-    """Call a function where nothing is compiled yet and the peak memory is its own."""
+def in_new_process(function: Callable[..., T], *arguments: Any, source: Path | None = None) -> T:
+    """Call a function where nothing is compiled yet and the peak memory is its own.
+
+    `source` is a folder with another version of eb_jax, for it to use.
+    """
     spawn = multiprocessing.get_context("spawn")
-    with mock.patch.dict(os.environ), ProcessPoolExecutor(1, spawn) as pool:
+    path = mock.patch.object(sys, "path", [str(source), *sys.path] if source else sys.path)
+    with mock.patch.dict(os.environ), path, ProcessPoolExecutor(1, spawn) as pool:
         os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
         return pool.submit(function, *arguments).result()

@@ -1,4 +1,4 @@
-"""The first release's source, to take turns with."""
+"""The last release's source, to take turns with."""
 
 import subprocess
 import tempfile
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-RELEASE = "6891631"
+RELEASE = "6e77f96"
 ROOT = Path(__file__).parents[2]
 
 

@@ -42,8 +42,11 @@ class _OnDevice:
 
 
 @contextlib.contextmanager
-def watching_kernels() -> Iterator[Traffic]:
-    """Count for every kernel of the eb_jax modules imported so far. One thread only."""
+def watching_kernels(hide: bool = True) -> Iterator[Traffic]:
+    """Count for every kernel of the eb_jax modules imported so far. One thread only.
+
+    Unless results are hidden from NumPy, fetches are not counted.
+    """
     traffic = Traffic()
 
     def send(leaf: Any) -> Any:
@@ -62,7 +65,9 @@ def watching_kernels() -> Iterator[Traffic]:
             results = jax.block_until_ready(kernel(*args, **kwargs))
             traffic.seconds_in_kernels += time.process_time() - started
             traffic.calls += 1
-            return jax.tree.map(lambda array: _OnDevice(array, traffic), results)
+            return (
+                jax.tree.map(lambda array: _OnDevice(array, traffic), results) if hide else results
+            )
 
         return call
 

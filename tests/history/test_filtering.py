@@ -91,7 +91,14 @@ def test_the_total_of_a_window_has_the_moments_of_its_periods():
     factors, steps = np.array([[1.0], [3.0], [0.5]]), np.array([[2], [3], [4]])
     one = np.ones((1, 1))
     outlook = Outlook(
-        one, (2 * one,) * 6, (0.4 * one,) * 6, 0.5 * one, 0.3 * one, one, 0.2 * one, 0 * one
+        one,
+        np.full((6, 1, 1), 2.0),
+        np.full((6, 1, 1), 0.4),
+        0.5 * one,
+        0.3 * one,
+        one,
+        0.2 * one,
+        0 * one,
     )
     active, mean, dispersion = total_demand(outlook, window(factors, 0 * one, steps, 6))
     rates, second = 2 / 0.4 * factors, np.exp(0.2)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from eb_jax.core.compiling import quick_jit
 from eb_jax.core.precision import Array
 from eb_jax.decisions.ordering import rule
 from eb_jax.decisions.ordering.intervals import Clock, Interval
@@ -60,7 +61,7 @@ class Arrival(NamedTuple):
     deficit: Array
 
 
-@jax.jit
+@quick_jit
 @for_each_item
 def foresee(clock: Clock, terms: Terms, demand: jax.Array) -> Future:
     """Work out the rule for an item's paths."""
@@ -72,7 +73,7 @@ def foresee(clock: Clock, terms: Terms, demand: jax.Array) -> Future:
     return Future(so_far, interval, level, span, cap)
 
 
-@jax.jit
+@quick_jit
 @for_each_item
 def await_order(clock: Clock, terms: Terms, future: Future) -> Arrival:
     """Run the stock forward over the lead time, which no order placed today can change."""
@@ -106,7 +107,7 @@ def await_order(clock: Clock, terms: Terms, future: Future) -> Arrival:
     )
 
 
-@jax.jit
+@quick_jit
 @for_each_item
 def reorder_gaps(clock: Clock, terms: Terms, future: Future, charge: jax.Array) -> jax.Array:
     """The rule's gaps, (reviews, 1)."""
@@ -133,10 +134,10 @@ def _fill_rate(
     return 1 - average(short) / jnp.maximum(average(wanted), TINY)
 
 
-fill_rate = jax.jit(for_each_item(_fill_rate))
+fill_rate = quick_jit(for_each_item(_fill_rate))
 
 
-@jax.jit
+@quick_jit
 @for_each_item
 def least_for_fill_rate(clock: Clock, terms: Terms, future: Future, arrival: Arrival) -> jax.Array:
     """The fewest units that meet the floor on the fill rate."""

@@ -11,6 +11,7 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 
+from eb_jax.core.compiling import quick_jit
 from eb_jax.core.precision import Array
 from eb_jax.decisions.ordering import rule
 from eb_jax.decisions.ordering.future import Arrival, Future
@@ -21,7 +22,7 @@ from eb_jax.decisions.ordering.terms import Terms
 BLOCK = 4  # candidate orders simulated side by side
 
 
-@jax.jit
+@quick_jit
 @for_each_item
 def first_costs(
     clock: Clock,

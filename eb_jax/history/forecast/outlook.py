@@ -24,7 +24,7 @@ class Outlook(NamedTuple):
 
     Attributes:
         weight: The chance of the scenario. What is left is the chance that the item has ended.
-        mean: At each anchor, mean demand in a period.
+        mean: (anchors, scenarios, items) mean demand in a period.
         chance: At each anchor, that a period is active.
         batching: With `burstiness`, as in `filtering`.
         lifted_lumps: What multiplies those two in the demand that drivers add.
@@ -33,8 +33,8 @@ class Outlook(NamedTuple):
     """
 
     weight: Array
-    mean: tuple[Array, ...]
-    chance: tuple[Array, ...]
+    mean: Array
+    chance: Array
     batching: Array
     burstiness: Array
     lifted_lumps: Array
@@ -115,14 +115,15 @@ def total_demand(outlook: Outlook, window: Window) -> tuple[Array, Array, Array]
     The negative binomial with those two has the total's variance, and for one period it is exact.
     """
     xp = namespace(outlook, window)
-    exposure = [part + 1e-20 for part in window.exposure]
-    mean, chance = (sum(map(xp.multiply, exposure, x)) for x in (outlook.mean, outlook.chance))
-    chance /= sum(exposure)
+    exposure = window.exposure[:, None] + 1e-20
+    whole = exposure.sum(axis=0)
+    mean, chance = ((exposure * x).sum(axis=0) for x in (outlook.mean, outlook.chance))
+    chance /= whole
     active = -xp.expm1(window.periods * xp.log1p(-chance))
     own, shared = window.common or (0, 0)
     between = xp.expm1(outlook.doubt + outlook.drift * window.shared + shared)
     within = xp.expm1(outlook.doubt + outlook.drift * window.own + own)
-    lumps = 1 + sum(exposure[STEPS:]) / sum(exposure) * (outlook.lifted_lumps - 1)
+    lumps = 1 + exposure[STEPS:].sum(axis=0) / whole * (outlook.lifted_lumps - 1)
     within += (1 + within) * outlook.burstiness * lumps
     # The spread of the number of active periods comes first: for one period it cancels exactly.
     count = xp.maximum(active * (1 + (1 - chance) / (chance * window.periods)) - 1, 0)

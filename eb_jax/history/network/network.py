@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from eb_jax.core.compiling import quick_jit
 from eb_jax.core.precision import Array
 from eb_jax.history.filter.detection import UNSUSPECTED
 from eb_jax.history.filter.dynamics import ENDED, REGIMES, Dynamics
@@ -78,7 +79,7 @@ def look_ahead(
     return _adjusted(network, reading, carried)
 
 
-@jax.jit
+@quick_jit
 def _adjusted(network: Network, reading: Reading, carried: Array | None) -> Outlook:
     if carried is not None:
         reading = reading._replace(settings=reading.settings + carried)
@@ -114,8 +115,8 @@ def bounded(settings: Array, comeback: Array) -> Outlook:
     batching, burstiness, lifted_lumps, doubt = jnp.unstack(jnp.exp(spreads.clip(-20, 20)))
     return Outlook(
         weight=jax.nn.softmax(weight[0], axis=0) * jnp.where(_ENDED, comeback, 1),
-        mean=tuple(jnp.exp(mean)),
-        chance=tuple(jax.nn.sigmoid(chance.clip(-LOGIT_LIMIT, LOGIT_LIMIT))),
+        mean=jnp.exp(mean),
+        chance=jax.nn.sigmoid(chance.clip(-LOGIT_LIMIT, LOGIT_LIMIT)),
         batching=batching,
         burstiness=burstiness,
         lifted_lumps=lifted_lumps,

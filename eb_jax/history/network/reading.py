@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from eb_jax.core.compiling import quick_jit
 from eb_jax.core.precision import Array
 from eb_jax.history.filter.averages import HALF_LIVES, LIFTED
 from eb_jax.history.filter.dynamics import ENDED, REGIMES, Dynamics
@@ -38,7 +39,7 @@ class Reading(NamedTuple):
     comeback: Array
 
 
-@jax.jit
+@quick_jit
 def read(dynamics: Dynamics, reach: Array, state: State, typical: Array) -> Reading:
     """One block's reading. `typical` is each item's usual factor."""
     belief, past, counts, _ = state

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
+from jax.flatten_util import ravel_pytree
 
 from eb_jax.core.batching import pad
 from eb_jax.core.precision import Array
@@ -72,13 +73,13 @@ def log_likelihood(
     if sold_out is not None:
         mass = jnp.where(sold_out, at_least(jnp.maximum(demand, 1), mean, dispersion)[0], mass)
     selling = outlook.weight * active
-    otherwise = jnp.where(demand > 0, 0, jnp.maximum(1 - sum(selling), 0))
-    total = (demand + 1) * sum(selling * mass) + otherwise + _UNEXPLAINED / (demand + 2)
+    otherwise = jnp.where(demand > 0, 0, jnp.maximum(1 - selling.sum(axis=0), 0))
+    total = (demand + 1) * (selling * mass).sum(axis=0) + otherwise + _UNEXPLAINED / (demand + 2)
     return jnp.where(scored, jnp.log(total), 0)
 
 
-def _gradient(network: Network, batch: Examples, precision: Array) -> tuple[Weights, Array]:
-    """Of the loss; and the share of the examples that were dropped because theirs overflowed."""
+def _gradient(network: Network, batch: Examples) -> tuple[Weights, Array]:
+    """Of the likelihood's loss; and the share of examples dropped because theirs overflowed."""
 
     def look_ahead(weights: Weights) -> Outlook:
         return adjust(network._replace(weights=weights), batch.reading)
@@ -91,22 +92,22 @@ def _gradient(network: Network, batch: Examples, precision: Array) -> tuple[Weig
     # A loop over the targets keeps XLA from fusing everything into one slow scalar loop.
     targets = jax.tree.map(lambda x: jnp.moveaxis(x, -2, 0), batch[1:])
     slope = over_rows(add, jax.tree.map(jnp.zeros_like, outlook), targets, len(batch.demand))
-    finite = jnp.isfinite(sum(jax.tree.leaves(slope))).all(axis=0)
-    (slope,) = back(jax.tree.map(lambda x: jnp.where(finite, x, 0), slope))
-    return jax.tree.map(lambda g, x: g + precision * x, slope, network.weights), 1 - finite.mean()
+    finite = jnp.isfinite(sum(x.reshape(-1, _BATCH).sum(axis=0) for x in slope))
+    return *back(jax.tree.map(lambda x: jnp.where(finite, x, 0), slope)), 1 - finite.mean()
 
 
 @jax.jit
 def _train(network: Network, batches: Examples, precision: Array, steps: Array) -> tuple:
     optimiser = optax.chain(optax.clip_by_global_norm(1.0), optax.scale_by_adam(eps=1e-4))
+    first, unravel = ravel_pytree(network.weights)  # one vector compiles quicker than five
 
     def advance(step: Array, carry: tuple, batch: Examples) -> tuple:
         weights, state, dropped = carry
-        gradient, more = _gradient(network._replace(weights=weights), batch, precision)
-        direction, state = optimiser.update(gradient, state)
+        gradient, more = _gradient(network._replace(weights=unravel(weights)), batch)
+        direction, state = optimiser.update(ravel_pytree(gradient)[0] + precision * weights, state)
         size = jnp.float32(_LEARNING_RATE * jnp.minimum((step + 1) / 20, 1) * (1 - step / steps))
-        return jax.tree.map(lambda x, d: x - size * d, weights, direction), state, dropped + more
+        return weights - size * direction, state, dropped + more
 
-    start = network.weights, optimiser.init(network.weights), jnp.float32(0)
+    start = first, optimiser.init(first), jnp.float32(0)
     weights, _, dropped = over_rows(advance, start, batches, steps)
-    return weights, dropped / steps
+    return unravel(weights), dropped / steps
