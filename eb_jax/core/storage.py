@@ -36,7 +36,7 @@ KINDS = {
     "history_averages_3": "history.filter.averages.Averages",
     "history_belief": "history.filter.filtering.Belief",
     "history_calendar": "history.data.calendar.Calendar",
-    "history_counts": "history.filter.averages.Counts",
+    "history_counts": "history.filter.filtering.Counts",
     "history_course": "history.catalogue.course.Course",
     "history_driver": "history.data.drivers.Driver",
     "history_dynamics": "history.filter.dynamics.Dynamics",

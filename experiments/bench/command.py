@@ -19,7 +19,7 @@ import os, eb_jax as eb
 if hasattr(eb, "cache_kernels"):
     eb.cache_kernels(os.environ["XDG_CACHE_HOME"])
 sales = eb.read_sales({str(ROOT / "examples/history.csv")!r})
-fit = eb.fit_history(sales.history, dates=sales.dates)
+fit = eb.fit_history(sales.units, dates=sales.dates)
 eb.replenish(fit, on_hand=2, lead_time=1, holding_cost=0.012, shortage_cost=0.4)
 """
 

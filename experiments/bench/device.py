@@ -1,4 +1,4 @@
-"""Sweeps, fits of histories and orders on an accelerator; and, on any machine, what decides their speed there."""
+"""Sweeps, histories and orders on an accelerator; and, anywhere, what decides their speed there."""
 
 import argparse
 import json

@@ -9,6 +9,7 @@ from eb_jax.history.filter.dynamics import ENDED, STEADY_KINDS, first_guess, ste
 from eb_jax.history.filter.filtering import Periods
 from eb_jax.history.filter.steadiness import gamma_mixture, steadiness
 from eb_jax.history.forecast.outlook import Outlook, total_demand, window
+from eb_jax.history.hyperparameters import HYPER
 
 
 def periods(sales, factor=1.0, sold_out=None):
@@ -65,9 +66,11 @@ def test_ends_and_comebacks_are_those_of_the_exact_hidden_markov_model():
         )
     chances, silence = np.array([1.0, 0.0]), 0
     for units in sales:
-        silence = 0 if units else silence + 1
+        stray = HYPER.strays * comeback * (patience / (patience + silence)) ** 2
+        ended = stray / (units * (units + 1)) if units else 1 - stray
+        chances *= [stats.poisson.pmf(units, 2), ended]
+        silence = np.floor(silence * chances[1] / chances.sum()) if units else silence + 1
         back = comeback * (patience / (patience + silence)) ** 2
-        chances *= [stats.poisson.pmf(units, 2), units == 0]
         chances = chances @ [[1 - end, end], [back, 1 - back]]
     assert log_likelihood[0] == pytest.approx(np.log(chances.sum()), abs=0.01)
     assert state.belief.weight[ENDED, 0] == pytest.approx(chances[1] / chances.sum(), rel=1e-3)

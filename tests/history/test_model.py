@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -72,12 +74,16 @@ def test_it_learns_each_items_lumpiness(drifting_fit):
     assert none[300:][similar[300:]].mean() > 3 * none[:300][similar[:300]].mean()
 
 
-@pytest.mark.parametrize("horizon", [1, 3, 6])
-def test_promised_service_is_achieved(drifting, drifting_fit, horizon):
-    demand, actual = drifting_fit.predict(horizon), drifting[:, 24 : 24 + horizon].sum(axis=1)
-    for target in (0.5, 0.9):
+def test_promised_service_is_achieved():
+    """On so many items that chance moves the share served by under 0.01."""
+    rng = np.random.default_rng(0)
+    log_rates = rng.normal(0, 0.7, (3000, 1)) + rng.normal(0, 0.2, (3000, 30)).cumsum(axis=1)
+    sales = rng.poisson(np.exp(log_rates)) * np.repeat([1.0, 6.0], 1500)[:, None]
+    fit = eb.fit_history(sales[:, :24])
+    for horizon, target in itertools.product((1, 3, 6), (0.5, 0.9)):
+        demand, actual = fit.predict(horizon), sales[:, 24 : 24 + horizon].sum(axis=1)
         stock = demand.quantile(target)
-        assert np.mean(actual <= stock) == pytest.approx(demand.cdf(stock).mean(), abs=0.055)
+        assert np.mean(actual <= stock) == pytest.approx(demand.cdf(stock).mean(), abs=0.05)
 
 
 def test_a_new_item_is_predicted_like_the_catalogue():

@@ -72,7 +72,8 @@ class Change(NamedTuple):
 def standing(suspect: Suspect, now: Glance, sales: Array) -> Change:
     """The jump, launch or return that is suspected, if the evidence so far bears it out."""
     what, age, before = suspect
-    launched = (what == LAUNCH) & _telling(before, now.level, now.lumps)
+    # A few periods that begin with a sale overstate a slow item's level.
+    launched = (what == LAUNCH) & _telling(before, now.level / 1.5, now.lumps)
     launched &= sales > age.clip(1, 2)  # it went on selling
     found = (what == JUMP) & _moved(suspect, now) & (age > 0) | launched | (what == RETURN)
     return Change(what * (found & (now.ended < 1 - SURE)), age, before * (what == JUMP), now.level)

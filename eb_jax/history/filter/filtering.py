@@ -150,7 +150,7 @@ def condition_on(
     centre = mean + 0.5
     beyond, further = centre / (centre + sales), centre / (centre + sales + 1)
     surprise = beyond * further * (sales + 1) / centre
-    leap, stray = surprise * (beyond + further), 1 / (1 + 2 * sales)
+    leap, stray = surprise * (beyond + further), 1 / jnp.maximum(sales, 1)
     squared_error, seen = (sales / mean - 1) ** 2, jnp.ones_like(mean)
     if period.sold_out is not None:
         censored = period.sold_out & sold
@@ -165,9 +165,10 @@ def condition_on(
 
     # The chances of the three explanations. A first period has no level to be an outlier from.
     outlier, selling = dynamics.outlier * (past.observed > 0), weight * _LIVE * observed
-    stray *= HYPER.strays * comeback_hazard(dynamics, past.silence) * (past.sales > 0)
+    straying = HYPER.strays * comeback_hazard(dynamics, past.silence) * (past.sales > 0)
     ordinary *= selling * (1 - outlier - dynamics.jump)
-    unmoved = selling * surprise * outlier + (weight - selling) * jnp.where(sold, stray, 1)
+    ended = jnp.where(sold, straying * stray, 1 - straying * observed)
+    unmoved = selling * surprise * outlier + (weight - selling) * ended
     jump = (selling * leap).sum(axis=0) * dynamics.jump
     total = (ordinary + unmoved).sum(axis=0) + jump
     ordinary, unmoved, jump = ordinary / total, unmoved / total + _TINY, jump / total
