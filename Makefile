@@ -13,7 +13,7 @@ PYTEST := $(KERNELS) $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist 
 .PHONY: demo test test-slow test-lowest lint docs notebooks bench lock
 
 demo: $(VENV)/run.stamp
-	$(BIN)/eb-jax plan examples/catalogue.csv --revenue price --cost '0.6*price' --fixed-cost 2
+	$(BIN)/eb-jax order --settings examples/monthly.toml -o orders.xlsx
 
 test: $(VENV)/dev.stamp
 	$(PYTEST) -m "not slow"

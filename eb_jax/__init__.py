@@ -10,7 +10,7 @@ array([0, 0, 0, 0, 0, 0, 0, 0, 6, 6])
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Names load on first use, so that `eb-jax --help` does not wait for JAX.
 # Each is listed twice: here for type checkers, and in _HOMES for the interpreter.

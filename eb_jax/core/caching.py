@@ -32,6 +32,9 @@ def cache_kernels(
 
     Returns:
         The folder, or None if it could not be made.
+
+    >>> import eb_jax as eb
+    >>> folder = eb.cache_kernels()  # doctest: +SKIP
     """
     if isinstance(max_bytes, bool) or not isinstance(max_bytes, int | float) or not max_bytes > 0:
         problem = f"max_bytes must be a positive number, but found {max_bytes!r}"
