@@ -1,5 +1,6 @@
 """Offers, minimums and parts of periods, against enumeration and plain simulation."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from scipy import stats
 
 import eb_jax as eb
+from eb_jax.decisions.ordering import purchase
 from eb_jax.decisions.ordering.forecasts import Forecast
 from eb_jax.decisions.ordering.minimums import Menus, meet_minimums
 from eb_jax.decisions.ordering.sourcing import Offers, choose
@@ -117,3 +119,68 @@ def test_parts_of_a_period_match_the_poisson_law():
     assert table["stockout_risk"][0] == pytest.approx(stats.poisson(6).sf(6), abs=0.04)
     assert table["expected_demand"] == pytest.approx([26, 26], rel=0.02)
     assert table["order"] + [6, 0] == pytest.approx([stats.poisson(26).ppf(0.9)] * 2, abs=1)
+
+
+def costs_of_orders(rate, held, offers, holding, shortage):
+    """For each size of today's order: what is paid, and all costs from now on, less a constant.
+
+    By relative value iteration, with backorders and no lead time. Later orders have no budget.
+    """
+    stock, units = np.arange(-60, 200), np.arange(120)
+    price = np.min([np.where((units % k == 0) & (units >= m), p, np.inf) for p, k, m in offers], 0)
+    paid, chance = np.r_[0, price[1:] * units[1:]], stats.poisson(rate).pmf(units[:40])
+    left = stock[:, None] - units[:40]
+    period = (holding * left.clip(0) - shortage * left.clip(max=0)) @ chance
+    value, after = np.zeros(len(stock)), (stock[:, None] + units).clip(max=stock[-1]) - stock[0]
+    for _ in range(600):
+        costs = paid + (period + value[(left - stock[0]).clip(0)] @ chance)[after]
+        value = costs.min(axis=1) - costs.min()
+    return paid, costs[held - stock[0]]
+
+
+@pytest.mark.slow
+def test_offers_within_a_budget_come_close_to_the_best_of_all_combinations():
+    regrets, names = [], {"cost": "price", "pack_size": "pack", "min_order": "least"}
+    terms = {"lead_time": 0, "holding_cost": 0.15, "shortage_cost": 5, "backorders": True}
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        rate, held, offers = rng.choice([2, 5, 12], 3), rng.integers(0, 4, 3), []
+        for price in rng.uniform(5, 15, 3):
+            large = price * rng.uniform(0.85, 0.97), 1, rng.choice([24, 48])
+            boxed = price * rng.uniform(0.9, 1.05), rng.choice([6, 12]), 1
+            offers.append([(price, 1, 1), large, boxed])
+        rows = pl.DataFrame(np.vstack(offers), list(names.values()), orient="row")
+        rows = rows.with_columns(item=np.repeat(list("XYZ"), 3), seller=np.tile(list("AAB"), 3))
+        sold = {"item": list("XYZ"), "sold": rate * 10**6, "exposure": 1e6, "stock": held}
+        sales = eb.read_sales(pl.DataFrame(sold), join=rows)
+        each = [costs_of_orders(*item, 0.15, 5) for item in zip(rate, held, offers, strict=True)]
+        paid, cost = (functools.reduce(np.add.outer, x) for x in zip(*each, strict=True))
+        for budget in np.array([0.15, 0.4, 0.8]) * paid.ravel()[cost.argmin()]:
+            found = eb.order(
+                sales, on_hand="stock", supplier="seller", order_budget=budget, **terms, **names
+            )
+            assert found.spend <= budget
+            at, best = tuple(found.order), cost[paid <= budget].min()
+            regrets.append((cost[at] + found.spend - paid[at] - best) / (cost[0, 0, 0] - best))
+    assert np.mean(regrets) < 0.02
+    assert max(regrets) < 0.15
+
+
+def test_offers_can_be_chosen_on_totals():
+    sales = pl.DataFrame({"item": ["A", "B"], "sold": 20_000_000, "exposure": 1e6})
+    offers = pl.DataFrame({"item": "A", "seller": ["X", "Y"], "price": [3, 2], "wait": 0.3})
+    terms = {"holding_cost": 1, "shortage_cost": 9, "backorders": True, "lead_time": "wait"}
+    read = eb.read_sales(sales, join=offers)
+    found = eb.order(read, on_hand=6, supplier="seller", cost="price", **terms)
+    assert found.table()["supplier"][0] == "Y"
+
+
+def test_a_long_list_has_no_more_put_off_than_a_short_one(monkeypatch):
+    """Sixty slow sellers reach the minimum cheaply together, and two dozen of them do not."""
+    items = [f"K{number}" for number in range(60)]
+    sales = pl.DataFrame({"item": items, "sold": 200_000, "exposure": 1e6, "seller": "A"})
+    terms = {"lead_time": 0, "holding_cost": 0.1, "shortage_cost": 60, "backorders": True}
+    terms |= {"on_hand": [0] * 5 + [2] * 55, "max_stock": 3, "cost": 10, "supplier": "seller"}
+    for many in (purchase._MANY, 10):
+        monkeypatch.setattr(purchase, "_MANY", many)
+        assert eb.order(sales, supplier_minimum=650, **terms).spend == 650

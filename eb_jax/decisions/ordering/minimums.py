@@ -106,6 +106,37 @@ def meet_minimums(menus: Menus, supplier: Ints, minimum: Floats, money: float) -
     return packs
 
 
+def best_menus(rivals: Sequence[Menus], money: float) -> Ints:
+    """For each item, which of its menus to order from, for the most saving within a budget."""
+    spend = np.hstack([menus.packs * menus.pack_cost[:, None] for menus in rivals])
+    saving, rows = np.hstack([menus.saving for menus in rivals]), np.arange(len(spend))
+
+    def best_at(price: Floats) -> Ints:
+        return (saving - price * spend).argmax(axis=1)
+
+    def too_dear(price: Floats) -> Bools:
+        return spend[rows, best_at(price)].sum(keepdims=True) > money
+
+    price = _highest(too_dear, np.zeros(1), np.full(1, 1e9)) * (1 + 1e-6) + 1e-9
+    at = best_at(price)
+    doubtful = _by_doubt(spend, saving - price * spend, at)[:_ITEMS_IN_DOUBT]
+    spare = money - spend[rows, at].sum() + spend[doubtful, at[doubtful]].sum()
+    points = np.arange(spend.shape[1])[:, None]
+    front = _combined([_Front(spend[row], saving[row], points) for row in doubtful], 0, spare)
+    if len(front.spend):
+        at[doubtful] = front.packs[front.saving.argmax()]
+    return at * len(rivals) // len(points)
+
+
+def _by_doubt(spend: Floats, surplus: Floats, at: Ints) -> Ints:
+    """The items, from the one that gives up least for each unit of money by leaving `at`."""
+    own = np.arange(len(at)), at, None
+    moved = np.abs(spend - spend[own])
+    return np.argsort(
+        np.fmin.reduce((surplus[own] - surplus) / np.where(moved > 0, moved, np.nan), 1)
+    )
+
+
 def _highest(holds: Callable[[Floats], Bools], low: Floats, high: Floats) -> Floats:
     """Where falling conditions last hold. Prices span many scales, so it bisects their arcsinh."""
     low, high = np.arcsinh(1e6 * low), np.arcsinh(1e6 * high)
@@ -122,9 +153,8 @@ def _orders_of(
     """One supplier's orders that reach its minimum. Only the items most in doubt leave `at`."""
     packs, saving, pack_cost = (part[items] for part in menus)
     spend, rows = packs * pack_cost[:, None], np.arange(len(items))
-    surplus, moved = saving - price * spend, np.abs(spend - spend[rows, at, None])
-    regret = (surplus[rows, at, None] - surplus) / np.where(moved > 0, moved, np.nan)
-    doubtful, settled = np.split(np.argsort(np.fmin.reduce(regret, axis=1)), [_ITEMS_IN_DOUBT])
+    surplus = saving - price * spend
+    doubtful, settled = np.split(_by_doubt(spend, surplus, at), [_ITEMS_IN_DOUBT])
     # No choice can be best that gives up more than `at` does by passing the minimum.
     slack = np.inf if np.isfinite(money) else -price * (spend[rows, at].sum() - minimum)
     fixed = settled, at[settled]

@@ -12,7 +12,7 @@ from eb_jax.decisions.ordering.cash import Curves, within_cash
 from eb_jax.decisions.ordering.chunks import map_shelves
 from eb_jax.decisions.ordering.decide import Decision
 from eb_jax.decisions.ordering.forecasts import Forecast, as_forecast
-from eb_jax.decisions.ordering.minimums import Menus, meet_minimums
+from eb_jax.decisions.ordering.minimums import Menus, best_menus, meet_minimums
 from eb_jax.decisions.ordering.replenish import Orders, as_orders, best_orders
 from eb_jax.decisions.ordering.shelf import Shelf
 from eb_jax.decisions.ordering.sourcing import Offers, choose
@@ -21,8 +21,8 @@ from eb_jax.decisions.ordering.timing import Deliveries, in_steps, step_length
 
 _ADDED = 11  # larger orders that are priced, for a supplier who falls short
 _FEW = 256  # items, for which pricing them all costs nothing
-# Beyond so many items, only each supplier's fastest sellers by value are looked at again.
-_MANY, _FASTEST = 2000, 24
+# Beyond so many items, a supplier's are looked at again only until they cover twice its gap.
+_MANY, _COVER, _FEWEST = 2000, 2, 6
 
 
 class Purchase(NamedTuple):
@@ -60,24 +60,35 @@ def purchase(
             closer = np.where(changed, close, closer)
         return changed
 
-    def afforded() -> Floats:
-        if budget is None or best.curves is None:
-            return best.order
-        return within_cash(best.curves, terms.pack_size, offers.price[chosen], budget)
+    def net_curves() -> Menus:
+        """What each order saves, less what its offer loses against the one first chosen."""
+        assert best.curves is not None
+        premium = (offers.price[chosen] - offers.price[first]).clip(0) * terms.pack_size
+        later = terms.shortage_cost * (best.figures["short_before_arrival"] - short_at_first).clip(
+            0
+        )
+        packs, saving = best.curves
+        saving = saving - premium[:, None] * packs - later[:, None] * (packs > 0)
+        return Menus(packs, saving, offers.price[chosen] * terms.pack_size)
+
+    def afforded(budget: Budget) -> Floats:
+        return within_cash(Curves(*net_curves()[:2]), terms.pack_size, offers.price[chosen], budget)
 
     # Offers are chosen before the orders are known, which may show another to suit better.
     switch(_break_reached(offers, chosen, best.order))
-    order = afforded()
-    if best.curves is not None and (order < best.order).any():
-        scarcity = _scarcity(
-            best.curves, order / terms.pack_size, offers.price[chosen] * terms.pack_size
-        )
-        thrifty = choose(whole, offers, due, start, scarcity)
-        if switch(np.where(best.order > 0, thrifty, chosen)).any():
+    first, short_at_first = chosen, best.figures["short_before_arrival"]
+    order = best.order if budget is None else afforded(budget)
+    if budget is not None and (order < best.order).any() and len(offers.item) > len(order):
+        scarcity = _scarcity(net_curves(), order / terms.pack_size)
+        smallest = offers.least(offers.price * offers.terms.least_order)
+        wanted, rivals, menus = best.order > 0, [first], [net_curves()]
+        for rival in (choose(whole, offers, due, start, scarcity), smallest):
+            switch(np.where(wanted, rival, first))
             switch(_break_reached(offers, chosen, best.order))
-            order = afforded()
-    if switch(_affordable(offers, chosen, (order == 0) & (best.order > 0))).any():
-        order = afforded()
+            rivals.append(chosen)
+            menus.append(net_curves())
+        switch(np.choose(best_menus(menus, float(budget.amount)), rivals))
+        order = afforded(budget)
     price, moved = offers.price[chosen], np.full(len(order), -1)
     alone, supplier = order, offers.supplier[chosen]
     cash = np.inf if budget is None else float(budget.amount)
@@ -85,17 +96,18 @@ def purchase(
     if (short := (value > 0) & (value < minimum * (1 - 1e-9))).any():
         grows = short[supplier] | (budget is not None and len(order) <= _FEW)
         some = everyone[grows | (budget is not None)]
+        gap = (minimum - value * (budget is None))[supplier]
         if grows.sum() > _MANY:
-            grows &= _rank(supplier, -price * whole.mean * (terms.most_packs > 0)) < _FASTEST
-        gap = np.where(grows, (minimum - value * (budget is None))[supplier], 0)
+            grows &= _likely_to_grow(best, forecast, terms, price, supplier, gap)
         room = np.minimum(terms.most_packs, _before_next_break(offers, chosen, best.order))
-        menus = take(_menus(best, forecast, terms, closer, price, gap, room), some)
+        sizes = take(_menus(best, forecast, terms, closer, price, gap * grows, room), some)
         order = order.copy()
-        order[some] = meet_minimums(menus, supplier[some], minimum, cash) * terms.pack_size[some]
+        order[some] = meet_minimums(sizes, supplier[some], minimum, cash) * terms.pack_size[some]
         shut = (np.bincount(supplier, order, len(minimum)) == 0) & (minimum > 0)
         if budget is None and (waiting := shut[supplier] & (alone > 0)).any():
             others = offers._replace(usable=offers.usable & ~shut[offers.supplier])
-            other = choose(whole, others, due, start)
+            rows, other = np.flatnonzero(waiting[offers.item]), chosen.copy()
+            other[waiting] = rows[choose(whole, take(others, rows), due, start)]
             pays = best.figures["saving"] > (offers.price[other] - price) * alone
             changed = switch(np.where(waiting & others.usable[other] & pays, other, chosen))
             switch(np.where(changed, _break_reached(offers, chosen, best.order), chosen))
@@ -108,17 +120,28 @@ def purchase(
     )
 
 
-def _scarcity(curves: Curves, packs: Floats, pack_cost: Floats) -> float:
+def _scarcity(menus: Menus, packs: Floats) -> float:
     """What the money that a budget withholds would have saved, a unit."""
-    kept = np.where(curves.packs <= packs[:, None], curves.saving, -np.inf).max(axis=1)
-    withheld = (curves.packs[:, -1] - packs) @ pack_cost
-    return float((curves.saving[:, -1] - kept).clip(0).sum() / max(withheld, 1e-12))
+    kept = np.where(menus.packs <= packs[:, None], menus.saving, -np.inf).max(axis=1)
+    withheld = (menus.packs[:, -1] - packs) @ menus.pack_cost
+    return float((menus.saving[:, -1] - kept).clip(0).sum() / max(withheld, 1e-12))
 
 
-def _rank(group: Ints, values: Floats) -> Ints:
-    """Each value's place in its group, from 0 for the least."""
-    order = np.lexsort((values, group))
-    return (np.arange(len(order)) - np.searchsorted(group[order], group[order]))[np.argsort(order)]
+def _likely_to_grow(
+    best: Decision, forecast: Forecast, terms: Terms, price: Floats, supplier: Ints, gap: Floats
+) -> Bools:
+    """Each supplier's items of which one more lot costs least to carry, enough to fill its gap."""
+    sold = forecast.mean * terms.review + 1e-9
+    holding, short = terms.holding_cost * terms.review, 1 - best.figures["service_level"]
+    carrying = (
+        holding * (1 + (terms.pack_size + 1) / sold / 2) - (holding + terms.shortage_cost) * short
+    )
+    order = np.lexsort((carrying / (price + 1e-12), supplier))
+    spare = terms.most_packs * terms.pack_size - best.order
+    lots = (price * np.minimum(np.maximum(sold, terms.pack_size), spare))[order]
+    start, before = np.searchsorted(supplier[order], supplier[order]), lots.cumsum() - lots
+    needed = before - before[start] < _COVER * gap[order]
+    return (needed | (np.arange(len(order)) - start < _FEWEST))[np.argsort(order)]
 
 
 def _breaks(offers: Offers, chosen: Ints) -> Bools:
@@ -142,13 +165,6 @@ def _before_next_break(offers: Offers, chosen: Ints, order: Floats) -> Floats:
     least = offers.terms.least_order
     ahead = np.where(_breaks(offers, chosen) & (least > order[offers.item]), least, np.inf)
     return np.ceil(ahead[offers.least(ahead)] / offers.terms.pack_size[chosen]) - 1
-
-
-def _affordable(offers: Offers, chosen: Ints, cut: Bools) -> Ints:
-    """Where the budget leaves nothing for a large lot, the offer that can start smallest."""
-    least = offers.terms.least_order
-    smallest = offers.least(offers.price * least)
-    return np.where(cut & (least[smallest] < least[chosen]), smallest, chosen)
 
 
 def _menus(

@@ -31,7 +31,7 @@ _HALVINGS = 8
 
 
 class Offers(NamedTuple):
-    """Ways to buy, sorted by item. Every item has at least one."""
+    """Ways to buy, sorted by item."""
 
     item: Array
     supplier: Array  # numbered from 0
@@ -42,7 +42,7 @@ class Offers(NamedTuple):
     def least(self, values: Floats) -> Ints:
         """Each item's offer with the least value; of equals, the cheapest and then the first."""
         order = np.lexsort((self.price, values, ~self.usable, self.item))
-        return order[np.searchsorted(self.item, np.arange(self.item[-1] + 1))]
+        return order[np.flatnonzero(np.diff(self.item, prepend=-1))]
 
 
 class _Total(NamedTuple):
@@ -88,16 +88,17 @@ class _Total(NamedTuple):
 def choose(
     forecast: Forecast, offers: Offers, due: Deliveries, start: float, scarcity: float = 0.0
 ) -> Ints:
-    """Each item's offer. `scarcity` is what a unit of money would save elsewhere in a budget."""
+    """An offer for each item that has any. `scarcity` is what money saves elsewhere in a budget."""
     item, terms = offers.item, offers.terms
-    if len(item) == len(forecast.mean):
+    own = np.unique(item, return_inverse=True)[1]
+    if len(item) == own[-1] + 1:
         return np.arange(len(item))
     lead_time, review, holding = terms.lead_time, terms.review, terms.holding_cost
     longest = np.full(len(item), (lead_time + review).max())
     horizons = lead_time, lead_time + review, longest, 2 * longest
     before, through, far, farther = _totals(forecast, item, start, *horizons)
     rate = np.maximum(through.mean / (lead_time + review), 1e-9)
-    rate = rate[offers.least(-lead_time)][item]  # one for all of an item's offers
+    rate = rate[offers.least(-lead_time)][own]  # one for all of an item's offers
 
     shortage = terms.shortage_cost / np.where(terms.backorders, 1, review)
     floor = np.maximum(terms.min_service, terms.min_fill_rate)
@@ -111,7 +112,7 @@ def choose(
     rise = farther.variance / (farther.mean + 1e-12) - far.variance / (far.mean + 1e-12)
     standing += holding * (span - 1) / 2 * np.clip(rise / (farther.mean - far.mean + 1e-12), 0, 1)
     fits = terms.most_packs > 0
-    usual = offers.least(np.where(fits, standing, np.inf))[item]
+    usual = offers.least(np.where(fits, standing, np.inf))[own]
 
     stock = terms.on_hand - terms.owed * (1 - terms.backorders)
     short = before.beyond(stock + due.by(item, lead_time))
@@ -127,13 +128,13 @@ def choose(
 
 
 def _totals(forecast: Forecast, item: Ints, start: float, *horizons: Floats) -> list[_Total]:
-    """Interpolated between a few horizons: the mean, and the variance over the mean."""
+    """Interpolated between a few whole horizons: the mean, and the variance over the mean."""
     assert forecast.moments is not None
-    knots = np.unique(horizons)
-    knots = knots[knots > 0]
+    knots = np.unique([np.floor(horizons), np.ceil(horizons)]).clip(1)
     if len(knots) > _KNOTS:
-        knots = np.geomspace(knots[0], knots[-1], _KNOTS)
-    asked = np.array([forecast.moments(float(knot), start) for knot in knots])
+        knots = np.geomspace(knots[0], knots[-1], _KNOTS).round()
+    knots = np.unique(knots).astype(int)
+    asked = np.array([forecast.moments(knot, start) for knot in knots.tolist()])
     means = np.r_[0 * asked[:1, 0], asked[:, 0]]
     ratios = np.r_[np.ones_like(means[:1]), asked[:, 1] / (asked[:, 0] + 1e-300)]
     found = []
