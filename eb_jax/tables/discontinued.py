@@ -10,12 +10,11 @@ from eb_jax.tables import names
 from eb_jax.tables.assemble.columns import holders
 from eb_jax.tables.names import any_word
 from eb_jax.tables.options import Condition, ReadOptions
-from eb_jax.tables.parse.dates import spells_date
 from eb_jax.tables.rows.filters import meets
 from eb_jax.tables.rows.items import Rows
 from eb_jax.tables.rows.states import SELLABLE, UNSELLABLE, flags, parts_stock, says
 from eb_jax.tables.table import Table
-from eb_jax.tables.time.dated_rows import days_of
+from eb_jax.tables.time.dated_rows import dates_if_any
 from eb_jax.tables.wording import counted, listed, quoted
 
 _ENDED = (
@@ -91,7 +90,9 @@ def ended_rows(table: Table, column: int, asked: bool = False) -> np.ndarray:
             return answers[1] if answers[1].any() or not answers[0].any() else ~answers[0]
         if not is_status:
             counts_units = says(name, UNSELLABLE) and all(map(str.isdigit, labels))
-            return answers[0] & (asked or not counts_units) & ~_still_to_come(table, column)
+            # A date, as under "Discontinued on", may lie ahead.
+            ahead = dates_if_any(table, column).days > np.datetime64(table.options.as_of, "D")
+            return answers[0] & (asked or not counts_units) & ~ahead
     ended = [label for label in labels if says(label, ENDED)]
     known = f"{ENDED}|{_LIVE}|{SELLABLE}|{UNSELLABLE}"
     unknown = [label for label in labels if not says(label, known)]
@@ -108,17 +109,6 @@ def ended_rows(table: Table, column: int, asked: bool = False) -> np.ndarray:
         if is_status:
             table.notes.append(problem)
     return table.holds(column, ended)
-
-
-def _still_to_come(table: Table, column: int) -> np.ndarray:
-    """The rows whose date, as under "Discontinued on", lies ahead."""
-    dated = list(filter(spells_date, table.labels(column)))
-    today = table.options.as_of
-    rows = table.holds(column, dated)
-    ahead = np.zeros(len(table), bool)
-    if dated and today is not None:
-        ahead[rows] = days_of(table.where(rows), [column]) > today
-    return ahead
 
 
 def _candidates(

@@ -99,7 +99,9 @@ TOTAL = (
     r"((grand|sub|overall) ?)?(totals?|sum|summe|gesamt|gesamtergebnis|totaal|totale|all|"
     r"итого|всего|razem|celkem|合计|合計)"
 )
-DOCUMENT = rf"(sales?|pos)?({_PAPER})({_CODE}|reference|name)?|sales?({_CODE})|parent|num"
+DOCUMENT = (
+    rf"(sales?|pos|purchase)?({_PAPER}|po)({_CODE}|reference|name)?|sales?({_CODE})|parent|num"
+)
 PLACE = (rf"(store|shop|branch|site|warehouse|location|outlet|plant|depot|filiale)({_CODE}|name)?",)
 LABEL = (*ITEM, *DATE, *PLACE, DOCUMENT)  # what a report may write once for several rows
 CATEGORY = r".*(category|group|class|department|dept|brand|supplier|vendor|author|family|type).*"
@@ -115,6 +117,9 @@ NOT_A_COUNT = (
 )
 STATUS = r".*(status(code|name|text|label|desc.*)?|state|statut|estado|stato)|result|outcome"
 NOT_STATUS = r".*(mail|sms|sync|print|notif|marketing|customer|subscription).*"
+NOT_GOODS_STATUS = (
+    rf"{NOT_STATUS}|.*(pay|invoic|bill|approv|tax|ship(to|ping)|vendor|supplier|item|product).*"
+)
 MOVEMENT = (
     r"(stock|goods|inventory)?(movement|mvt|move)(type|code)?|bwart|bewegungsart|dc|debitcredit.*|"
     r"shkzg|inout|(tipo|type)?(de|di)?(movimi?ento|mouvement)|(bewegung|buchung)s(art|typ)|"
@@ -165,5 +170,6 @@ LEFT_ON_SHELF = (
     STOCK,
     r".*(availability|closing.*|stocklevel|onshelf|left(over)?|remaining|(eod|ending)stock)|soh|qoh",
 )
+FISCAL = r"(?i)(?<![a-z])fy(?![a-z])|fiscal"  # searched for in a name or a label
 FIRST_DAY = r"(promo|promotion|valid|date)?(start|from|begin)(s|date|day)?"
 LAST_DAY = r"(promo|promotion|valid|date)?(end|to|until)(s|date|day)?"

@@ -9,14 +9,30 @@ import polars as pl
 from eb_jax.core.audience import arg
 from eb_jax.tables import names
 from eb_jax.tables.assemble.columns import added, holders, per_item, row_numbers
-from eb_jax.tables.discontinued import ended_rows, marking_columns
+from eb_jax.tables.discontinued import ENDED, ended_rows, marking_columns
+from eb_jax.tables.options import refusal
+from eb_jax.tables.parse.numbers import holds_numbers
 from eb_jax.tables.parse.values import parse_sum
+from eb_jax.tables.rows import states
 from eb_jax.tables.rows.items import Rows
-from eb_jax.tables.wording import listed, quoted
+from eb_jax.tables.table import Table
+from eb_jax.tables.time.dated_rows import dates_if_any
+from eb_jax.tables.wording import counted, listed, quoted
 
 SUPPLY = ("cost", "lead_time", "pack_size", "min_order", "order_cost", "supplier_minimum")
 # Costs are often given as a share of the price.
 OF_OFFERS = (*SUPPLY, "holding_cost", "shortage_cost", "review")
+_OF_LOT = ("min_order", "pack_size")
+_OFFER_STATUS = r"(supplier|vendor|offer|price|quote|contract)?(status|state)"
+_LAPSED = f"{ENDED}|{names.any_word('expired superseded suspended abgelaufen')}"
+_VALID_FROM = r"(valid|effective|date)from|effective(date)?|(start(ing)?|from)date|gultig(ab|von)"
+_VALID_TO = (
+    r"(valid|effective|date)(to|until|till|thru|through)|(end(ing)?|to)date|gultigbis|"
+    r"(price|offer|quote|contract)?expir(es|y|ation)(date|on)?"
+)
+_CURRENCY = r".*currency(code)?|curr|ccy|crcy|wahrung|devise|moneda"
+_PRICE_UNIT = r"price(unit|per|qty|quantity|basis)|per|preiseinheit"
+_DISCOUNT = r"(line|trade)?(discount|rabatt|remise|descuento)(percent|pct)?"
 
 
 class OfferRows(NamedTuple):
@@ -62,7 +78,7 @@ def find_offers(
         one_each = named is None or len(np.unique(named.owner)) == len(named.owner)
         if not sellers and one_each and arguments >= {"min_order", "cost"}:
             table.notes.append(f"An item's rows in {table.name} are price breaks to choose from.")
-            return _by_item(rows, items)
+            return _by_item(rows, items, _terms_in(rows, sources, given))
         if sellers or arguments != {"cost"}:  # lots may well have cost different amounts
             labels = [c for c in table.columns if c not in table.key]
             own = table.where(rows.owner == item)
@@ -74,7 +90,38 @@ def find_offers(
                 f"among its rows as offers, give {arg('supplier', table.header[parting])}; or "
                 f"keep one row an item with {arg('where')}.",
             )
-    return None if named is None else _by_item(named, items)
+    if named is None:
+        return None
+    _check_price(named.table, given.get("cost"))
+    return _by_item(named, items, _terms_in(named, sources, given))
+
+
+def _check_price(table: Table, cost: Any) -> None:
+    """Stop at a column that changes what the price means, unless the user has done a sum on it."""
+    if not isinstance(cost, str) or cost.startswith("1*") or (price := table.find(cost)) is None:
+        return
+    packs, single = states.packs_by_measure(table), ".*(each|piece|perunit).*|unit.*"
+    doubtful: object
+    for column in (c for c in table.beside_key if c != price):
+        name, labels, remedy = table.header[column], table.labels(column), "a column of such prices"
+        if table.is_named(column, _PRICE_UNIT) and holds_numbers(table, column, whole=True):
+            doubtful, remedy = (
+                (row_numbers(table, column, None) > 1).any(),
+                arg("cost", f"{cost}/{name}"),
+            )
+        elif table.is_named(column, _DISCOUNT):
+            doubtful = table.text(column).str.contains("[1-9]").any() and "net" not in cost.lower()
+        elif table.is_named(column, _CURRENCY):
+            doubtful = len({label.upper() for label in labels}) > 1
+        else:
+            doubtful = bool(packs.get(column)) and not table.is_named(price, single)
+        if doubtful:
+            raise refusal(
+                "cost",
+                f"must be the net price of one unit, in one currency, but {table.name} has "
+                f"{listed(labels, 4)} under {quoted(name)}. Give {remedy}; or if {quoted(cost)} is "
+                f"that already, {arg('cost', '1*' + cost)}",
+            )
 
 
 def _terms_in(
@@ -91,14 +138,41 @@ def _terms_in(
     ]
 
 
-def _by_item(rows: Rows, items: int) -> OfferRows:
-    ended = np.zeros(len(rows.table), bool)
-    for column in marking_columns(rows):
-        if not names.has_role(rows.table.header[column], ".*(status|state|lifecycle).+|.+status"):
-            ended |= ended_rows(rows.table.quietly(), column)
-    ended &= np.isin(rows.owner, rows.owner[~ended])  # else it is the item that has ended
-    rows.table.without(ended, "as offers that no longer stand")
-    row = np.flatnonzero(~ended)
+def _lapsed(rows: Rows, terms: list[tuple[str, int]]) -> np.ndarray:
+    """The offers that do not stand on the day of the stock count."""
+    table, lapsed = rows.table, np.zeros(len(rows.table), bool)
+    today = np.datetime64(table.options.as_of, "D")
+    for column in table.not_named(
+        ".*(status|state|lifecycle).+|.+status", among=marking_columns(rows)
+    ):
+        lapsed |= ended_rows(table.quietly(), column)
+    for column in table.named(_OFFER_STATUS):
+        if not table.is_filtered_by(column, choosing=True):
+            lapsed |= table.holds(column, states.saying(table, column, _LAPSED))
+    for column in table.named(_VALID_TO):
+        lapsed |= dates_if_any(table, column).days < today
+    for column in table.named(_VALID_FROM)[:1]:
+        start = dates_if_any(table, column).days
+        lapsed |= start > today
+        # A later price for the same lot from the same supplier replaces an earlier one.
+        same = {*table.named("|".join(names.SUPPLIER)), *(c for a, c in terms if a in _OF_LOT)}
+        since = pl.Series(np.where(lapsed, np.datetime64("NaT"), start))
+        frame = table.frame.with_columns(item=rows.owner, since=since)
+        replaced = pl.col("since") < pl.max("since").over("item", *map(str, same))
+        lapsed |= frame.select(replaced.fill_null(False)).to_series().to_numpy()
+    return lapsed
+
+
+def _by_item(rows: Rows, items: int, terms: list[tuple[str, int]]) -> OfferRows:
+    table, lapsed = rows.table, _lapsed(rows, terms)
+    last = lapsed & ~np.isin(rows.owner, rows.owner[~lapsed])
+    if last.any():  # whether the item itself has ended is for `discontinued` to say
+        table.note(
+            f"No offer of {table.name} stands for {counted(len(set(rows.owner[last])), 'item')} "
+            f"(first on {table.line(last.argmax())}); any order is by one that does not."
+        )
+    table.without(lapsed & ~last, "as offers that no longer stand, or not yet")
+    row = np.flatnonzero(~lapsed | last)
     lacking = np.setdiff1d(np.arange(items), rows.owner)
     item, row = np.r_[rows.owner[row], lacking], np.r_[row, np.full(len(lacking), -1)]
     order = np.argsort(item, kind="stable")

@@ -14,6 +14,7 @@ from eb_jax.tables.detect.headings import PeriodColumns, families, kind_of
 from eb_jax.tables.names import any_word
 from eb_jax.tables.options import ReadOptions, SideFile
 from eb_jax.tables.parse import evidence
+from eb_jax.tables.parse.dates import NEVER, spells_date
 from eb_jax.tables.parse.numbers import MISSING, holds_numbers, read_counts
 from eb_jax.tables.parse.values import parse_sum
 from eb_jax.tables.rows import states
@@ -23,19 +24,19 @@ from eb_jax.tables.rows.joins import joined_rows
 from eb_jax.tables.sales import Sales
 from eb_jax.tables.table import Table
 from eb_jax.tables.tidy.read import read_table
-from eb_jax.tables.time.dated_rows import days_of
+from eb_jax.tables.time.dated_rows import dates_in
 from eb_jax.tables.time.periods import days_in
 from eb_jax.tables.time.wide import dates_of
 from eb_jax.tables.wording import counted, listed, quoted
 
 # Columns, by name. Of several patterns, an earlier one wins.
-OPEN = (
-    r".*(outstanding|remaining|offen|pendiente|restant).*|.*open.*|(qty|quantity|units)due",
-    r".*(onorder|incoming|to(be)?(receive|deliver)|backorder|balance).*",
-)
+OPEN = r".*(outstanding|remaining|offen|pendiente|restant).*|.*open.*|(qty|quantity|units)due"
+# These may as well be the next delivery alone, or only what the supplier is short of.
+_PERHAPS_OPEN = r".*(onorder|incoming|to(be)?(receive|deliver)|backorder|balance).*"
 ORDERED = (r".*(ordered|bestell|commande|pedid).*|(order|po)(qty|quantity)", *names.DEMAND)
 RECEIVED = (
-    r".*(received|delivered|geliefert|recibid|recue).*|(qty|quantity|units)(receipt|recd|rcvd).*"
+    r".*(received|delivered|fulfill?ed|geliefert|recibid|recue).*|"
+    r"(qty|quantity|units)(receipt|recd|rcvd).*|(recd|rcvd|grn?)(qty|quantity)?"
 )
 CANCELLED = r".*(cancel|storn|annul|anulad).*"
 DUE = (
@@ -46,6 +47,7 @@ DUE = (
 )
 _OF_UNITS = r".*(qty|quantity|units|pcs|menge|cantidad|quantite|intransit).*"
 _NOT_UNITS = r".*(value|amount|cost|price|date|days|invoiced|billed|percent).*|.*(id|no|nr|number)"
+_NO_PROGRESS = (names.MIN_ORDER, names.STOCK, names.BASE_QUANTITY, ".*(shipped|dispatched).*")
 _PLACED = r".*(order|creat|placed|issue|raised|document|bestell|pedido|commande).*|po(date)?"
 _NOT_DUE = r".*(overdue|payment|invoice|actual|last).*"
 _PER_PACK = (
@@ -55,17 +57,11 @@ _PER_PACK = (
 _CLOSES = (
     r"(is)?(po|order|line|delivery)?(is)?(fully)?(closed|completed?|cancell?ed|deleted|deletion|void"
     r"(ed)?|received|delivered|erledigt)(flag|ind|indicator|yn|on|at)?|"
-    r"(closed|cancell?ed)date|elikz|loekz"
+    r"(closed|cancell?ed)date|elikz|loekz|(is)?(dropship(ment|ped)?|returns?(item)?)"
 )
-_NOT_OF_GOODS = r".*(pay|invoic|bill|approv|tax|ship(to|ping)|vendor|supplier|item|product).*"
+_RECEIVED_ON = r"received(on|at|date)|datereceived|actual(receipt|delivery|arrival)date|grn?date"
 # Labels, by word.
-_CLOSED = any_word(
-    r"closed? received delivered completed? done finished billed invoiced cancel\w* "
-    r"void(ed)? rejected declined deleted failed expired to_bill pending_bill(ing)? erledigt "
-    r"geliefert (ab)?geschlossen storniert cerrad[oa] recibid[oa] anulad[oa] annul\w+ cloturee? "
-    r"recue? livree? chiuso evaso gesloten ontvangen geannuleerd"
-)
-_UNFINISHED = any_word(r"partial\w* partly part parcial\w* not_(yet_)?(received|delivered)")
+_NO_DELIVERY = any_word(r"returns? retoure quot(e|ation) blanket framework rahmen\w+ drop_?ship\w*")
 _AWAITED = any_word(
     r"open issued approved released ordered order confirmed sent placed submitted authori[sz]ed "
     r"acknowledged accepted active new pending awaiting waiting expected incoming partial\w* part "
@@ -75,9 +71,6 @@ _AWAITED = any_word(
     r"abiert[oa] pendiente confirmad[oa] parcial\w* ouverte? confirmee? cours aperto"
 )
 _DOUBTFUL = any_word(r"draft rfq quot(e|ation) planned hold unapproved approval entwurf borrador")
-_PACKS = any_word(
-    r"\d*(box(es)?|bx|cases?|cs|cartons?|ctn|karton|kar|caja|pallets?|doz\w*|dz|packs?|pk)\d*"
-)
 _LONG_OVERDUE = 180  # days, after which an order is likelier forgotten than late
 
 
@@ -123,7 +116,7 @@ def read_open_orders(table: Table, sales: Sales, as_of: np.datetime64 | None) ->
         wait = np.full(len(table), np.nan)
         for column in due:
             given = (
-                ~table.text(column).str.contains(f"{MISSING}|^0+-00-00").fill_null(True).to_numpy()
+                ~table.text(column).str.contains(f"{MISSING}|{NEVER}").fill_null(True).to_numpy()
             )
             if (needed := np.isnan(wait) & given).any():
                 wait[needed] = _waits(table.where(needed), column, sales, as_of)
@@ -183,41 +176,46 @@ def _awaited_rows(table: Table, sales: Sales) -> Rows | None:
 
 
 def _without_closed(table: Table) -> Table:
+    # Beside the units received, the date of a receipt may be that of a part.
+    numeric = [c for c in table.columns if holds_numbers(table.sample(), c)]
+    counts = table.named(OPEN, RECEIVED, among=table.not_named(_RECEIVED_ON, among=numeric))
     for column, name in enumerate(table.header):
         if table.is_filtered_by(column, choosing=True) or not len(table):
             continue
-        if names.has_role(name, _CLOSES, "(is)?(line)?open") and (
-            said := states.flags(table, column)
-        ):
+        if table.is_named(column, _RECEIVED_ON) and counts:
+            continue
+        if table.is_named(column, _CLOSES, _RECEIVED_ON, "(is)?(line)?open"):
             # 0 and 1 under "Received" or "Open" may be quantities.
-            if not (_may_count(name) and holds_numbers(table.sample(), column)):
-                closed = said[names.has_role(name, ".*open")]
+            if column in numeric and table.is_named(column, "received|delivered|cancell?ed|open"):
+                continue
+            if said := states.flags(table, column):
+                closed = said[table.is_named(column, ".*open")]
                 table = table.without(closed, f"closed according to {quoted(name)}")
-        elif names.has_role(name, names.STATUS) and not names.has_role(
-            name, _NOT_OF_GOODS, names.NOT_STATUS
-        ):
-            table = _by_status(table, column)
+            elif column not in numeric:
+                table = _by_status(table, column)
+        elif table.is_named(column, names.STATUS):
+            if not table.is_named(column, names.NOT_GOODS_STATUS):
+                table = _by_status(table, column)
+        elif table.is_named(column, names.ROW_TYPE, "(po|purchase(order)?)type"):
+            table = _without_labels(table, column, states.saying(table, column, _NO_DELIVERY))
     return table
 
 
-def _may_count(name: str) -> bool:
-    return names.has_role(name, "received|delivered|cancell?ed|open")
+def _without_labels(table: Table, column: int, labels: list[str]) -> Table:
+    reason = f"whose {quoted(table.header[column])} is {listed(labels, 4)}"
+    return table.without(table.holds(column, labels), reason)
 
 
 def _by_status(table: Table, column: int) -> Table:
-    name, labels = table.header[column], table.labels(column)
-    closed = [
-        x
-        for x in labels
-        if states.says(x, _CLOSED) and not re.search(_UNFINISHED, names.as_words(x))
-    ]
-    doubtful = [x for x in labels if x not in closed and states.says(x, _DOUBTFUL)]
-    unknown = [
-        x
-        for x in labels
-        if x not in closed + doubtful and not re.search(_AWAITED, names.as_words(x))
-    ]
-    if unknown and len(labels) > 1 and not table.is_filtered_by(column):
+    name, labels, closed = (
+        table.header[column],
+        table.labels(column),
+        states.finished(table, column),
+    )
+    doubtful = [x for x in states.saying(table, column, _DOUBTFUL) if x not in closed]
+    unknown = [x for x in labels if not re.search(_AWAITED, names.as_words(x))]
+    unknown = [x for x in unknown if x not in closed + doubtful]
+    if unknown and table.text(column).n_unique() > 1 and not table.is_filtered_by(column):
         states.ask_about(table, column, unknown, _AWAITED, "Are they still to be delivered?")
     if doubtful:
         table.notes.append(
@@ -225,64 +223,72 @@ def _by_status(table: Table, column: int) -> Table:
             f"{quoted(name)} is {listed(doubtful, 4)}; "
             f"{arg('where', name + '!=' + ','.join(doubtful))} leaves them out."
         )
-    return table.without(
-        table.holds(column, closed), f"whose {quoted(name)} is {listed(closed, 4)}"
-    )
+    return _without_labels(table, column, closed)
 
 
 def columns_of(table: Table) -> tuple[str, list[int]]:
     """The units still to come, as a value; and the columns of due dates, the best first."""
-    side, sample = table.options.side, table.sample()
-    free = [c for c in table.columns if c not in table.key]
-
-    def called(columns: list[int], *patterns: str) -> list[int]:
-        found = ([c for c in columns if names.has_role(table.header[c], p)] for p in patterns)
-        return next(filter(None, found), [])
-
-    def but(columns: list[int], *patterns: str) -> list[int]:
-        return [c for c in columns if not names.has_role(table.header[c], *patterns)]
-
-    def only(key: str, what: str, found: list[int], others: list[int]) -> int:
-        if not found or any(not table.text(c).equals(table.text(found[0])) for c in found):
-            among = [table.header[c] for c in found or others or free]
-            raise InputError(
-                f"{table.name} must have one column of {what}, but has {listed(among)}. "
-                f"Name it, as in {arg(f'open_orders.{key}', next(iter(among), 'COL'))}.",
-                argument="open_orders",
-            )
-        return found[0]
-
+    side, sample, free = table.options.side, table.sample(), table.beside_key
     numeric = [c for c in free if holds_numbers(sample, c)]
-    named = called(free, *names.DEMAND)  # so that a bad cell in a short column is named
-    amounts = but(sorted({*numeric, *named}), _NOT_UNITS, _PER_PACK)
-    if side and side.quantity:
-        quantity = side.quantity
-    elif still_open := called(amounts, *OPEN):
-        quantity = table.header[only("quantity", "open quantities", still_open, amounts)]
-    else:
-        ordered = called(
-            but(amounts, RECEIVED, CANCELLED), names.BASE_QUANTITY, *ORDERED, _OF_UNITS
-        )
-        parts = [only("quantity", "quantities", ordered, amounts)]
-        for gone in filter(None, (called(amounts, RECEIVED), called(amounts, CANCELLED))):
-            parts.append(only("quantity", "units received or cancelled", gone, amounts))
-        quantity = " - ".join(table.header[column] for column in parts)
+    named = table.named(*names.DEMAND, among=free)  # so that a bad cell in a short column is named
+    amounts = table.not_named(_NOT_UNITS, _PER_PACK, among=sorted({*numeric, *named}))
+    quantity = (side and side.quantity) or _quantity(table, amounts)
     if side and side.due:
         return quantity, [table.require(side.due, "open_orders.due")]
     dated = evidence.date_columns(sample, set(table.key))
+    dated += [c for c in table.named("|".join(DUE)) if any(map(spells_date, sample.labels(c)[:9]))]
     empty = [c for c in free if evidence.is_empty(table, c)]
-    timing = but(
-        sorted({*dated, *numeric, *empty}),
-        _OF_UNITS,
-        _NOT_DUE,
-        RECEIVED,
-        ".*(value|amount|cost|price).*",
+    timing = {*dated, *numeric, *empty} - {*table.named(OPEN, _PERHAPS_OPEN, among=amounts)}
+    others = _OF_UNITS, _NOT_DUE, RECEIVED, ".*(value|amount|cost|price).*"
+    times = table.not_named(*others, among=sorted(timing))
+    later = table.not_named(_PLACED, among=times)
+    due = [c for role in DUE for c in table.named(role, among=later)] or table.named(
+        *DUE, among=times
     )
-    timing = [c for c in timing if c not in called(amounts, *OPEN)]
-    later = but(timing, _PLACED)
-    due = [c for role in DUE for c in called(later, role)] or called(timing, *DUE)
     due = [c for c in dict.fromkeys(due) if c in dated] or due[:1]
-    return quantity, due or [only("due", "due dates", [c for c in dated if c in later], dated)]
+    return quantity, due or [
+        _only(table, "due", "due dates", [c for c in dated if c in later], dated)
+    ]
+
+
+def _quantity(table: Table, amounts: list[int]) -> str:
+    shares = [c for c in amounts if "%" in table.header[c]]
+    amounts = [c for c in amounts if c not in shares]
+    perhaps = table.named(_PERHAPS_OPEN, among=amounts)
+    rest = [c for c in amounts if c not in perhaps]
+    received, cancelled = (table.named(role, among=rest) for role in (RECEIVED, CANCELLED))
+    rest = table.not_named(RECEIVED, CANCELLED, among=rest)
+    # Receipts are counted in the unit that was ordered in.
+    base = [] if received else [names.BASE_QUANTITY]
+    ordered = table.named(*base, *ORDERED, _OF_UNITS, among=rest)
+    if ordered:
+        perhaps = [] if received else table.not_named(".*backorder.*", among=perhaps)
+    if still_open := table.named(OPEN, among=amounts) or perhaps:
+        return table.header[_only(table, "quantity", "open quantities", still_open, amounts)]
+    parts = [_only(table, "quantity", "quantities", ordered, amounts)]
+    for gone in filter(None, (received, cancelled)):
+        parts.append(_only(table, "quantity", "units received or cancelled", gone, amounts))
+    if not received and not table.is_named(parts[0], names.BASE_QUANTITY):
+        # Any other quantity may be what has come, or what was confirmed.
+        rivals = table.not_named(
+            CANCELLED, *_NO_PROGRESS, among=table.named(_OF_UNITS, among=amounts)
+        )
+        rivals += table.named(RECEIVED, among=shares)
+        filled = [c for c in rivals if table.text(c).str.contains("[1-9]").any()]
+        _only(table, "quantity", "quantities", list(dict.fromkeys([parts[0], *filled])), amounts)
+    return " - ".join(table.header[column] for column in parts)
+
+
+def _only(table: Table, key: str, what: str, found: list[int], others: list[int]) -> int:
+    """The one column that was `found`, or the first of several copies."""
+    if not found or any(not table.text(c).equals(table.text(found[0])) for c in found):
+        among = [table.header[c] for c in found or others or table.beside_key]
+        raise InputError(
+            f"{table.name} must have one column of {what}, but has {listed(among)}. "
+            f"Name it, as in {arg(f'open_orders.{key}', next(iter(among), 'COL'))}.",
+            argument="open_orders",
+        )
+    return found[0]
 
 
 def _counts(table: Table, columns: list[int]) -> np.ndarray:
@@ -314,20 +320,17 @@ def _pack_sizes(table: Table, quantity: str) -> np.ndarray:
     sample, boxed = table.sample(), np.zeros(len(table), bool)
     if names.has_role(quantity, f"({names.BASE_QUANTITY}).*|.*base.*"):
         return np.ones(len(table))
-    measures = table.named(
-        rf"(purchase|purchasing|buy)?({names.UNIT_OF_MEASURE})|ou[nm]|unidad|unite"
-    )
-    measures = [c for c in measures if not holds_numbers(sample, c)]
+    measures = states.packs_by_measure(table)
     factors = [c for c in table.named(_PER_PACK) if holds_numbers(sample, c)]
-    for column in measures:
-        boxed |= table.holds(column, [x for x in table.labels(column) if states.says(x, _PACKS)])
-    boxed |= states.says(quantity, _PACKS)
+    for column, packs in measures.items():
+        boxed |= table.holds(column, packs)
+    boxed |= states.says_packs(quantity)
     sizes = _counts(table, factors[:1])[:, 0] if factors else np.full(len(table), np.nan)
     if factors and names.has_role(table.header[factors[0]], names.CONVERSION):
         boxed |= sizes > 0
     unclear = (boxed & ~(sizes > 0)) | (not measures and ~boxed & (sizes > 1))
     if np.any(unclear):
-        by = quoted(table.header[(factors or measures or [0])[0]])
+        by = quoted(table.header[[*factors, *measures, 0][0]])
         advice = arg("open_orders.pack_size", table.header[factors[0]] if factors else 12)
         raise InputError(
             f"{table.name}, {table.line(np.argmax(unclear))}: by {by}, {quoted(quantity)} may "
@@ -371,7 +374,7 @@ def _waits(table: Table, due: int, sales: Sales, as_of: np.datetime64 | None) ->
     if not text.str.contains(r"^-?\d{1,3}$").all():
         if sales.dates is None:
             table.refuse(0, due, "is a date, but the sales have none. Give the periods to wait.")
-        return sales._time_of(days_of(table, [due])) - sales._time_of(as_of)
+        return sales._time_of(dates_in(table, [due]).days) - sales._time_of(as_of)
     wait, advice = text.cast(int).to_numpy(), "Give the dates on which orders are due."
     if unit := re.search(r"(day|week|month)(s?)", name):
         if not unit[2]:

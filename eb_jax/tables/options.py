@@ -22,6 +22,12 @@ SIDE_KEYS: dict[str, tuple[str, ...]] = {"join": ("file", "item", "where", "shee
 SIDE_KEYS["open_orders"] = SIDE_KEYS["join"] + _OF_ORDERS
 
 
+def refusal(argument: str, problem: str) -> InputError:
+    """An error that starts with the argument's name. `problem` may start with a colon."""
+    space = "" if problem.startswith(":") else " "
+    return InputError(f"{arg(argument)}{space}{problem}.", argument=argument)
+
+
 class Condition(NamedTuple):
     """`status!=void,failed` has the column "status" and the text "void,failed", and excludes."""
 
@@ -105,9 +111,9 @@ class ReadOptions:
         """From arguments as users give them: None for nothing, and one thing for a list of one."""
         given = {name: value for name, value in given.items() if value is not None}
         for name in {"item", "keep", "attributes", "drivers"} & set(given):
-            given[name] = tuple(dict.fromkeys(_name(name, part) for part in _listed(given[name])))
+            given[name] = tuple(dict.fromkeys(as_name(name, part) for part in _listed(given[name])))
         for name in {"demand", "date", "sold_out", "sheet", "encoding"} & set(given):
-            given[name] = _name(name, given[name])
+            given[name] = as_name(name, given[name])
         for name, kind in {"decimal": Decimal, "date_order": DateOrder}.items():
             if name in given and given[name] not in get_args(kind):
                 problem = f"must be {' or '.join(get_args(kind))}, not {given[name]!r}"
@@ -146,7 +152,7 @@ def _listed(value: Any) -> list[Any]:
     return list(value) if several or is_a(value, "pandas", "Index") else [value]
 
 
-def _name(argument: str, value: Any) -> str:
+def as_name(argument: str, value: Any) -> str:
     if not isinstance(value, str | int):
         raise InputError(f"{arg(argument)} takes a name, not {value!r:.60}.", argument=argument)
     return str(value)

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from eb_jax.core.arrays import Panel
+from eb_jax.core.errors import warn
 from eb_jax.core.labels import is_a
 from eb_jax.tables import names
 from eb_jax.tables.detect.headings import (
@@ -146,6 +147,8 @@ def _in_order(
 ) -> Panel:
     """Oldest first, with NaN for a period that has no column."""
     timeline = wide_timeline(table, family)
+    for note in table.notes:  # which a panel cannot carry
+        warn(note)
     text = cells.dtype.kind == "U"
     shape = len(cells), len(timeline.labels)
     units = np.full(shape, "" if text else np.nan, cells.dtype if text else float)

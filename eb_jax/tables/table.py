@@ -46,6 +46,10 @@ class Table:
     def columns(self) -> range:
         return range(len(self.header))
 
+    @property
+    def beside_key(self) -> list[int]:
+        return [c for c in self.columns if c not in self.key]
+
     def cells(self, column: int) -> pl.Series:
         """A column as stored: text, or Parquet's own type."""
         return self.frame.get_column(str(column))
@@ -115,10 +119,20 @@ class Table:
         column = self.find(name)
         return unknown_column(name, argument, [self]) if column is None else column
 
-    def named(self, *patterns: str) -> list[int]:
+    def is_named(self, column: int, *patterns: str) -> bool:
+        return has_role(self.header[column], *patterns)
+
+    def named(self, *patterns: str, among: Sequence[int] | None = None) -> list[int]:
         """The columns whose names match the first of the patterns that any name matches."""
-        matches = ([c for c in self.columns if has_role(self.header[c], p)] for p in patterns)
+        columns = self.columns if among is None else among
+        matches = ([c for c in columns if self.is_named(c, p)] for p in patterns)
         return next(filter(None, matches), [])
+
+    def not_named(self, *patterns: str, among: Sequence[int]) -> list[int]:
+        return [c for c in among if not self.is_named(c, *patterns)]
+
+    def note(self, text: str) -> None:
+        self.notes.append(text)
 
     def line(self, row: SupportsInt) -> str:
         unit, number = "row" if self.is_typed else "line", self.frame[LINE][int(row)]

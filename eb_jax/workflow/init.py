@@ -28,7 +28,7 @@ _HELD = (
 _TERMS = {
     "lead-time": (
         'from ordering to the shelf: a column, periods, or like "10 days"',
-        r".*(lead|lieferzeit|plazo|delai).*|(delivery|deliv)(days|time)",
+        r".*(lead(time|d|w|mo)|lieferzeit|plazo|delai).*|lead|(planned)?deliv(ery)?(days|time)",
     ),
     "committed": ("units promised to customers", names.COMMITTED),
     "pack-size": (
@@ -191,11 +191,15 @@ def _guesses(tables: list[Table], stock: list[Table]) -> dict[str, str]:
 
     texts = ("supplier", "replaced-by")
     found = {k: first(tables, *own[1:], numbers=k not in texts) for k, own in _TERMS.items()}
-    found["on-hand"] = first(stock + tables, *_HELD) or first(stock, *names.DEMAND)
-    offers = [
-        table for table in tables[:-1] if table.named(*names.SUPPLIER) and not table.named(*_HELD)
-    ]
+    held = (f"(?!.*(value|cost|amount|wert|days|weeks))({role})" for role in _HELD)
+    found["on-hand"] = first(stock + tables, *held) or first(stock, *names.DEMAND)
+    offers = [t for t in tables[:-1] if t.named(*names.SUPPLIER) and not t.named(*_HELD)]
     found["cost"] = first(offers, _TERMS["cost"][1], "(unit|net)?price") or found["cost"]
+    # "Min Qty" and "Max Qty" bound a price break in a price list, and the stock in a stock list.
+    others = [table for table in tables if not any(table is each for each in offers)]
+    found["max-stock"] = first(others, _TERMS["max-stock"][1])
+    if names.has_role(found["min-order"] or "", "min(imum)?(qty|quantity|units)"):
+        found["min-order"] = first([t for t in tables if not t.named(*_HELD)], names.MIN_ORDER)
     if names.has_role(found["on-hand"] or "", _FREE):
         found["committed"] = None
     if not (found["cost"] and found["supplier"]):

@@ -55,6 +55,7 @@ def marked(name, *cells):
         (marked("Can be Purchased", "True", "False", "True", "True"), "", [1, 0, 1, 1]),
         (marked("Aktiv", "ja", "ja", "nein", "ja"), "", [1, 1, 0, 1]),
         (marked("Discontinued on", "", "2025-01-31", "2026-01-31", ""), "", [1, 0, 1, 1]),
+        (marked("Discontinued on", "9999-12-31", "2025-01-31", "", ""), "", [1, 0, 1, 1]),
         (marked("Gone", "", "x", "", ""), "--discontinued Gone", [1, 0, 1, 1]),
         (marked("Phase", "Z1", "Z3", "Z1", "Z4"), "--discontinued Phase=Z3,Z4", [1, 0, 1, 0]),
         (marked("Status", "In stock", "Low stock", "In stock", "Out of stock"), "", [1, 1, 1, 1]),
@@ -101,6 +102,13 @@ def test_a_dead_item_is_not_ordered(listed):
         ("item,MHD,on_hand|K10,31.12.9999,3|K10,13.01.2025,9|K20,,1", "", [3, 1, 0, 0]),
         ("item,Lot status,on_hand|K10,QC passed,3|K10,QC hold,9", "", [3, 0, 0, 0]),
         ("item,Location,on_hand|K10,Scrapbook Corner,3|K10,Holden,9", "", [12, 0, 0, 0]),
+        ("item,Warehouse,on_hand|K10,Quality Foods,3|K20,Lost Creek,9", "", [3, 9, 0, 0]),
+        ("item,Location,on_hand|K10,Main,3|K10,Quality Control,9", "", [3, 0, 0, 0]),
+        ("item,Location,on_hand|K10,WH/Stock,3|K10,Partners/Vendors,-9", "", [3, 0, 0, 0]),
+        ("item,Vendor,on_hand|K10,A,3|K10,B,3|K20,A,4", "", [3, 4, 0, 0]),
+        ("item,Barcode,on_hand|K10,111,3|K10,112,3", "", [3, 0, 0, 0]),
+        ("item,Vendor,on_hand|K10,A,3|K10,B,3|K20,A,4|K20,B,1", "", [6, 5, 0, 0]),
+        ("item,Vendor,Lot,on_hand|K10,A,x,3|K10,B,y,3", "", [6, 0, 0, 0]),
     ],
 )
 def test_only_what_can_be_sold_is_on_hand(listed, stock, flags, held):
@@ -130,6 +138,29 @@ def test_a_filter_on_a_trait_still_chooses_items(listed):
         ),
         ("item,qty,due|K10,5,|K20,3,2025-07-07", [5, 3, 0, 0], "5 undated units"),
         ("item,qty,received,due|K10,5,1,2025-07-07|K20,3,0,2025-07-07", [4, 3, 0, 0], "received"),
+        ("Item,Material,Order Quantity,due|10,K10,5,1|20,K20,3,1", [5, 3, 0, 0], "Order Quantity"),
+        ("item,type,qty,due|K10,Order,5,1|K20,Return Order,3,1", [5, 0, 0, 0], "Return Order"),
+        ("item,type,qty,due|K10,Order,5,1|K20,Blanket Order,3,1", [5, 0, 0, 0], "Blanket Order"),
+        ("item,qty,due,Drop Ship|K10,5,1,No|K20,3,1,Yes", [5, 0, 0, 0], "Drop Ship"),
+        ("item,qty,due,Date Received|K10,5,1,|K20,3,1,2025-06-08", [5, 0, 0, 0], "Date Received"),
+        ("item,qty,received,due,Received on|K10,5,1,1,2025-06-08", [4, 0, 0, 0], "- received"),
+        ("item,qty,GR qty,due|K10,5,1,1", [4, 0, 0, 0], "GR qty"),
+        ("item,qty,Quantity Fulfilled,due|K10,5,1,1", [4, 0, 0, 0], "Fulfilled"),
+        ("item,qty,Received,Backordered,due|K10,5,0,0,1|K20,5,2,3,1", [5, 3, 0, 0], "- Received"),
+        ("item,qty,Qty. to Receive,Qty Received,due|K10,5,0,1,1", [4, 0, 0, 0], "- Qty Received"),
+        (
+            "item,qty,Stock qty,Received qty,Conversion factor,due|K10,5,60,2,12,1",
+            [36, 0, 0, 0],
+            "multiplied",
+        ),
+        ("item,qty,due|K10,5,2025-07-07|K20,3,9999-12-31", [5, 3, 0, 0], "3 undated units"),
+        ("item,qty,due|K10,5,2025-07-07|K20,3,1900-01-01", [5, 3, 0, 0], "3 undated units"),
+        (
+            "PO,item,qty,due,status|1,K10,4,2025-07-07,Closed|,K20,1,,|"
+            "2,K30,5,2025-07-07,Open|,K40,7,,",
+            [0, 0, 5, 7],
+            "Filled",
+        ),
     ],
 )
 def test_only_what_is_still_to_come_is_on_order(run, file, units, said):
@@ -154,6 +185,14 @@ def test_the_advice_to_leave_out_drafts_works(run, listed):
         ("item,Status,on_hand|K10,A,3|K10,Q,4|K20,Q,1", "", "--where", "on_hand", [3, 7]),
         ("stock.csv", "item,qty,due,Status|K10,5,1,Open|K10,2,1,Z9", "--where", "on_order", [5, 7]),
         (
+            "stock.csv",
+            "item,qty,due,Deletion Ind.|K10,5,1,|K10,2,1,L",
+            "--where",
+            "on_order",
+            [5, 7],
+        ),
+        ("item,UoM,on_hand|K10,Each,3|K10,Case,4", "", "--where", "on_hand", [3, 7]),
+        (
             marked("Item Status", "Z9", *["Active"] * 3),
             "",
             "--discontinued",
@@ -176,6 +215,8 @@ def test_labels_that_are_not_understood_stop_the_list_and_either_answer_works(
     [
         ("item,qty,UOM,due|K10,5,Case,1", [60, 5]),
         ("item,qty,Units per Box,due|K10,5,6,1", [30, 5]),
+        ("item,Order Qty,Scheduled Qty,due|K10,5,2,1", [5]),
+        ("item,qty,% Received,due|K10,5,40,1", [5]),
         ("item,Zahl,Wert,due|K10,5,90,1", [5]),
         ("item,qty,Fecha A,Fecha B|K10,5,2025-07-07,2025-07-14", [5]),
     ],
@@ -376,3 +417,101 @@ def test_minimums_packs_and_a_budget_all_hold(listed):
         values = totals["order_value"].to_numpy()
         assert (budget > 100) * 100 <= values.sum() <= budget
         assert np.all((values == 0) | (values >= 100 - 1e-6))
+
+
+def offered(text, flags=""):
+    Path("offers.csv").write_text(text.replace("|", "\n"), "utf-8")
+    return f"--join offers.csv --supplier vendor --cost price {flags}"
+
+
+@pytest.mark.parametrize(
+    ("columns", "cheap", "dear", "price"),
+    [
+        ("valid from,valid to", "2023-01-01,2023-12-31", "2024-01-01,9999-12-31", 3),
+        ("valid from,valid to", "2024-01-01,2025-06-30", "2024-01-01,", 2),
+        ("valid from", "2026-01-01", "2024-01-01", 3),
+        ("Effective date", "2023-01-01", "2024-01-01", 3),
+        ("Effective date", "2024-01-01", "2023-01-01", 2),
+        ("Vendor status", "Blocked", "Active", 3),
+        ("status", "expired", "active", 3),
+        ("Currency", "EUR", "eur", 2),
+        ("on_hand", "5000", "800", 2),
+    ],
+)
+def test_only_offers_that_stand_are_chosen(listed, columns, cheap, dear, price):
+    table = listed(offered(f"item,vendor,price,{columns}|K10,A,2,{cheap}|K10,A,3,{dear}"))
+    assert (table["unit_cost"][0], table["on_hand"]) == (price, HELD)
+
+
+@pytest.mark.parametrize(
+    ("column", "cells", "prices"),
+    [
+        ("Price unit", (100, 1), [2, 3]),
+        ("Currency", ("JPY", "EUR"), [3]),
+        ("UoM", ("Box of 100", "Each"), [3]),
+        ("Discount %", (99, 0), [3]),
+    ],
+)
+def test_a_column_that_changes_the_price_stops_the_list(refused, listed, column, cells, prices):
+    flags = offered(f"item,vendor,price,{column}|K10,A,200,{cells[0]}|K10,B,3,{cells[1]}")
+    message = refused(line(flags))
+    assert column in message
+    answers = advice(message.partition("Give")[2], "--cost")
+    assert [listed(f"{flags} {flag}")["unit_cost"][0] for flag in answers] == prices
+
+
+@pytest.mark.parametrize("item", ["K10", ""])
+def test_a_price_break_may_leave_its_supplier_blank(listed, item):
+    table = listed(offered(f"item,vendor,price,moq|K10,A,4,1|{item},,2,60", "--min-order moq"))
+    assert (table["supplier"][0], table["order"][0], table["unit_cost"][0]) == ("A", 60, 2)
+    assert "price break: fewer cost 4.00 each" in table["note"][0]
+
+
+def test_terms_are_matched_by_name_or_number_and_a_supplier_without_is_named(run):
+    Path("terms.csv").write_text("Vendor No,Vendor Name,least\n7,A,100\n8,B Ltd,100\n")
+    flags = "--join terms.csv --supplier-minimum least"
+    result = run(line(offered("item,vendor,price|K10,A,2|K20,B,1", flags)))
+    assert result.table["order_value"][0] == 100
+    assert "no row for 'B'" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "number"), [("Lieferzeit (Tage)", 14), ("Délai jours", 14), ("LT wks", 2)]
+)
+def test_the_unit_of_a_lead_time_may_be_named_in_other_words(run, name, number):
+    result = run(line(f"--lead-time '{name}'", marked(name, *[number] * 4)))
+    assert result.table["lead_time"].to_list() == [2] * 4
+    assert "is taken as" not in result.stderr.partition("--lead-time")[2]
+
+
+@pytest.mark.parametrize("flags", ["--committed qty", "--on-hand on_hand-qty"])
+def test_customers_order_lines_are_added_up_while_they_are_open(listed, flags):
+    rows = "K10,5,2025-06-20,Open", "K10,7,2025-06-21,Open", "K20,4,2025-06-20,Shipped"
+    Path("lines.csv").write_text(
+        "\n".join(["item,qty,date,status", *rows, "K20,9,2025-06-21,Void"])
+    )
+    assert listed(f"--join lines.csv {flags}")["on_hand"] == [18, 10, 6, 0]
+
+
+def test_commitments_that_may_come_off_twice_are_warned_of(run):
+    twice = line("--on-hand on_hand-committed --committed committed", "stock_committed.csv")
+    assert "net of it already" in run(twice).stderr
+    assert "Warning" not in run(line("--committed committed", "stock_committed.csv")).stderr
+
+
+def test_each_place_has_room_of_its_own(listed):
+    stock = "item,warehouse,lot,on_hand,most|K10,N,a,9,25|K10,N,b,11,25|K10,S,c,10,15"
+    assert listed("--max-stock most", stock)["order"][0] == 25 + 15 - 30
+
+
+def test_a_successor_is_spelled_as_any_item_is_and_a_placeholder_is_none(listed):
+    table = listed("--replaced-by next --merge-case", marked("next", "N/A", "k10", "NULL", "FALSE"))
+    assert table["on_hand"] == [40, 0, 6, 0]
+    assert [units > 0 for units in table["order"]] == [True, False, True, True]
+
+
+@pytest.mark.parametrize("name", ["supplier", "replaced_by", "discontinued"])
+def test_an_argument_that_names_a_column_takes_nothing_else(name):
+    terms = {"on_hand": 0, "lead_time": 2, "holding_cost": 1, "shortage_cost": 4}
+    with pytest.raises(eb.InputError, match=f"{name}` takes a name"):
+        eb.order("sales.csv", **terms, **{name: {"K10": "K20"}})

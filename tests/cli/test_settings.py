@@ -116,3 +116,20 @@ def test_init_never_overwrites(refused):
     Path("eb-jax.toml").write_text("mine")
     assert "exists already" in refused("init history.csv")
     assert Path("eb-jax.toml").read_text() == "mine"
+
+
+def test_init_takes_no_look_alike_for_a_term(run):
+    Path("held.csv").write_text(
+        "item,Value on hand,Qty on hand,Lead buyer,Min Qty\nH0001,90,30,7,20\nH0002,30,10,8,5\n"
+    )
+    Path("prices.csv").write_text("item,Vendor,Price,Max Qty\nH0001,A,3,9\nH0001,A,2,99\n")
+    run("init history.csv held.csv prices.csv")
+    found = tomllib.loads(Path("eb-jax.toml").read_text("utf-8"))
+    assert found["on-hand"] == "Qty on hand"
+    assert not found.keys() & {"lead-time", "min-order", "max-stock"}
+
+
+def test_a_filter_that_comes_too_late_is_warned_of():
+    Path("job.toml").write_text('where = "item!=H0001"\nhorizon = 0\n')
+    with pytest.warns(UserWarning, match="read already"), pytest.raises(eb.InputError):
+        eb.forecast(eb.read_sales("history.csv"), settings="job.toml")

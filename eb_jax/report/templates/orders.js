@@ -6,6 +6,7 @@ const columns = [
   ["order_value", "Value", amount],
   ["status", "Status", (text) => Object.assign(document.createElement("span"), { textContent: text, className: text })],
   ["at_stake", "At stake", amount],
+  ["note", "Note", String],
   ["on_hand", "On hand", whole],
   ["on_order", "On order", whole],
   ["lead_time", "Lead time", (periods) => String(Math.round(10 * periods) / 10)],
@@ -16,7 +17,6 @@ const columns = [
   ["reorder_point", "Reorder point", whole],
   ["order_up_to", "Order up to", whole],
   ["excess", "Excess", whole],
-  ["note", "Note", String],
 ];
 
 const filters = [

@@ -11,7 +11,7 @@ import polars as pl
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables import names
-from eb_jax.tables.assemble.sellable import only_sellable
+from eb_jax.tables.assemble.sellable import only_sellable, refuse_mixed_measures, still_promised
 from eb_jax.tables.assemble.stock import stock_per_item
 from eb_jax.tables.parse.numbers import holds_numbers, read_numbers
 from eb_jax.tables.parse.values import Value, as_amount, parse_sum
@@ -19,12 +19,13 @@ from eb_jax.tables.rows.items import Rows
 from eb_jax.tables.table import Table, unknown_column
 from eb_jax.tables.wording import counted, quoted
 
-Kind = Literal["typical", "stock", "due", "time", "offered", "promised"]
-_COUNTS = ("stock", "due", "promised")
-# How an item's several rows give one value, for the arguments where it is not the median.
-KINDS: dict[str, Kind] = {"on_hand": "stock", "on_order": "due", "exposure": "time"}
-KINDS |= {"committed": "promised", "lead_time": "offered", "pack_size": "offered"}
-KINDS |= {"min_order": "offered"}
+# How an item's several rows give one value. "promised" stands beside the stock, and "to ship" in
+# a file of customers' order lines.
+Kind = Literal["typical", "offered", "time", "room", "stock", "due", "promised", "to ship"]
+_COUNTS = ("stock", "due", "promised", "to ship")
+KINDS: dict[str, Kind] = {"on_hand": "stock", "on_order": "due", "committed": "promised"}
+KINDS |= {"lead_time": "offered", "pack_size": "offered", "min_order": "offered"}
+KINDS |= {"exposure": "time", "max_stock": "room"}
 
 
 def holders(name: str, sources: Sequence[Rows], argument: str = "") -> list[tuple[Rows, int]]:
@@ -93,6 +94,12 @@ def numbers_per_item(
     """NaN where no file has one. With `per`, each row's number is divided by that column's."""
     result = np.full(items, np.nan)
     found = [h for h in holders(name, sources) if not per or h[0].table.find(per) is not None]
+    joined = [rows.table for rows, _ in found if rows.table.options.side]
+    if kind == "stock" and not all(table.named(*names.SUPPLIER) for table in joined):
+        # Beside a stock list, the stock in a price list is the supplier's.
+        found = [
+            h for h in found if not (h[0].table.options.side and h[0].table.named(*names.SUPPLIER))
+        ]
     for rows, column in found:
         if rows.shared and kind in _COUNTS:
             raise InputError(
@@ -114,7 +121,7 @@ def row_numbers(table: Table, column: int, per: str | None, kind: Kind = "typica
     if unreadable.any():
         first = int(unreadable.argmax())
         table.require_calculated(column)
-        if kind not in ("typical", "offered") or np.isnan(values).all():
+        if kind in (*_COUNTS, "time") or np.isnan(values).all():
             table.refuse(first, column, "is not a number.")
         table.notes.append(
             f"{quoted(table.header[column])} is not a number in {counted(unreadable.sum(), 'row')}"
@@ -131,9 +138,20 @@ def row_numbers(table: Table, column: int, per: str | None, kind: Kind = "typica
 
 def _reduce(rows: Rows, values: np.ndarray, kind: Kind) -> tuple[pl.DataFrame, str]:
     """Each `item`'s `chosen` value and whether it `varies`; and in words, which was chosen."""
+    table = rows.table
+    if kind == "stock" and rows.time is None:
+        refuse_mixed_measures(rows)
+        values = only_sellable(rows, values)
+    if kind == "to ship" and rows.time is None:
+        values = still_promised(table, values)
     if kind in _COUNTS:
-        values = only_sellable(rows, values) if kind == "stock" else values
-        return stock_per_item(rows, values, due=kind == "due")
+        return stock_per_item(rows, values, due=kind in ("due", "to ship"))
+    if kind == "room":
+        places = table.named(names.STOCK_PLACE, among=table.beside_key) if rows.time is None else []
+        kind = "time" if places else "typical"
+        if places:  # each has room of its own, which its lots repeat
+            pairs = pl.DataFrame({"item": rows.owner, "place": table.text(places[0])})
+            values[~pairs.to_struct().is_first_distinct().to_numpy()] = np.nan
     if kind in ("typical", "offered"):
         # Zeros are gifts and placeholders, unless the item has nothing else.
         priced = np.bincount(rows.owner, values > 0) > 0
@@ -162,17 +180,26 @@ def per_item(
 ) -> dict[str, np.ndarray]:
     """For each argument one number an item, NaN where no file has it."""
     column = cache(partial(_column, sources, items))  # revenue and cost usually share one
-    found = {}
+    tables, found = [rows.table for rows in sources], {}
+
+    def is_apart(kind: Kind, term: Value) -> bool:
+        """Whether it comes off the stock, and from another file."""
+        if not (term.column and (kind == "promised" or (kind == "stock" and term.times < 0))):
+            return False
+        text, table = given.get("on_hand"), holders(term.column, sources)[-1][0].table
+        held = parse_sum("on_hand", text, tables)[0].column if isinstance(text, str) else None
+        return held is None or table.find(held) is None
+
     for argument, text in given.items():
         if not isinstance(text, str | numbers.Real):
             problem = f"{arg(argument)} must be a number or a column, not {text!r:.60}."
             raise InputError(problem, argument=argument)
         if isinstance(text, str):
-            terms = parse_sum(argument, text, [rows.table for rows in sources])
+            terms = parse_sum(argument, text, tables)
         else:
             terms = [Value(as_amount(argument, str(float(text))))]
         kind = KINDS.get(argument, "typical")
-        cells = [column(term.column, term.per, kind) for term in terms]
+        cells = [column(t.column, t.per, "to ship" if is_apart(kind, t) else kind) for t in terms]
         found[argument] = added(terms, cells, counts=kind in _COUNTS)
     return found
 

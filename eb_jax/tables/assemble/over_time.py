@@ -16,7 +16,7 @@ from eb_jax.tables.parse import evidence
 from eb_jax.tables.parse.numbers import FALSE, MISSING, TRUE, holds_numbers, read_numbers
 from eb_jax.tables.rows.items import Rows
 from eb_jax.tables.table import LINE, Table, unknown_column
-from eb_jax.tables.time.dated_rows import days_of
+from eb_jax.tables.time.dated_rows import dates_in
 from eb_jax.tables.time.periods import period_numbers
 from eb_jax.tables.time.wide import dates_of
 from eb_jax.tables.wording import counted, quoted
@@ -110,7 +110,7 @@ def _dated_rows(
     table = table.where(np.isin(np.arange(len(table)), rows))
     if history.dates is None:
         return rows, _numbered(table.text(dates[0][-1]), history, table)
-    days = [days_of(table, date) for date in dates]
+    days = [dates_in(table, date).days for date in dates]
     first, last = (period_numbers(history.dates[0], history.unit, days[end]) for end in (0, -1))
     lengths = np.maximum(last - first + 1, 0)
     check_limit(table.name, "rows", int(lengths.sum()))

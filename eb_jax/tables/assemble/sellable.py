@@ -1,33 +1,34 @@
-"""Leave out of the stock what cannot be sold: blocked, damaged, in transit or expired."""
+"""Which rows of stock count: not what is blocked, damaged, in transit, expired or shipped."""
 
 import numpy as np
 import polars as pl
 
 from eb_jax.core.audience import arg
 from eb_jax.tables import names
-from eb_jax.tables.limits import LAST_YEAR
-from eb_jax.tables.parse.dates import TIME, DateError, parse_dates, spells_date
+from eb_jax.tables.parse.dates import spells_date
 from eb_jax.tables.parse.numbers import holds_numbers
 from eb_jax.tables.rows import states
 from eb_jax.tables.rows.items import Rows
 from eb_jax.tables.table import Table
+from eb_jax.tables.time.dated_rows import dates_if_any
 from eb_jax.tables.time.periods import period_starts
 from eb_jax.tables.wording import counted, listed, quoted
 
 _DESCRIBES = (*names.ITEM, names.DESCRIPTION, *names.SUPPLIER, r".*(note|comment|remark|name).*")
 _TESTED, _PASSED = map(names.any_word, ("qc qa quality inspection", "passed approved released ok"))
+_SENT = names.any_word("shipped dispatched fulfill?ed versandt versendet enviad[oa] expediee?")
 _FEW = 30  # labels; a column with more is no list of states
 
 
 def only_sellable(rows: Rows, units: np.ndarray) -> np.ndarray:
     """Each row's units, or 0. The user's own choice of rows by a column is not overruled."""
     table = rows.table
-    for column in table.columns if rows.time is None else ():
-        if column in table.key or table.is_filtered_by(column, choosing=True):
+    for column in table.beside_key:
+        if table.is_filtered_by(column, choosing=True):
             continue
         expiry = names.has_role(table.header[column], names.EXPIRY)
         marked, why = _expired(table, column) if expiry else _unsellable(rows, column)
-        if (marked := marked & (units > 0)).any():
+        if (marked := marked & (np.abs(units) > 0)).any():
             table.notes.append(
                 f"Not counted as stock: {counted(units[marked].sum(), 'unit')} of {table.name} "
                 f"whose {quoted(table.header[column])} is {why}."
@@ -74,19 +75,27 @@ def _expired(table: Table, column: int) -> tuple[np.ndarray, str]:
         name = quoted(table.header[column])
         table.notes.append(f"The sales have no dates, so no stock is taken as expired by {name}.")
         return np.zeros(len(table), bool), ""
-    labels = pl.Series(table.labels(column), dtype=pl.String)
-    # 9999-12-31 and the like mean never.
-    year = labels.str.replace(TIME, "").str.extract(r"\b(\d{4})\b").cast(pl.Int64).fill_null(2000)
-    dated = [x for x in labels.filter(year.is_between(1971, LAST_YEAR)) if _is_date(x)]
-    try:
-        dates = parse_dates(dated, table.options.date_order)
-    except DateError as error:
-        table.refuse(table.holds(column, [error.text]).argmax(), column, error.problem)
-    after = period_starts(dates.days, dates.unit or "day", np.array(1))
-    past = [label for label, day in zip(dated, after, strict=True) if day <= today]
-    return table.holds(column, past), f"before {today}"
+    days, unit = dates_if_any(table, column)
+    return period_starts(days, unit or "day", np.array(1)) <= today, f"before {today}"
 
 
-def _is_date(label: str) -> bool:
-    """In a column of expiry dates a bare number is one if it is long, and else a shelf life."""
-    return spells_date(label) or (label.isdigit() and len(label) in (5, 8) and label[0] in "245")
+def refuse_mixed_measures(rows: Rows) -> None:
+    """Three cases and six singles are not nine."""
+    table = rows.table
+    for column, packs in states.packs_by_measure(table).items():
+        boxed, named = table.holds(column, packs), table.text(column).is_not_null().to_numpy()
+        mixed = np.isin(rows.owner[boxed], rows.owner[named & ~boxed]).any()
+        if mixed and not table.is_filtered_by(column):
+            question = "Is their stock counted in single units? If not, convert it."
+            states.ask_about(table, column, packs, r"\w", question)
+
+
+def still_promised(table: Table, units: np.ndarray) -> np.ndarray:
+    """Of customers' order lines: each row's units, or 0 once it is shipped or cancelled."""
+    for column in table.not_named(names.NOT_GOODS_STATUS, among=table.named(names.STATUS)):
+        done = states.finished(table, column, f"{states.CLOSED}|{_SENT}")
+        if done and not table.is_filtered_by(column, choosing=True):
+            name = quoted(table.header[column])
+            table.note(f"Not committed: the rows of {table.name} whose {name} is {listed(done)}.")
+            units = np.where(table.holds(column, done), 0, units)
+    return units

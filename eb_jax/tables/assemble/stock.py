@@ -16,6 +16,8 @@ from eb_jax.tables.wording import counted, quoted
 
 _VALUE, _TIME = pl.col("value"), pl.col("time")
 _LATEST = _TIME.eq(_TIME.max().over("item", "place"))
+_STOCK = ["item", "place", "lot"]
+_OF_OFFERS = "|".join([*names.SUPPLIER, names.MIN_ORDER, "barcode|ean|upc|gtin"])
 _FULL_ENOUGH = 0.75  # of the pairs of item and date
 
 
@@ -30,7 +32,11 @@ def stock_per_item(rows: Rows, values: np.ndarray, due: bool) -> tuple[pl.DataFr
         return _from_sales(table, frame.with_columns(time=rows.time).drop_nulls())
     used = "sum"
     # Units on order are dated by their arrival, unless they stand beside the stock of that day.
-    if (not due or table.named(names.ON_HAND)) and (date := _date_column(table, frame)) is not None:
+    held = not due or table.named(names.ON_HAND)
+    if held and _repeats_for_each_offer(table, frame):
+        frame = frame.with_columns(_VALUE * pl.struct(_STOCK).is_first_distinct())
+        used = "figure that its rows repeat"
+    elif held and (date := _date_column(table, frame)) is not None:
         if _are_stocktakes(table, date, frame):
             frame = frame.with_columns(time=_times(rows, date, by_day=bool(lots))).drop_nulls()
             _note_stale(table, frame)
@@ -93,9 +99,16 @@ def _differs_by_place(frame: pl.DataFrame) -> bool:
     return closing.n_unique(["item", "time", "value"]) > closing.n_unique(["item", "time"])
 
 
+def _repeats_for_each_offer(table: Table, frame: pl.DataFrame) -> bool:
+    """A list of items with a row for each supplier, price break or barcode repeats the stock."""
+    offers = frame.with_columns(offer=_hashed(table, _columns(table, _OF_OFFERS)))
+    stocks, figures, rows = (offers.n_unique(_STOCK + more) for more in ([], ["value"], ["offer"]))
+    return stocks == figures < rows == len(frame)
+
+
 def _date_column(table: Table, frame: pl.DataFrame) -> int | None:
     """A column of dates that tells apart the rows of one item, place and lot."""
-    if (stocks := frame.n_unique(["item", "place", "lot"])) == len(frame):
+    if (stocks := frame.n_unique(_STOCK)) == len(frame):
         return None
     sample = table.sample()
     spelled = [
@@ -108,7 +121,7 @@ def _date_column(table: Table, frame: pl.DataFrame) -> int | None:
     for column in [*named, *evidence.date_columns(sample, set(table.key)), *spelled]:
         dated = frame.with_columns(date=table.text(column))
         if not names.has_role(table.header[column], names.LOT_DATE, "year") and (
-            dated.n_unique(["item", "place", "lot", "date"]) > stocks
+            dated.n_unique([*_STOCK, "date"]) > stocks
         ):
             return column
     return None

@@ -17,6 +17,9 @@ from eb_jax.tables.options import DateOrder
 TIME = r"(?i)(?:T|,?\s+|_)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s*[ap]\.?m\.?)?"
 TIME += r"(?:\s*(?:Z|[A-Z]{2,3}T|UTC))?(?:\s*[+-]\d\d(?::?\d\d)?)?"
 WEEKDAY = r"^(mon|tue|wed|thu|fri|sat|sun)(s|rs?|day|sday|nesday|rsday|urday)?\b"
+# What systems write where there is no date: 9999-12-31, 01/01/1753.
+_NO_YEAR = r"0000|0001|1753|1899|1900|1970|2[2-9]\d\d|[3-9]\d{3}"
+NEVER = rf"^(({_NO_YEAR})[-/.]\d\d?[-/.]|\d\d?[-/.]\d\d?[-/.]({_NO_YEAR})\b)"
 # English, German, French, Spanish, Italian, Dutch and Portuguese.
 MONTHS = (
     "jan(uary|uar|v|vier|uari|eiro)?|ene(ro)?|gen(naio)?",

@@ -76,7 +76,7 @@ def numbers_lines(table: Table, column: int) -> bool:
     """1, 2, 1, 1, 2, 3 or 10, 20, 10: the position of each line in its order."""
     top = table.head(ENOUGH_ROWS)
     values = top.text(column).cast(pl.Int64, strict=False).drop_nulls().to_numpy()
-    if len(values) < 0.9 * len(top) or (step := values.min()) not in (1, 10):
+    if len(values) < 2 or len(values) < 0.9 * len(top) or (step := values.min()) not in (1, 10):
         return False
     return bool(((values[1:] == step) | (np.diff(values) == step)).mean() > 0.9)
 

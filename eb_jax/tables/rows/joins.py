@@ -67,30 +67,40 @@ def _link(lines: Table, orders: Table) -> tuple[int, int] | None:
 
 def with_suppliers(tables: list[Table]) -> list[Table]:
     """A file with a row a supplier and no items lends its columns to those that name them."""
+    seller = "|".join(names.SUPPLIER)
 
     def is_of_suppliers(table: Table) -> bool:
-        side, sample = table.options.side, table.sample()
-        own = table.named(*names.SUPPLIER)
+        side, first = table.options.side, table.sample().text(0).drop_nulls()
         items = table.named(*names.PLAINLY_ITEM, names.ITEM_NAME) or (side and side.item)
-        return own == [0] and not items and not sample.text(0).drop_nulls().is_duplicated().any()
+        return table.is_named(0, seller) and not items and first.is_unique().all()
 
     rest = [table for table in tables if not is_of_suppliers(table)]
     for terms in filter(is_of_suppliers, tables):
-        if not (users := [at for at, table in enumerate(rest) if table.named(*names.SUPPLIER)]):
+        if any(table.named(seller) for table in rest):
+            kept = where_possible(terms)
+            rest = [_with_terms(t, kept, seller) if t.named(seller) else t for t in rest]
+        else:
             rest.append(terms)
-        terms = where_possible(terms) if users else terms
-        row_of = {(name or "").casefold(): row for row, name in enumerate(terms.text(0))}
-        for at in users:
-            own = rest[at].find(terms.header[0])
-            named = rest[at].text(rest[at].named(*names.SUPPLIER)[0] if own is None else own)
-            rows = pl.Series(
-                [name and row_of.get(name.casefold()) for name in named], dtype=pl.Int64
-            )
-            terms.notes.append(f"Joined {terms.name} to {rest[at].name} by supplier.")
-            for column, name in list(enumerate(terms.header))[1:]:
-                if name and rest[at].find(name) is None:
-                    rest[at] = rest[at].with_column(name, terms.cells(column).gather(rows))
     return rest
+
+
+def _with_terms(table: Table, terms: Table, seller: str) -> Table:
+    """Either file may give the supplier's name, its number, or both."""
+
+    def rows_by(own: int, theirs: int) -> pl.Series:
+        row_of = {name: row for row, name in enumerate(terms.text(theirs).str.to_lowercase())}
+        named = table.text(own).str.to_lowercase()
+        return pl.Series([name and row_of.get(name) for name in named], dtype=pl.Int64)
+
+    links = [(own, rows_by(own, c)) for own in table.named(seller) for c in terms.named(seller)]
+    own, rows = min(links, key=lambda link: link[1].null_count())
+    lacking = table.where(rows.is_null().to_numpy()).labels(own)
+    gap = f"; it has no row for {listed(lacking, 5)}" * bool(lacking)
+    terms.note(f"Joined {terms.name} to {table.name} by supplier{gap}.")
+    for column, name in enumerate(terms.header):
+        if name and table.find(name) is None:
+            table = table.with_column(name, terms.cells(column).gather(rows))
+    return table
 
 
 def is_calendar(table: Table, sales: Table) -> bool:
@@ -175,11 +185,14 @@ def _has_codes(table: Table, column: int, codes: pl.Series) -> int:
 def _key_column(table: Table, name: str, codes: pl.Series, alone: bool) -> int | None:
     """The column of a second file that holds one part of the key."""
     same_name = table.find(name)
-    candidates = list(table.columns) if same_name is None else [same_name]
+    # Beside "Material", an order's "Item" is the number of its line.
+    rivals = table.named(*names.PLAINLY_ITEM, among=[c for c in table.columns if c != same_name])
+    candidates = list(table.columns) if same_name is None else [same_name, *rivals * alone]
     shared = {c: _has_codes(table, c, codes) for c in candidates}
     # Stock levels can equal numeric codes by chance, so a telling name comes first.
     role = next((r for r in (names.ITEM, names.PLACE) if names.has_role(name, *r)), ())
     named = [c for c in table.named(*(names.ITEM if alone else role)) if shared.get(c)]
+    named = named if same_name is None else []
     if not (named or alone or same_name is not None or codes.str.contains(r"\D").all()):
         return None
     column = max(named or candidates, key=shared.__getitem__)

@@ -142,6 +142,23 @@ def filled_down(table: Table) -> Table:
     return table
 
 
+def with_breaks_filled(table: Table) -> Table:
+    """A price list may give the item, its supplier and their terms on the first break alone."""
+    found = [table.named(*role) for role in (names.ITEM, names.SUPPLIER, [names.MIN_ORDER])]
+    if not all(found):
+        return table
+    item, supplier, least = (table.text(columns[0]) for columns in found)
+    item, least = item.forward_fill(), least.cast(pl.Float64, strict=False)
+    goes_on = (supplier.is_null() & (item == item.shift()) & (least.diff() > 0)).fill_null(False)
+    for column in table.columns if goes_on.any() else ():
+        text = table.text(column)
+        above = _spread(text, ~goes_on.to_numpy())
+        table = table.with_column(column, text.zip_with(text.is_not_null(), above))
+    if rows := goes_on.sum():
+        table.note(f"Filled the blanks of {counted(rows, 'price break')} of {table.name} down.")
+    return table
+
+
 def _what_varies(table: Table, column: int, empty: list[int], block: np.ndarray) -> list[int]:
     """The columns that tell apart the rows under one label; none if its blanks are just gaps."""
     header, sample = table.header, table.sample()

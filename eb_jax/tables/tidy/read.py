@@ -10,7 +10,7 @@ from eb_jax.tables.io.formats import NAMED_FORMS, open_table
 from eb_jax.tables.names import ITEM, PLACE, PLAINLY_ITEM, has_role
 from eb_jax.tables.options import FileOrFrame, ReadOptions
 from eb_jax.tables.table import LINE, Table, as_text
-from eb_jax.tables.tidy.outlines import filled_down, with_headings_as_column
+from eb_jax.tables.tidy.outlines import filled_down, with_breaks_filled, with_headings_as_column
 from eb_jax.tables.wording import counted
 
 REMARK = r"(?i)^(#.*\s|```|[-=*_]{3}|\(?\d+ (rows?|records?)|page \d|end of |.*:\s)"
@@ -114,4 +114,4 @@ def _tidy(table: Table) -> Table:
         table = table.without(remark, "holding only a remark")
     if not len(table):
         raise InputError(f"{table.name} has column names but no rows.")
-    return filled_down(table)
+    return filled_down(with_breaks_filled(table))

@@ -1,5 +1,6 @@
 """Place each row of a log or a panel in its period."""
 
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +10,15 @@ import polars as pl
 from eb_jax.core.audience import arg
 from eb_jax.tables.limits import FIRST_YEAR
 from eb_jax.tables.names import has_role, name_key
-from eb_jax.tables.parse.dates import TIME, DateError, Dates, month_number, parse_dates
+from eb_jax.tables.parse.dates import (
+    NEVER,
+    TIME,
+    DateError,
+    Dates,
+    month_number,
+    parse_dates,
+    spells_date,
+)
 from eb_jax.tables.rows.items import Rows
 from eb_jax.tables.table import Table, distinct
 from eb_jax.tables.time.periods import (
@@ -17,6 +26,7 @@ from eb_jax.tables.time.periods import (
     Timeline,
     are_on,
     dated_timeline,
+    note_fiscal,
     period_numbers,
     refuse_uneven,
     step_of,
@@ -46,6 +56,7 @@ def place_in_time(rows: Rows, date: list[int], quantity: np.ndarray, sales: np.n
         timeline = replace(timeline, labels=labels, complete=slice(0, len(labels)))
         return Placed(timeline, period, period, past, _is_panel(rows, period, quantity, past, True))
     every = _parsed(table, date[-1], text, written)
+    note_fiscal(table, [written[0], *(table.header[column] for column in date)], every)
     days, ranks = np.unique(every.days, return_inverse=True)
     rank = ranks[which]
     past = _past(table, rank, quantity, sales)
@@ -90,10 +101,22 @@ def _timeline(
     return timeline, panel
 
 
-def days_of(table: Table, date: list[int]) -> np.ndarray:
+def dates_in(table: Table, date: list[int]) -> Dates:
     """Each row's day."""
     written, which = distinct(text := _date_text(table, date))
-    return _parsed(table, date[-1], text, written).days[which]
+    days, unit = _parsed(table, date[-1], text, written)
+    return Dates(days[which], unit)
+
+
+def dates_if_any(table: Table, column: int) -> Dates:
+    """NaT for a cell that is no date. A bare number is one if it is long, and else a shelf life."""
+    labels = (x for x in table.labels(column) if not re.match(NEVER, x))
+    dated = [x for x in labels if spells_date(x) or re.fullmatch(r"[245]\d{4}(\d{3})?", x)]
+    days, unit = np.full(len(table), "NaT", "datetime64[D]"), None
+    if dated:
+        rows = table.holds(column, dated)
+        days[rows], unit = dates_in(table.where(rows), [column])
+    return Dates(days, unit)
 
 
 def times_of(rows: Rows, date: list[int]) -> np.ndarray:

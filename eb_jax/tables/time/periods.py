@@ -1,5 +1,6 @@
 """Number the days, weeks, months, quarters and years that sales fall in."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,9 +8,11 @@ import numpy as np
 
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
+from eb_jax.tables.names import FISCAL
 from eb_jax.tables.options import Grid, period_of_days
 from eb_jax.tables.parse.dates import Dates
-from eb_jax.tables.wording import listed
+from eb_jax.tables.table import Table
+from eb_jax.tables.wording import Assumption, listed, quoted
 
 DAY = np.timedelta64(1, "D")
 MONDAY = np.datetime64("1973-01-01")  # starts a week, a month, a quarter and a year
@@ -36,6 +39,18 @@ def refuse_repeats(periods: np.ndarray, names: list[str]) -> None:
     if counts.max() > 1:
         same = [names[i] for i in np.flatnonzero(periods == values[counts.argmax()])]
         raise InputError(f"{listed(same)} name the same period. Keep one.")
+
+
+def note_fiscal(table: Table, texts: list[str], dates: Dates) -> None:
+    """No file says when its fiscal year starts, so its periods are taken for the calendar's."""
+    if dates.unit and (fiscal := [text for text in texts if re.search(FISCAL, text)]):
+        table.note(
+            Assumption(
+                f"The fiscal year of {quoted(fiscal[0])} was taken to start in January. If it "
+                "does not, due dates, holidays and the periods' names are off: name each period "
+                "by its first day."
+            )
+        )
 
 
 def days_in(unit: str) -> int:

@@ -20,6 +20,12 @@ def order_phrases(book: OrderBook, bought: Purchase, terms: Terms) -> list[np.nd
     due = orders.position <= orders.reorder_point
     by_levels = terms.rounded_up((orders.order_up_to - orders.position) * due)
 
+    offers, own = book.offers, bought.offer[book.offers.item]
+    smaller = (offers.supplier == offers.supplier[own]) & (offers.price > offers.price[own])
+    smaller &= offers.usable & (offers.terms.min_order < offers.terms.min_order[own])
+    usual = offers.price[offers.least(np.where(smaller, offers.price, np.inf))]
+    at_break = (np.bincount(offers.item, smaller) > 0) & (order == terms.least_order)
+
     def where(items: Bools, phrase: Callable[[int], str]) -> np.ndarray:
         found = np.full(len(order), None, object)
         found[items] = list(map(phrase, np.flatnonzero(items).tolist()))
@@ -38,6 +44,7 @@ def order_phrases(book: OrderBook, bought: Purchase, terms: Terms) -> list[np.nd
         return f"the supplier's minimum of {minimum[at]:,.2f}"
 
     return [
+        where(at_break, lambda at: f"earns a price break: fewer cost {usual[at]:,.2f} each"),
         where(
             bought_at_all & (unlimited > wanted),
             lambda at: f"cut from {unlimited[at]:,.0f} by the maximum stock",

@@ -11,7 +11,7 @@ import polars as pl
 from eb_jax.core.arrays import Bools, Floats, Ints
 from eb_jax.core.audience import arg, audience
 from eb_jax.core.covariates import Covariates
-from eb_jax.core.errors import InputError
+from eb_jax.core.errors import InputError, warn
 from eb_jax.decisions.ordering.sourcing import Offers
 from eb_jax.decisions.ordering.terms import Terms
 from eb_jax.decisions.ordering.timing import Deliveries
@@ -20,7 +20,7 @@ from eb_jax.tables.assemble.columns import texts_per_item
 from eb_jax.tables.discontinued import discontinued_items
 from eb_jax.tables.offers import OF_OFFERS, OfferRows, find_offers, per_offer
 from eb_jax.tables.open_orders import open_file, read_open_orders
-from eb_jax.tables.options import SideFile, Source
+from eb_jax.tables.options import SideFile, Source, as_name
 from eb_jax.tables.parse.values import parse_sum
 from eb_jax.tables.rows.items import Rows
 from eb_jax.tables.sales import Sales
@@ -153,10 +153,9 @@ def _opened(
             options = replace(source.options, order_columns=tuple(orders.header))
             source = replace(source, options=options)
     plain = {name: value for name, value in given.items() if isinstance(value, str)}
-    labels = [
-        name for name in (choices.supplier, choices.replaced_by, choices.discontinued) if name
-    ]
-    return opened(source, plain, labels), orders, paths
+    labels = {n: getattr(choices, n) for n in ("supplier", "replaced_by", "discontinued")}
+    named = [as_name(argument, name) for argument, name in labels.items() if name is not None]
+    return opened(source, plain, named), orders, paths
 
 
 def _without_notes_on(sales: Sales, rows: OfferRows) -> Sales:
@@ -173,7 +172,7 @@ def _ended(inputs: Inputs, sources: list[Rows], choices: Choices) -> tuple[np.nd
     reasons = np.array([mark and f"no longer bought: {mark}" for mark in marks], object)
     if choices.replaced_by is not None:
         named = texts_per_item(choices.replaced_by, "replaced_by", sources, len(sales))
-        heir, unlisted = stocks.final_successors(sales, named)
+        heir, unlisted = stocks.final_successors(sales, named, sources[0].table)
         for old in np.flatnonzero(heir != np.arange(len(heir))).tolist():
             reasons[old] = f"replaced by {sales.items[heir[old]]}"
         for old in np.flatnonzero(unlisted).tolist():
@@ -263,10 +262,17 @@ def _deliveries(
 
 def _note_commitments(sources: list[Rows], given: Mapping[str, Any], notes: list[str]) -> None:
     """The stock may be net of them already, so they cannot simply be taken off."""
-    stock = names.name_key(str(given["on_hand"])[:200])
-    for table in (rows.table for rows in sources if given["committed"] is None):
+    texts = (given[n] if isinstance(given[n], str) else "" for n in ("on_hand", "committed"))
+    stock, promised = map(names.name_key, texts)
+    free = names.has_role(stock, ".*(avail|free).*")
+    if given["committed"] is not None:
+        if free or ("-" in str(given["on_hand"]) and promised and stock.endswith(promised)):
+            problem = f"comes off {arg('on_hand')}, which seems to be net of it already"
+            warn(f"{arg('committed')} {problem}. If so, leave it out.")
+        return
+    for table in (rows.table for rows in sources):
         for name in (table.header[column] for column in table.named(names.COMMITTED)):
-            if names.name_key(name) not in stock and not names.has_role(stock, ".*(avail|free).*"):
+            if names.name_key(name) not in stock and not free:
                 notes.append(
                     f"{quoted(name)} of {table.name} was not taken off the stock; "
                     f"{arg('committed', name)} does that."

@@ -12,7 +12,7 @@ from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Any, NoReturn, ParamSpec, TypeVar
 
-from eb_jax.core.errors import InputError
+from eb_jax.core.errors import InputError, warn
 from eb_jax.core.labels import is_a
 from eb_jax.tables.options import SIDE_KEYS, ReadOptions, Source
 from eb_jax.tables.wording import quoted
@@ -83,6 +83,7 @@ def read_settings(file: str | os.PathLike[str]) -> dict[str, Any]:
         number = re.search(r"line (\d+)", str(error))
         line = lines[min(int(number[1]) if number else len(lines), len(lines)) - 1].strip()
         hint = _BACKSLASH if "\\" in line else 'Text goes in straight quotes: key = "text".'
+        hint = "Give each key once." if re.search("overwrite|twice", str(error)) else hint
         problem = f"{path.name} is not valid TOML: {error}: {quoted(line)}. {hint}"
         raise InputError(problem, argument="settings") from None
 
@@ -124,6 +125,8 @@ def takes_settings(call: Callable[P, R]) -> Callable[P, R]:
         unread = isinstance(sales, str | os.PathLike) or sales is found.get("sales", ())
         if unread or (reading and not is_a(sales, "eb_jax.tables.sales", "Sales")):
             sales = Source.checked(sales, **reading)
+        elif "where" in reading and not sales._options.where:
+            warn("The sales were read already, so the settings' `where` has no effect.")
         if methods := found.pop("method", None):
             found |= {"method": methods[0], "methods": ",".join(methods).split(",")}
         if "quantiles" in found:

@@ -14,7 +14,10 @@ from eb_jax.core.errors import InputError
 from eb_jax.core.labels import KEY_SEPARATOR
 from eb_jax.decisions.ordering.timing import Deliveries
 from eb_jax.tables.parse.dates import DateError, parse_dates
+from eb_jax.tables.parse.numbers import FALSE, MISSING
+from eb_jax.tables.rows.items import comparable, joined_codes
 from eb_jax.tables.sales import Sales
+from eb_jax.tables.table import Table
 from eb_jax.tables.wording import listed, quoted
 from eb_jax.workflow.steps.inputs import Inputs
 
@@ -56,13 +59,11 @@ def day_of_count(given: Any, sales: Sales) -> np.datetime64:
     return day
 
 
-def final_successors(sales: Sales, named: pl.Series) -> tuple[Ints, Bools]:
+def final_successors(sales: Sales, named: pl.Series, table: Table) -> tuple[Ints, Bools]:
     """For each item, the end of its chain of successors; and which name one that is not listed."""
-    keys, position = (
-        list(sales._catalogue.keys.values()),
-        {c: at for at, c in enumerate(sales.items)},
-    )
-    rows = np.flatnonzero(named.is_not_null() & ~named.is_in(["-", "0"]).fill_null(False))
+    rows = np.flatnonzero(~named.str.contains(f"{FALSE}|{MISSING}").fill_null(True))
+    named, *keys = (comparable(codes, table) for codes in (named, *sales._catalogue.keys.values()))
+    position = {code: at for at, code in enumerate(joined_codes(keys))}
     # In a key such as item and store, the successor's code stands for one part.
     tries = [
         [position.get(KEY_SEPARATOR.join(parts), -1) for parts in zip(*columns, strict=True)]

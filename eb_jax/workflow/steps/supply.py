@@ -8,6 +8,7 @@ import numpy as np
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.decisions.ordering.terms import LONGEST_WAIT
+from eb_jax.tables.names import as_words
 from eb_jax.tables.parse.values import NUMBER
 from eb_jax.tables.time.periods import MONTHS_IN, days_in
 from eb_jax.tables.wording import quoted
@@ -20,6 +21,14 @@ _TIMES = {"lead_time": "The lead time", "review": "The review interval"}
 _NEEDED = ("lead_time", "review", "holding_cost", "shortage_cost", "order_cost", "cost")
 _USUAL = {"pack_size": 1, "min_order": 0, "min_service": 0, "min_fill_rate": 0}
 _HARMLESS = dict.fromkeys(_NEEDED, 0) | _USUAL | {"review": 1, "holding_cost": 1}
+# What a column's name may say, in the order in which it is searched.
+_SPELLINGS = {
+    "working day": r"(work(ing)?|business|week) ?days?|(arbeits|werk)tagen?|ouvres|habiles",
+    "day": r"days?|(\b|liefer|kalender)tagen?|\b(dias|jours|giorni|dagen)|(?<= )d$|"
+    r"planned deliv(ery)? time",
+    "week": r"weeks?|wochen|\b(wks?|semanas|semaines|settimane|weken)",
+    "month": r"months?|monaten?|\b(mths?|meses|mois|mesi|maanden)",
+}
 _SLACK = 0.05  # of a period, so that 31 days are one month
 
 
@@ -145,8 +154,5 @@ def _unit_named(given: Any) -> str | None:
     """The unit in a column's name. Arithmetic on the column may have converted it already."""
     if not isinstance(given, str) or re.search(r"[*/]", given):
         return None
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", given).lower()
-    if re.search(r"(work(ing)?|business|week)[\W_]?days?(?![a-z])", words):
-        return "working day"
-    named = re.search(r"(day|week|month)s?(?![a-z])", words)
-    return named[1] if named else None
+    words = as_words(given)
+    return next((u for u, p in _SPELLINGS.items() if re.search(f"({p})(?![a-z])", words)), None)
