@@ -1,18 +1,15 @@
 """`eb-jax backtest`: would this have made money?"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import eb_jax as eb
 from eb_jax.cli import order
 from eb_jax.cli.flags import COST, REVENUE, FixedCost, Output, Report, Run, flag, reads_sales
+from eb_jax.cli.messages import Planner
 from eb_jax.cli.terminal import deliver, saving, say
-from eb_jax.core.audience import arg
+from eb_jax.core.audience import addressing, arg
 from eb_jax.core.errors import InputError
-
-if TYPE_CHECKING:
-    from eb_jax.decisions.ordering.terms import GivenTerms
-    from eb_jax.workflow.steps.arguments import PerItem
 
 METHOD = (
     "A method of plan, or empirical (each item's own quantiles). Repeat it to compare several "
@@ -67,19 +64,40 @@ def backtest(
     if lead_time is not None:
         if holding_cost is None or shortage_cost is None:
             raise InputError("--lead-time needs --holding-cost and --shortage-cost.")
-        terms: GivenTerms[PerItem] = {
-            "lead_time": lead_time,
-            "review": review,
-            "holding_cost": holding_cost,
-            "shortage_cost": shortage_cost,
-            "order_cost": order_cost,
-            "pack_size": pack_size,
-            "min_order": min_order,
-            "min_service": min_service,
-            "min_fill_rate": min_fill_rate,
-            "backorders": backorders,
-        }
-        return _replay(run, terms, lead_time_unit, holdout, cover, curve, output, report)
+        from eb_jax.studies.replay.replay import USUAL_CURVE
+        from eb_jax.tables.io.write import check_output, save
+
+        if curve is not None:
+            check_output("curve", curve, [*run.source.paths, *filter(None, [output])])
+        with addressing(listener := _Listener()):
+            replayed = eb.replay(
+                run.source,
+                holdout,
+                lead_time=lead_time,
+                holding_cost=holding_cost,
+                shortage_cost=shortage_cost,
+                lead_time_unit=lead_time_unit,
+                review=review,
+                backorders=backorders,
+                order_cost=order_cost,
+                pack_size=pack_size,
+                min_order=min_order,
+                min_service=min_service,
+                min_fill_rate=min_fill_rate,
+                cover=cover,
+                curve=USUAL_CURVE if curve or report else (),  # each point takes one more replay
+                holidays=run.holidays,
+            )
+        say(replayed.summary())
+        if curve is not None:
+            save(replayed.curve(), curve, run.source.paths)
+        if report is not None:
+            from eb_jax.report.ordering import write_replay
+
+            with saving(report):
+                write_replay(report, replayed, [*listener.heard, *run.warnings])
+        table = replayed.table()
+        return deliver(table, output, hidden=set(table) - set(BRIEF_REPLAY.split()))
     cost = cost if revenue or "cost" in run.changed else None  # the settings' may be for orders
     if (revenue is None) != (cost is None):
         raise InputError("Give both --revenue and --cost, or neither.")
@@ -99,36 +117,14 @@ def backtest(
     deliver(result.table(), output, hidden=set(result.table()) - set(BRIEF.split()))
 
 
-def _replay(
-    run: Run,
-    terms: "GivenTerms[PerItem]",
-    lead_time_unit: str | None,
-    holdout: int,
-    cover: float,
-    curve: Path | None,
-    output: Path | None,
-    report: Path | None,
-) -> None:
-    from eb_jax.core.covariates import Covariates
-    from eb_jax.studies.replay.replay import USUAL_CURVE, USUAL_REFIT
-    from eb_jax.tables.io.write import check_output, save
-    from eb_jax.workflow.replay import ReplayOptions, replay_sales
+class _Listener(Planner):
+    """A replay has no notes, so its page gets what the planner was told."""
 
-    if curve is not None:
-        check_output("curve", curve, [*run.source.paths, *filter(None, [output])])
-    points = USUAL_CURVE if curve or report else ()  # each takes one more replay
-    options = ReplayOptions(holdout=holdout, cover=cover, curve=points, refit=USUAL_REFIT)
-    known = Covariates(holidays=run.holidays)
-    result, notes = replay_sales(run.source, terms, known, options, lead_time_unit)
-    say(result.summary())
-    if curve is not None:
-        save(result.curve(), curve, run.source.paths)
-    if report is not None:
-        from eb_jax.report.ordering import write_replay
+    heard: tuple[str, ...] = ()
 
-        with saving(report):
-            write_replay(report, result, [*notes, *run.warnings])
-    deliver(result.table(), output, hidden=set(result.table()) - set(BRIEF_REPLAY.split()))
+    def tell(self, text: str) -> None:
+        self.heard += tuple(text.split("\n  "))
+        super().tell(text)
 
 
 def _methods(asked: list[str]) -> tuple[str, ...]:

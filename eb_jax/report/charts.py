@@ -82,12 +82,8 @@ def rate_spread(prior: Prior, ax: Axes) -> None:
 def lead_so_far(names: Sequence[str], profits: Array, ax: Axes) -> None:
     """The first method's running lead over each other; `profits` is (methods, rounds)."""
     for name, profit in zip(names[1:], profits[1:], strict=True):
-        ax.plot(
-            np.r_[0, np.cumsum(profits[0] - profit)],
-            "o-",
-            markersize=4,
-            label=f"over {name.lower()}",
-        )
+        lead = np.r_[0, np.cumsum(profits[0] - profit)]
+        ax.plot(lead, "o-", markersize=4, label=f"over {name.lower()}")
     ax.axhline(0, color="0.4", linewidth=0.8)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.yaxis.set_major_formatter(lambda amount, _: f"{amount:,.12g}")

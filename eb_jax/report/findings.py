@@ -85,9 +85,8 @@ class NaivePlan(NamedTuple):
                 raise
             others = {name: value for name, value in terms.items() if name != error.argument}
             plan, over_budget = newsvendor(own, **others), True
-        return cls(
-            _scored(plan.quantity, demand, prices, terms), plan.expected_profit.sum(), over_budget
-        )
+        scored = _scored(plan.quantity, demand, prices, terms)
+        return cls(scored, plan.expected_profit.sum(), over_budget)
 
 
 def checked_prices(terms: Mapping[str, Any], plan: Plan, demand: Demand) -> Prices:

@@ -72,9 +72,8 @@ def observations(fit: Fit, counts: ArrayLike, exposure: ArrayLike | None) -> tup
 def require_one(fit: Any) -> None:
     """Refuse a batch, and anything that is not a fit."""
     if not isinstance(fit, Fit):
-        raise InputError(
-            f"fit must come from eb.fit, but is a {type(fit).__name__}", argument="fit"
-        )
+        problem = f"fit must come from eb.fit, but is a {type(fit).__name__}"
+        raise InputError(problem, argument="fit")
     if np.ndim(fit.converged):
         raise InputError("fit is a batch; choose one, as in fits[0]", argument="fit")
 
@@ -86,10 +85,7 @@ def of_totals(
     bounds = as_sold_out(sold_out, np.shape(counts))
     if bounds is not None and exposure is not None:
         bounds = bounds[np.broadcast_to(np.asarray(exposure) > 0, bounds.shape)]
-    return _of_observed(fit, *observations(fit, counts, exposure), bounds)
-
-
-def _of_observed(fit: Fit, counts: Ints, exposure: Floats, bounds: Bools | None) -> Frequencies:
+    counts, exposure = observations(fit, counts, exposure)
     starts = band_starts(counts)
     if hasattr(fit, "marginal"):
         starts = starts[starts <= _LONGEST_SUM]

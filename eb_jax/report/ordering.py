@@ -16,17 +16,8 @@ from eb_jax.studies.replay.result import Replay
 from eb_jax.tables.sales import Sales
 
 _HIGHLIGHTED = 8
-_FORECAST = [
-    "at_stake",
-    "lead_time",
-    "expected_demand",
-    "stockout_risk",
-    "service_level",
-    "periods_of_cover",
-    "reorder_point",
-    "order_up_to",
-    "excess",
-]
+_FORECAST = ["at_stake", "lead_time", "expected_demand", "stockout_risk", "service_level"]
+_FORECAST += ["reorder_point", "order_up_to", "excess"]
 
 
 def write_orders(

@@ -86,8 +86,8 @@ def write_report(
     quantities = plan.quantity, naive.plan.quantity
     flags = as_sold_out(sold_out, (past.counts if past.history is None else past.history).shape)
     fits = list(groups.values())
-    listed, held = _listed(plan), terms.get("on_hand", 0)
-    table: dict[str, Any] = _table(listed, plan, demand, past, naive, held)
+    listed = np.sort(np.lexsort((-plan.expected_profit, plan.quantity == 0))[:MAX_LISTED])
+    table: dict[str, Any] = _table(listed, plan, demand, past, naive, terms.get("on_hand", 0))
     table |= label_columns(listed, len(demand), past.history, items, notes, columns or {})
     if past.history is not None:
         worth = plan.expected_profit
@@ -157,11 +157,6 @@ def _backtest(result: Any) -> dict[str, Any]:
         "rounds": len(result.origins),
         "chart": charts.picture(charts.lead_so_far, names, result.profit_by_origin),
     }
-
-
-def _listed(plan: Plan) -> Ints:
-    """The positions of the items in the list, in the input's order."""
-    return np.sort(np.lexsort((-plan.expected_profit, plan.quantity == 0))[:MAX_LISTED])
 
 
 def _table(

@@ -12,7 +12,7 @@ from eb_jax.tables.names import any_word
 from eb_jax.tables.options import Condition, ReadOptions
 from eb_jax.tables.rows.filters import meets
 from eb_jax.tables.rows.items import Rows
-from eb_jax.tables.rows.states import SELLABLE, UNSELLABLE, flags, parts_stock, says
+from eb_jax.tables.rows.states import SELLABLE, UNSELLABLE, flags, parts_stock, saying, says
 from eb_jax.tables.table import Table
 from eb_jax.tables.time.dated_rows import dates_if_any
 from eb_jax.tables.wording import counted, listed, quoted
@@ -62,7 +62,7 @@ def discontinued_items(sources: Sequence[Rows], items: int, given: str | None) -
         if len(found := np.flatnonzero(marked & counts & ~live[rows.owner])):
             cells = table.text(column).fill_null("empty").gather(found)
             reasons[rows.owner[found]] = [f"{name} is {cell}" for cell in cells]
-            table.notes.append(
+            table.note(
                 f"{counted(len(np.unique(rows.owner[found])), 'item')} taken as no longer bought, "
                 f"since {quoted(name)} in {table.name} is "
                 f"{listed(cells.unique(maintain_order=True).to_list(), 4)}; "
@@ -75,10 +75,10 @@ def marking_columns(rows: Rows) -> list[int]:
     """The columns whose names suggest that they say it. In a log, a status is the order's."""
     table = rows.table
     roles = [_SAYS_ENDED, _LIFE] + [_SAYS_BOUGHT, _STATUS] * (rows.time is None)
-    found = [c for c in table.columns if names.has_role(table.header[c], *roles)]
+    found = [c for c in table.beside_key if table.is_named(c, *roles)]
     if rows.time is not None:
-        found = [c for c in found if not names.has_role(table.header[c], ".*(archiv|delet).*")]
-    return [c for c in found if c not in table.key and not parts_stock(table, c)]
+        found = table.not_named(".*(archiv|delet).*", among=found)
+    return [c for c in found if not parts_stock(table, c)]
 
 
 def ended_rows(table: Table, column: int, asked: bool = False) -> np.ndarray:
@@ -93,7 +93,7 @@ def ended_rows(table: Table, column: int, asked: bool = False) -> np.ndarray:
             # A date, as under "Discontinued on", may lie ahead.
             ahead = dates_if_any(table, column).days > np.datetime64(table.options.as_of, "D")
             return answers[0] & (asked or not counts_units) & ~ahead
-    ended = [label for label in labels if says(label, ENDED)]
+    ended = saying(table, column, ENDED)
     known = f"{ENDED}|{_LIVE}|{SELLABLE}|{UNSELLABLE}"
     unknown = [label for label in labels if not says(label, known)]
     differ = len(labels) + table.text(column).has_nulls() > 1
@@ -107,7 +107,7 @@ def ended_rows(table: Table, column: int, asked: bool = False) -> np.ndarray:
         if (asked and not ended) or (not asked and names.has_role(name, _LIFE)):
             raise InputError(problem, argument="discontinued")
         if is_status:
-            table.notes.append(problem)
+            table.note(problem)
     return table.holds(column, ended)
 
 

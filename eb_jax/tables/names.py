@@ -34,25 +34,19 @@ def as_words(label: str) -> str:
     return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", plain).casefold().strip()
 
 
-def _words(text: str) -> str:
-    return "|".join(text.split())
-
-
-_THING = _words(
-    "sku item stock product part article material variant artikel produit producto articulo"
-)
+_THING = "sku|item|stock|product|part|article|material|variant|artikel|produit|producto|articulo"
 _LINE = "lineitems?|(order|invoice)?lines?"
-_CODE = _words("id code no nr num number nummer ref key")
-_UNITS = _words("demand quantity qty units sales sold orders count volume usage consumption issues")
-_QUALIFIER = _words(
-    "total net annual yearly monthly weekly daily order ordered sold shipped invoiced issued sales "
-    "unit units item items lineitem number num of pcs ea each qty quantity last year ytd sum"
+_CODE = "id|code|no|nr|num|number|nummer|ref|key"
+_UNITS = "demand|quantity|qty|units|sales|sold|orders|count|volume|usage|consumption|issues"
+_QUALIFIER = (
+    "total|net|annual|yearly|monthly|weekly|daily|order|ordered|sold|shipped|invoiced|issued|sales|"
+    "unit|units|item|items|lineitem|number|num|of|pcs|ea|each|qty|quantity|last|year|ytd|sum"
 )
 _CALENDAR = "date|datum|fecha|data|ds|day|week|month|quarter|period|year|time|datetime|timestamp"
-_PERSON = _words("customer client kunde buyer cashier clerk staff server employee user operator")
-_PAPER = _words(
-    "order invoice receipt transaction trans txn ticket bill basket document doc voucher check "
-    "cheque docket chk rcpt tkt bon beleg auftrag rechnung commande facture pedido factura"
+_PERSON = "customer|client|kunde|buyer|cashier|clerk|staff|server|employee|user|operator"
+_PAPER = (
+    "order|invoice|receipt|transaction|trans|txn|ticket|bill|basket|document|doc|voucher|check|"
+    "cheque|docket|chk|rcpt|tkt|bon|beleg|auftrag|rechnung|commande|facture|pedido|factura"
 )
 
 # Within a role, an earlier pattern wins.
@@ -64,16 +58,11 @@ PLAINLY_ITEM = (
     r"isbn(13)?|ean|upc|gtin|asin|barcode|plu",
 )
 ITEM_NAME = rf"({_THING}|{_LINE}|menuitem)(name|title)|menuitem"
+GOODS = (*PLAINLY_ITEM, ITEM_NAME)
 # These may as well name an order or a customer.
 LOOSELY_ITEM = r"code|reference|id|series|title|name|stock"
-ITEM = (
-    *PLAINLY_ITEM[:3],
-    PLAINLY_ITEM[3] + "|code|reference",
-    ITEM_NAME,
-    "id|series",
-    "title|name",
-    "stock",
-)
+_BY_CODE = (*PLAINLY_ITEM[:3], f"{PLAINLY_ITEM[3]}|code|reference")
+ITEM = (*_BY_CODE, ITEM_NAME, "id|series", "title|name", "stock")
 DESCRIPTION = r".*(descr|bezeichnung|libelle|designation).*|desc"
 DEMAND = (
     rf"({_QUALIFIER})*({_UNITS})({_QUALIFIER})*|y|menge|anzahl|absatz|quantite|cantidad",

@@ -8,11 +8,11 @@ import polars as pl
 
 from eb_jax.core.audience import arg
 from eb_jax.tables import names
-from eb_jax.tables.assemble.columns import added, holders, per_item, row_numbers
+from eb_jax.tables.assemble.columns import holders, per_item, row_numbers
 from eb_jax.tables.discontinued import ENDED, ended_rows, marking_columns
 from eb_jax.tables.options import refusal
 from eb_jax.tables.parse.numbers import holds_numbers
-from eb_jax.tables.parse.values import parse_sum
+from eb_jax.tables.parse.values import added, columns_in, parse_sum
 from eb_jax.tables.rows import states
 from eb_jax.tables.rows.items import Rows
 from eb_jax.tables.table import Table
@@ -52,37 +52,37 @@ def find_offers(
     sources: Sequence[Rows], items: int, supplier: str | None, given: Mapping[str, Any]
 ) -> OfferRows | None:
     """None where each item has one way to be bought. Rows that differ are never blended."""
+    used = columns_in({name: given.get(name) for name in SUPPLY}, [rows.table for rows in sources])
+
+    def terms_in(rows: Rows) -> list[tuple[str, int]]:
+        return [(a, c) for a, name in used if (c := rows.table.find(name)) is not None]
+
     named = None
-    if supplier is not None:
-        rows = holders(supplier, sources, "supplier")[-1][0]
-        joined = (r for r, _ in holders(supplier, sources) if r.table.options.side)
-        rows = max(
-            reversed(list(joined)), key=lambda r: len(_terms_in(r, sources, given)), default=rows
-        )
+    if supplier is not None:  # of the joined files that name them, the last with most of the terms
+        files = [rows for rows, _ in reversed(holders(supplier, sources, "supplier"))]
+        rows = max(files, key=lambda rows: (bool(rows.table.options.side), len(terms_in(rows))))
         named = rows if rows.time is None else None
     for rows in (rows for rows in sources[1:] if rows is not named):
         table, differing = rows.table, []
-        for argument, column in _terms_in(rows, sources, given):
+        for argument, column in terms_in(rows):
             if named and named.table.find(table.header[column]) is not None:
                 continue
-            pairs = pl.DataFrame(
-                {"item": rows.owner, "value": row_numbers(table.quietly(), column, None)}
-            )
-            pairs = pairs.drop_nans().unique(maintain_order=True)
-            if len(several := pairs.filter(pl.col("item").is_duplicated())):
-                differing.append((argument, column, several["item"][0]))
+            pairs = pl.DataFrame({"item": rows.owner, "x": row_numbers(table.quietly(), column)})
+            items_of = pairs.drop_nans().unique(maintain_order=True)["item"]
+            differing += [
+                (argument, column, x) for x in items_of.filter(items_of.is_duplicated())[:1]
+            ]
         if not differing:
             continue
         arguments, (_, column, item) = {found[0] for found in differing}, differing[0]
         sellers = table.named(*names.SUPPLIER)
         one_each = named is None or len(np.unique(named.owner)) == len(named.owner)
         if not sellers and one_each and arguments >= {"min_order", "cost"}:
-            table.notes.append(f"An item's rows in {table.name} are price breaks to choose from.")
-            return _by_item(rows, items, _terms_in(rows, sources, given))
+            table.note(f"An item's rows in {table.name} are price breaks to choose from.")
+            return _by_item(rows, items, terms_in(rows))
         if sellers or arguments != {"cost"}:  # lots may well have cost different amounts
-            labels = [c for c in table.columns if c not in table.key]
             own = table.where(rows.owner == item)
-            parting = next(c for c in [*sellers, *labels] if sellers or own.text(c).n_unique() > 1)
+            parting = (sellers or [c for c in table.beside_key if own.text(c).n_unique() > 1])[0]
             table.refuse(
                 np.argmax(rows.owner == item),
                 column,
@@ -93,7 +93,7 @@ def find_offers(
     if named is None:
         return None
     _check_price(named.table, given.get("cost"))
-    return _by_item(named, items, _terms_in(named, sources, given))
+    return _by_item(named, items, terms_in(named))
 
 
 def _check_price(table: Table, cost: Any) -> None:
@@ -105,10 +105,8 @@ def _check_price(table: Table, cost: Any) -> None:
     for column in (c for c in table.beside_key if c != price):
         name, labels, remedy = table.header[column], table.labels(column), "a column of such prices"
         if table.is_named(column, _PRICE_UNIT) and holds_numbers(table, column, whole=True):
-            doubtful, remedy = (
-                (row_numbers(table, column, None) > 1).any(),
-                arg("cost", f"{cost}/{name}"),
-            )
+            doubtful = (row_numbers(table, column) > 1).any()
+            remedy = arg("cost", f"{cost}/{name}")
         elif table.is_named(column, _DISCOUNT):
             doubtful = table.text(column).str.contains("[1-9]").any() and "net" not in cost.lower()
         elif table.is_named(column, _CURRENCY):
@@ -124,27 +122,12 @@ def _check_price(table: Table, cost: Any) -> None:
             )
 
 
-def _terms_in(
-    rows: Rows, sources: Sequence[Rows], given: Mapping[str, Any]
-) -> list[tuple[str, int]]:
-    """The terms of supply that name a column of this file."""
-    tables = [each.table for each in sources]
-    return [
-        (argument, column)
-        for argument in SUPPLY
-        if isinstance(text := given.get(argument), str)
-        for term in parse_sum(argument, text, tables)
-        if term.column and (column := rows.table.find(term.column)) is not None
-    ]
-
-
 def _lapsed(rows: Rows, terms: list[tuple[str, int]]) -> np.ndarray:
     """The offers that do not stand on the day of the stock count."""
     table, lapsed = rows.table, np.zeros(len(rows.table), bool)
     today = np.datetime64(table.options.as_of, "D")
-    for column in table.not_named(
-        ".*(status|state|lifecycle).+|.+status", among=marking_columns(rows)
-    ):
+    of_item = ".*(status|state|lifecycle).+|.+status"
+    for column in table.not_named(of_item, among=marking_columns(rows)):
         lapsed |= ended_rows(table.quietly(), column)
     for column in table.named(_OFFER_STATUS):
         if not table.is_filtered_by(column, choosing=True):
@@ -183,24 +166,21 @@ def per_offer(
     offers: OfferRows, given: Mapping[str, str], sources: Sequence[Rows], items: int
 ) -> dict[str, np.ndarray]:
     """For each argument one number an offer: from its own row, or else its item's."""
-    table, others = (
-        offers.rows.table,
-        [r for r in sources if r.table.frame is not offers.rows.table.frame],
-    )
+    table = offers.rows.table
+    others = [rows for rows in sources if rows is not offers.rows]
 
     def cells(argument: str, name: str | None) -> np.ndarray:
         if name is None:
             return np.ones(len(offers.item))
         found = np.full(len(offers.item), np.nan)
-        if elsewhere := [
-            r.table.header[c] for r in others if (c := r.table.find(name)) is not None
-        ]:
+        elsewhere = [r.table.header[c] for r in others if (c := r.table.find(name)) is not None]
+        if elsewhere:
             found = per_item({argument: elsewhere[-1]}, others, items)[argument][offers.item]
         if (column := table.find(name)) is None:
             return found
         if elsewhere:
-            table.notes.append(f"{quoted(name)} is taken from {table.name}, for the items it has.")
-        return np.where(offers.row < 0, found, row_numbers(table, column, None)[offers.row])
+            table.note(f"{quoted(name)} is taken from {table.name}, for the items it has.")
+        return np.where(offers.row < 0, found, row_numbers(table, column)[offers.row])
 
     values = {}
     for argument, text in given.items():

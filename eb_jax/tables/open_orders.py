@@ -8,17 +8,17 @@ import numpy as np
 
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError, warn
+from eb_jax.decisions.ordering.timing import sums_before
 from eb_jax.tables import names
-from eb_jax.tables.assemble.columns import added
 from eb_jax.tables.detect.headings import PeriodColumns, families, kind_of
 from eb_jax.tables.names import any_word
-from eb_jax.tables.options import ReadOptions, SideFile
+from eb_jax.tables.options import ReadOptions, SideFile, refusal
 from eb_jax.tables.parse import evidence
 from eb_jax.tables.parse.dates import NEVER, spells_date
 from eb_jax.tables.parse.numbers import MISSING, holds_numbers, read_counts
-from eb_jax.tables.parse.values import parse_sum
+from eb_jax.tables.parse.values import added, parse_sum
 from eb_jax.tables.rows import states
-from eb_jax.tables.rows.filters import meets, where_possible
+from eb_jax.tables.rows.filters import note_kept, occurs, where_possible
 from eb_jax.tables.rows.items import Rows
 from eb_jax.tables.rows.joins import joined_rows
 from eb_jax.tables.sales import Sales
@@ -96,20 +96,19 @@ def read_open_orders(table: Table, sales: Sales, as_of: np.datetime64 | None) ->
     """
     remarks = np.full(len(sales), None, object)
     if (rows := _awaited_rows(table, sales)) is None:
-        table.notes.append(f"{table.name} has no open order for any item of the sales.")
+        table.note(f"{table.name} has no open order for any item of the sales.")
         return OpenOrders(np.zeros(0, int), np.zeros(0), np.zeros(0), remarks)
     table, side = rows.table, rows.table.options.side
-    free = [c for c in table.columns if c not in table.key]
-    family = max(families(table, free), key=len, default={})
+    family = max(families(table, table.beside_key), key=len, default={})
     if len(family) > 1 and not (side and (side.quantity or side.due)):
         item = np.repeat(rows.owner, len(family))
         units = np.nan_to_num(_counts(table, list(family))).ravel()
         wait = np.tile(_column_waits(table, family, sales, as_of), len(table))
     else:
         quantity, due = columns_of(table)
-        table.notes.append(
+        table.note(
             f"Open orders in {table.name}: {quoted(quantity)}, due by "
-            f"{' or else '.join(quoted(table.header[column]) for column in due)}."
+            f"{' or else '.join(table.quoted(column) for column in due)}."
         )
         units = _units(table, quantity)
         item, table, units = rows.owner[units > 0], table.where(units > 0), units[units > 0]
@@ -129,32 +128,29 @@ def read_open_orders(table: Table, sales: Sales, as_of: np.datetime64 | None) ->
     ):
         if (each := np.bincount(item, units * marked, len(sales))).any():
             first = listed(list(sales.items[each > 0]), 3)
-            table.notes.append(f"{counted(each.sum(), what)} of {table.name} ({first}) {fate}.")
+            table.note(f"{counted(each.sum(), what)} of {table.name} ({first}) {fate}.")
             for at in np.flatnonzero(each):
                 phrase = f"{counted(each[at], what)} {fate}"
                 remarks[at] = "; ".join(filter(None, [remarks[at], phrase]))
     kept = np.flatnonzero(~forgotten & (units > 0))
     kept = kept[np.lexsort((wait[kept], item[kept]))]
-    return OpenOrders(
-        item[kept], wait[kept].clip(0), _whole(table, item[kept], units[kept]), remarks
-    )
+    whole = _whole(table, item[kept], units[kept])
+    return OpenOrders(item[kept], wait[kept].clip(0), whole, remarks)
 
 
 def _awaited_rows(table: Table, sales: Sales) -> Rows | None:
     # A filter for all files may be meant for another's column of the same name.
-    where = [
-        condition
-        for condition in table.options.where
-        if (column := table.find(condition.column)) is None
-        or not names.has_role(condition.column, names.STATUS, names.ROW_TYPE)
-        or not meets(table.text(column), [condition._replace(excludes=True)], table.quietly()).all()
-    ]
-    table = replace(table, options=replace(table.options, where=tuple(where)))
+    where = list(table.options.where)
+    for column in table.named(f"{names.STATUS}|{names.ROW_TYPE}"):
+        text = table.text(column)
+        where = [
+            c for c in where if table.find(c.column) != column or occurs(text, [c], table).any()
+        ]
+    table = table.with_options(where=tuple(where))
     if not len(table) or not len(table := _without_closed(where_possible(table, may_empty=True))):
         return None
     known, side = sales._catalogue, table.options.side
-    filtered = replace(table.options, where=(), side=side and replace(side, where=()))
-    table = replace(table, options=filtered)
+    table = table.with_options(where=(), side=side and replace(side, where=()))
     named = table.named(*names.PLAINLY_ITEM) or table.find(next(iter(known.keys))) is not None
     try:
         _, rows = joined_rows(table, "the sales", known)
@@ -163,14 +159,12 @@ def _awaited_rows(table: Table, sales: Sales) -> Rows | None:
             raise
         if not named and not (side and side.item):
             advice = arg("open_orders.item", table.header[0])
-            problem = f"no column of {table.name} has items of the sales. Name it, as in {advice}"
-            raise InputError(f"{arg('open_orders')}: {problem}.", argument="open_orders") from None
+            problem = f": no column of {table.name} has items of the sales. Name it, as in {advice}"
+            raise refusal("open_orders", problem) from None
         warn(f"{arg('open_orders')}: no item of {table.name} is in the sales. Do the codes agree?")
         return None
     if rows.shared:
-        raise InputError(
-            f"{table.name} needs all the columns of the key: {listed(list(known.keys))}."
-        )
+        raise InputError(f"{table.name} needs all the columns of the key: {listed([*known.keys])}.")
     rows.table.without(rows.owner >= len(sales), "for items that are not in the sales")
     return rows.where(rows.owner < len(sales))
 
@@ -202,7 +196,7 @@ def _without_closed(table: Table) -> Table:
 
 
 def _without_labels(table: Table, column: int, labels: list[str]) -> Table:
-    reason = f"whose {quoted(table.header[column])} is {listed(labels, 4)}"
+    reason = f"whose {table.quoted(column)} is {listed(labels, 4)}"
     return table.without(table.holds(column, labels), reason)
 
 
@@ -217,12 +211,7 @@ def _by_status(table: Table, column: int) -> Table:
     unknown = [x for x in unknown if x not in closed + doubtful]
     if unknown and table.text(column).n_unique() > 1 and not table.is_filtered_by(column):
         states.ask_about(table, column, unknown, _AWAITED, "Are they still to be delivered?")
-    if doubtful:
-        table.notes.append(
-            f"Kept {counted(table.holds(column, doubtful).sum(), 'row')} of {table.name} whose "
-            f"{quoted(name)} is {listed(doubtful, 4)}; "
-            f"{arg('where', name + '!=' + ','.join(doubtful))} leaves them out."
-        )
+    note_kept(table, name, table.text(column), doubtful, f" of {table.name}")
     return _without_labels(table, column, closed)
 
 
@@ -309,7 +298,7 @@ def _by_row(table: Table, key: str, text: str) -> np.ndarray:
 def _units(table: Table, quantity: str) -> np.ndarray:
     units = _by_row(table, "open_orders.quantity", quantity)
     if blank := np.isnan(units).sum():
-        table.notes.append(f"{counted(blank, 'row')} of {table.name} with no quantity taken as 0.")
+        table.note(f"{counted(blank, 'row')} of {table.name} with no quantity taken as 0.")
     return np.nan_to_num(units).clip(0) * _pack_sizes(table, quantity)
 
 
@@ -326,7 +315,7 @@ def _pack_sizes(table: Table, quantity: str) -> np.ndarray:
         boxed |= table.holds(column, packs)
     boxed |= states.says_packs(quantity)
     sizes = _counts(table, factors[:1])[:, 0] if factors else np.full(len(table), np.nan)
-    if factors and names.has_role(table.header[factors[0]], names.CONVERSION):
+    if factors and table.is_named(factors[0], names.CONVERSION):
         boxed |= sizes > 0
     unclear = (boxed & ~(sizes > 0)) | (not measures and ~boxed & (sizes > 1))
     if np.any(unclear):
@@ -339,8 +328,8 @@ def _pack_sizes(table: Table, quantity: str) -> np.ndarray:
             argument="open_orders",
         )
     if boxed.any():
-        by = quoted(table.header[factors[0]])
-        table.notes.append(f"{counted(boxed.sum(), 'row')} of {table.name} multiplied by {by}.")
+        by = table.quoted(factors[0])
+        table.note(f"{counted(boxed.sum(), 'row')} of {table.name} multiplied by {by}.")
     return np.where(boxed, sizes, 1)
 
 
@@ -348,10 +337,9 @@ def _whole(table: Table, item: np.ndarray, units: np.ndarray) -> np.ndarray:
     """What rounding takes from one of an item's deliveries goes to its next."""
     if not (fractions := np.count_nonzero(units % 1)):
         return units
-    table.notes.append(f"Rounded {counted(fractions, 'fractional order')} of {table.name} down.")
-    running = np.cumsum(units)
-    running -= (running - units)[np.searchsorted(item, item)]
-    return np.floor(running + 1e-6) - np.floor(running - units + 1e-6)
+    table.note(f"Rounded {counted(fractions, 'fractional order')} of {table.name} down.")
+    before = sums_before(item, units) + 1e-6
+    return np.floor(before + units) - np.floor(before)
 
 
 def _column_waits(
@@ -361,10 +349,8 @@ def _column_waits(
     if kind == "number" and min(numbers := [abs(int(h.period)) for h in family.values()]) <= 1:
         return np.array(numbers, float) - min(numbers)
     if kind != "date" or sales.dates is None:
-        first = quoted(table.header[min(family)])
-        raise InputError(
-            f"{table.name}: when is {first}? Number the columns from 1, the coming period."
-        )
+        advice = "Number the columns from 1, the coming period."
+        raise InputError(f"{table.name}: when is {table.quoted(min(family))}? {advice}")
     return sales._time_of(dates_of(table, family).days) - sales._time_of(as_of)
 
 

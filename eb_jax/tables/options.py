@@ -65,10 +65,10 @@ class SideFile:
         table = given if isinstance(given, Mapping) else {"file": given}
         keys = {str(key).replace("-", "_"): value for key, value in table.items()}
         if unknown := sorted(keys.keys() - set(SIDE_KEYS[argument])):
-            problem = f"has no key {unknown[0]!r}. Its keys are {', '.join(SIDE_KEYS[argument])}"
-            raise InputError(f"{arg(argument)} {problem}.", argument=argument)
+            known = ", ".join(SIDE_KEYS[argument])
+            raise refusal(argument, f"has no key {unknown[0]!r}. Its keys are {known}")
         if len(files := _files(argument, keys.pop("file", ()))) != 1:
-            raise InputError(f"{arg(argument)} needs one 'file'.", argument=argument)
+            raise refusal(argument, "needs one 'file'")
         own = {n: str(v) for n in _OF_ORDERS if (v := keys.pop(n, None)) is not None}
         options = ReadOptions.checked(**keys)
         fields: dict[str, Any] = {name: getattr(options, name) for name in keys} | own
@@ -116,8 +116,7 @@ class ReadOptions:
             given[name] = as_name(name, given[name])
         for name, kind in {"decimal": Decimal, "date_order": DateOrder}.items():
             if name in given and given[name] not in get_args(kind):
-                problem = f"must be {' or '.join(get_args(kind))}, not {given[name]!r}"
-                raise InputError(f"{arg(name)} {problem}.", argument=name)
+                raise refusal(name, f"must be {' or '.join(get_args(kind))}, not {given[name]!r}")
         if "period" in given:
             given["period"] = _period(str(given["period"]))
         given["join"] = tuple(SideFile.checked("join", f) for f in _listed(given.get("join", ())))
@@ -162,11 +161,8 @@ def _files(argument: str, value: Any) -> tuple[Any, ...]:
     files = [Path(f) if isinstance(f, str | os.PathLike) else f for f in _listed(value)]
     for file in files:
         if not (isinstance(file, Path) or is_frame(file) or is_a(file, "pandas", "Series")):
-            raise InputError(
-                f"{arg(argument)} must be paths, or pandas or polars frames, but found a "
-                f"{type(file).__name__}.",
-                argument=argument,
-            )
+            problem = "must be paths, or pandas or polars frames"
+            raise refusal(argument, f"{problem}, but found a {type(file).__name__}")
     return tuple(files)
 
 
@@ -183,10 +179,8 @@ def _period(text: str) -> str:
         days = int(match[1]) * (7 if match[2][0] == "w" else 1)
         if days == 1 or days % 7 == 0:
             return period_of_days(days)
-    raise InputError(
-        f"{arg('period')} must be day, week, 2weeks, 4weeks, month, quarter or year, not {text!r}.",
-        argument="period",
-    )
+    known = "day, week, 2weeks, 4weeks, month, quarter or year"
+    raise refusal("period", f"must be {known}, not {text!r}")
 
 
 def period_of_days(days: int) -> str:

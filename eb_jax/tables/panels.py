@@ -121,9 +121,8 @@ def _is_label(table: Table, column: int) -> bool:
 def _only_counts_columns(family: PeriodColumns, numbers: list[int]) -> bool:
     """pandas numbers unnamed columns, and keeps the numbers when a user reverses them."""
     plain = all(h.kind == "number" and h.stem in ("", "column") for h in family.values())
-    return (
-        plain and len(family) == len(numbers) and all(int(h.period) >= 0 for h in family.values())
-    )
+    counting = plain and all(int(heading.period) >= 0 for heading in family.values())
+    return counting and len(family) == len(numbers)
 
 
 def _codes(table: Table, labels: list[int], levels: int) -> np.ndarray | None:

@@ -2,9 +2,9 @@
 
 import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NoReturn, SupportsInt
+from typing import Any, NoReturn, SupportsInt
 
 import numpy as np
 import polars as pl
@@ -14,7 +14,7 @@ from eb_jax.core.errors import InputError
 from eb_jax.core.labels import as_code
 from eb_jax.tables.names import has_role, name_key
 from eb_jax.tables.options import Condition, ReadOptions
-from eb_jax.tables.wording import counted, listed, quoted
+from eb_jax.tables.wording import Assumption, counted, listed, quoted
 
 LINE = "line"
 # Stands in a workbook's cell whose formula has no saved value.
@@ -90,6 +90,9 @@ class Table:
     def where(self, rows: np.ndarray) -> "Table":
         return replace(self, frame=self.frame.filter(pl.Series(rows)))
 
+    def with_options(self, **changes: Any) -> "Table":
+        return replace(self, options=replace(self.options, **changes))
+
     def with_column(self, column: int | str, cells: pl.Series) -> "Table":
         """Replace the column at a position, or add one under a name."""
         header = self.header
@@ -131,8 +134,18 @@ class Table:
     def not_named(self, *patterns: str, among: Sequence[int]) -> list[int]:
         return [c for c in among if not self.is_named(c, *patterns)]
 
+    def quoted(self, column: int) -> str:
+        """A column's name, for a message."""
+        return quoted(self.header[column])
+
+    def listed(self, columns: Iterable[int], most: int = 8) -> str:
+        return listed([self.header[column] for column in columns], most)
+
     def note(self, text: str) -> None:
         self.notes.append(text)
+
+    def assume(self, text: str) -> None:
+        self.notes.append(Assumption(text))
 
     def line(self, row: SupportsInt) -> str:
         unit, number = "row" if self.is_typed else "line", self.frame[LINE][int(row)]
@@ -174,6 +187,10 @@ def as_text(cells: pl.Series) -> pl.Series:
         cells = cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
     text = cells.cast(pl.String).str.strip_chars()
     return pl.select(pl.when(text != "").then(text)).to_series()
+
+
+def matching(text: pl.Series, pattern: str) -> np.ndarray:
+    return text.str.contains(pattern).fill_null(False).to_numpy()
 
 
 def distinct(cells: pl.Series) -> tuple[pl.Series, np.ndarray]:

@@ -11,8 +11,7 @@ from eb_jax.core.errors import warn
 from eb_jax.core.labels import eager
 from eb_jax.methods.protocol import Method
 from eb_jax.studies import backtest as backtests
-from eb_jax.tables.options import Source
-from eb_jax.workflow.steps.align import align_covariates, as_panel, as_sales, each_by_code
+from eb_jax.workflow.steps.align import align_covariates, as_panel, each_by_code
 from eb_jax.workflow.steps.arguments import (
     History,
     PerItem,
@@ -80,25 +79,17 @@ def backtest(
         warn(f"{arg('holidays')} has no effect: only the history model sees periods.")
     study = partial(backtests.backtest, holdout=holdout, horizon=horizon, methods=methods)
     if (panel := as_panel(sales := eager(sales), prices)) is not None:
-        known, values = (
-            align_covariates(panel, given, sales),
-            each_by_code(prices, panel.items, sales),
-        )
+        known = align_covariates(panel, given, sales)
+        values = each_by_code(prices, panel.items, sales)
         with items_called(panel.items):
             return study(panel.units, covariates=known, progress=progress, **values)
-    from eb_jax.workflow.steps.inputs import gather
+    from eb_jax.workflow.steps.inputs import gather_history
 
     require_given(prices, *prices)
-    inputs = gather(
-        sales if isinstance(sales, Source) else as_sales(sales, drivers), prices, covariates=given
-    )
-    inputs.sales._require_history("A back-test")
+    inputs = gather_history(sales, prices, given, "A back-test")
     said = len(inputs.notes)
     kept = inputs.kept(inputs.unusable(list(prices), "Left out", inputs.price_faults()), said)
-    known, values = (
-        of_items(inputs.covariates, kept),
-        {n: v[kept] for n, v in inputs.values.items()},
-    )
+    values = {name: value[kept] for name, value in inputs.values.items()}
     with inputs.naming(kept), audience().step("Back-testing") as shown:
-        units = inputs.sales.units[kept]
+        units, known = inputs.sales.units[kept], of_items(inputs.covariates, kept)
         return study(units, covariates=known, progress=progress or shown, **values)

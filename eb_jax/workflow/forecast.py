@@ -8,9 +8,9 @@ import numpy as np
 
 from eb_jax.core.audience import arg, audience
 from eb_jax.core.covariates import Covariates
-from eb_jax.core.errors import InputError
 from eb_jax.studies.by_period import ByPeriod, by_period
 from eb_jax.tables.limits import check_limit
+from eb_jax.tables.options import refusal
 from eb_jax.workflow.results.demand_forecast import DemandForecast
 from eb_jax.workflow.steps.arguments import SalesLike
 from eb_jax.workflow.steps.fitting import fitted_history, predict_demand
@@ -51,7 +51,7 @@ def forecast(
     probabilities = _probabilities(quantiles)
     if not isinstance(horizon, numbers.Integral) or not 1 <= horizon <= LONGEST_HORIZON:
         problem = f"must be a whole number of periods from 1 to {LONGEST_HORIZON:,}"
-        raise InputError(f"{arg('horizon')} {problem}, not {horizon!r:.60}.", argument="horizon")
+        raise refusal("horizon", f"{problem}, not {horizon!r:.60}")
     inputs, periods = gather(sales, {}, covariates=Covariates(holidays=holidays)), int(horizon)
     advice = f"Give a shorter {arg('horizon')}."
     check_limit("The forecast", "rows", len(inputs.sales) * periods, advice)
@@ -68,13 +68,10 @@ def _probabilities(quantiles: Any) -> np.ndarray:
         probabilities = np.atleast_1d(np.asarray(quantiles, float))
     except (TypeError, ValueError):
         probabilities = np.zeros(0)
-    if (
-        probabilities.ndim > 1
-        or not probabilities.size
-        or not ((probabilities > 0) & (probabilities < 1)).all()
-    ):
+    inside = ((probabilities > 0) & (probabilities < 1)).all()
+    if probabilities.ndim > 1 or not probabilities.size or not inside:
         problem = f"must be chances above 0 and below 1, such as 0.9 for 90%, not {quantiles!r:.60}"
-        raise InputError(f"{arg('quantiles')} {problem}.", argument="quantiles")
+        raise refusal("quantiles", problem)
     return np.array(list(dict.fromkeys(probabilities.tolist())))
 
 

@@ -101,7 +101,7 @@ def _roles(tables: dict[Path, Table]) -> dict[Path, str]:
 
 def _role(table: Table, called: str) -> str:
     layout, dated = _layout(table), date_columns(table.sample(), set())
-    due = [c for c in table.columns if names.has_role(table.header[c], *open_orders.DUE)]
+    due = table.named("|".join(open_orders.DUE))
     due = [c for c in due if c in dated or not len(table) or states.says(called, _ORDER_FILE)]
     selling = states.says(called, "sale|sold|verkauf|venta") or table.named(".*(customer|client).*")
     buying = states.says(called, _ORDER_FILE) or table.named(_ORDER_COLUMN, *names.SUPPLIER)
@@ -148,15 +148,12 @@ def _text(
         lines.append(f"# Give item, date and demand, from: {json.dumps(first.header)[:300]}")
     lines += [_line("holidays", holidays, "public holidays")] * bool(holidays) + [""]
 
-    guesses = _guesses(
-        [tables[f] for f in (*reversed(sides), sales[0])],
-        [tables[f] for f in sides if roles[f] == "stock"],
-    )
+    stock = [tables[file] for file in sides if roles[file] == "stock"]
+    guesses = _guesses([tables[file] for file in (*reversed(sides), sales[0])], stock)
     meanings = {"on-hand": "units on the shelf"} | {key: own[0] for key, own in _TERMS.items()}
     for key, meaning in meanings.items():
-        lines.append(
-            _line(key, guesses[key], meaning) if key in guesses else f"# {key} =  # {meaning}"
-        )
+        unknown = f"# {key} =  # {meaning}"
+        lines.append(_line(key, guesses[key], meaning) if key in guesses else unknown)
     price = guesses.get("cost", "cost")
     lines += [
         "",
@@ -171,10 +168,8 @@ def _text(
         lines += ["", "[open-orders]", _line("file", path(file)), *_own(table)]
         try:
             quantity, due = open_orders.columns_of(table)
-            lines.append(_line("quantity", quantity, "units still to come"))
-            lines.append(
-                "# " * (len(due) > 1) + _line("due", table.header[due[0]], "when they come")
-            )
+            when = "# " * (len(due) > 1) + _line("due", table.header[due[0]], "when they come")
+            lines += [_line("quantity", quantity, "units still to come"), when]
         except InputError:
             lines += ["# quantity =  # units still to come", "# due =  # when they come"]
     missing = [key for key in ("on-hand", "lead-time") if key not in guesses]
@@ -209,19 +204,12 @@ def _guesses(tables: list[Table], stock: list[Table]) -> dict[str, str]:
 
 def _own(table: Table) -> list[str]:
     """A side file's item column, and each column by which its rows may need choosing."""
-    lines = [
-        "# " + _line("item", table.header[c], "found by itself")
-        for c in table.named(*names.ITEM)[:1]
-    ]
-    for column, name in enumerate(table.header):
-        labels = (
-            table.labels(column)
-            if names.has_role(name, states.STOCK_STATE, names.STOCK_PLACE, names.STATUS)
-            else []
-        )
-        if len(labels) > 1:
+    items = (table.header[column] for column in table.named(*names.ITEM)[:1])
+    lines = ["# " + _line("item", name, "found by itself") for name in items]
+    for column in table.named(f"{states.STOCK_STATE}|{names.STOCK_PLACE}|{names.STATUS}"):
+        if len(labels := table.labels(column)) > 1:
             holds = f"it holds {json.dumps(labels[:8], ensure_ascii=False)[1:-1]}"
-            lines.append("# " + _line("where", [f"{name}={labels[0]}"], holds))
+            lines.append("# " + _line("where", [f"{table.header[column]}={labels[0]}"], holds))
     return lines
 
 

@@ -106,8 +106,9 @@ def order(
         backorders=backorders,
     )
     require_given(asked, "on_hand", "lead_time", "holding_cost", "shortage_cost", "order_cost")
-    if isinstance(on_order, str | os.PathLike) and _is_file(on_order) and open_orders is None:
-        open_orders, on_order = on_order, None
+    path = Path(on_order if isinstance(on_order, str | os.PathLike) else "")
+    if open_orders is None and path.suffix.lower() in SUFFIXES and path.is_file():
+        open_orders, on_order = path, None
     refuse_both(on_order=on_order, open_orders=open_orders)
     require_with("the buying price of a unit", order_budget=order_budget, cost=cost)
     require_with("the column of suppliers", supplier_minimum=supplier_minimum, supplier=supplier)
@@ -131,7 +132,3 @@ def order(
         due = book.stock.due
         bought = purchase(forecast, book.offers, book.minimum, due, book.start, order_budget)
     return PurchaseList(book, bought, fitted, order_budget)
-
-
-def _is_file(value: Any) -> bool:
-    return Path(value).suffix.lower() in SUFFIXES and Path(value).is_file()

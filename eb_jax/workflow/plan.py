@@ -6,9 +6,9 @@ import numpy as np
 
 from eb_jax.core.audience import arg, audience
 from eb_jax.core.covariates import Covariates
-from eb_jax.core.errors import InputError
 from eb_jax.decisions.newsvendor import Plan, newsvendor
 from eb_jax.methods.protocol import Method
+from eb_jax.tables.options import refusal
 from eb_jax.tables.wording import counted, quoted
 from eb_jax.workflow.results.result import joined_notes
 from eb_jax.workflow.results.stock_plan import PRICES, StockPlan
@@ -75,8 +75,8 @@ def plan(
     refuse_both(budget=budget, order_budget=order_budget)
     require_with("the units already held", order_budget=order_budget, on_hand=on_hand)
     if isinstance(min_service, int | float) and not 0 <= min_service < 1:
-        problem = f"must be a chance below 1, such as 0.95 for 95%, not {min_service:g}."
-        raise InputError(f"{arg('min_service')} {problem}", argument="min_service")
+        problem = f"must be a chance below 1, such as 0.95 for 95%, not {min_service:g}"
+        raise refusal("min_service", problem)
     given = {"revenue": revenue, "cost": cost, "fixed_cost": fixed_cost, "horizon": horizon}
     require_given(given, *given)
     given |= {} if order_cost is None else {"order_cost": order_cost}

@@ -1,27 +1,20 @@
 """`replay` as users call it: on arrays, on frames, on files or on a `Sales`."""
 
+import functools
 from collections.abc import Callable, Sequence
-from typing import Annotated, Any, TypedDict
+from typing import Annotated, Any
 
 from eb_jax.core.arrays import ArrayLike, Frame, Named
 from eb_jax.core.audience import audience, items_called
 from eb_jax.core.covariates import Covariates, of_items
-from eb_jax.core.errors import InputError
 from eb_jax.core.labels import eager
 from eb_jax.decisions.ordering.terms import GivenTerms, as_arrivals
 from eb_jax.studies.replay import replay as study
 from eb_jax.studies.replay.result import Replay
-from eb_jax.tables.options import Source
-from eb_jax.workflow.steps.align import align_covariates, as_panel, as_sales, by_code, each_by_code
+from eb_jax.tables.options import refusal
+from eb_jax.workflow.steps.align import align_covariates, as_panel, by_code, each_by_code
 from eb_jax.workflow.steps.arguments import History, PerItem, SalesLike, require_given
 from eb_jax.workflow.steps.settings import Settings, takes_settings
-
-
-class ReplayOptions(TypedDict):
-    holdout: int
-    cover: float
-    curve: Sequence[float]
-    refit: int
 
 
 @takes_settings
@@ -94,49 +87,36 @@ def replay(
         min_fill_rate=min_fill_rate,
         backorders=backorders,
     )
-    given = Covariates(
+    known = Covariates(
         dates=dates, attributes=attributes, drivers=drivers, sold_out=sold_out, holidays=holidays
     )
-    options = ReplayOptions(holdout=holdout, cover=cover, curve=curve, refit=refit)
-    if (panel := as_panel(sales := eager(sales), terms)) is None:
-        read = sales if isinstance(sales, Source) else as_sales(sales, drivers)
-        return replay_sales(read, terms, given, options, lead_time_unit, progress)[0]
-    if lead_time_unit not in (None, "period"):
-        problem = "`lead_time_unit` needs sales from `read_sales`. Give the lead time in periods."
-        raise InputError(problem, argument="lead_time_unit")
-    known, values = align_covariates(panel, given, sales), each_by_code(terms, panel.items, sales)
-    with items_called(panel.items):
-        result = study.replay(panel.units, values, known, **options, progress=progress)
-    return result.replace(items=panel.items)
-
-
-def replay_sales(
-    sales: SalesLike,
-    terms: GivenTerms[PerItem],
-    covariates: Covariates,
-    options: ReplayOptions,
-    lead_time_unit: str | None = None,
-    progress: Callable[[int, int], None] | None = None,
-) -> tuple[Replay, list[str]]:
-    """`replay` on the items whose terms can be used, and the notes on reading them."""
-    from eb_jax.workflow.steps.inputs import gather
+    run = functools.partial(study.replay, holdout=holdout, cover=cover, curve=curve, refit=refit)
+    if (panel := as_panel(sales := eager(sales), terms)) is not None:
+        if lead_time_unit not in (None, "period"):
+            problem = "needs sales from `read_sales`. Give the lead time in periods"
+            raise refusal("lead_time_unit", problem)
+        known, values = (
+            align_covariates(panel, known, sales),
+            each_by_code(terms, panel.items, sales),
+        )
+        with items_called(panel.items):
+            return run(panel.units, values, known, progress=progress).replace(items=panel.items)
+    from eb_jax.workflow.steps.inputs import gather_history
     from eb_jax.workflow.steps.supply import stock_on_hand, take_units, usable_terms
 
     given = {name: value for name, value in terms.items() if name != "arriving"}
     require_given(given, "lead_time", "holding_cost", "shortage_cost", "order_cost")
     units = take_units(given, lead_time_unit)
-    inputs = gather(sales, given, covariates=covariates)
-    inputs.sales._require_history("A replay")
+    inputs = gather_history(sales, given, known, "A replay")
     items, said = inputs.sales.items, len(inputs.notes)
     usable, reasons = usable_terms(inputs, units, "Left out")
     if "on_hand" in inputs.values:
         usable["on_hand"] = stock_on_hand(inputs, usable["backorders"])[0]
-    usable["arriving"] = as_arrivals(by_code("arriving", terms.get("arriving"), items), len(items))
+    usable["arriving"] = as_arrivals(by_code("arriving", arriving, items), len(items))
     kept = inputs.kept(reasons, said)
     if inputs.sales.sold_out is not None:
         inputs.say("Sales that sold out are replayed as the demand, which was at least that.")
-    values: Any = {name: value[kept] for name, value in usable.items()}
+    chosen: Any = {name: value[kept] for name, value in usable.items()}
     with inputs.naming(kept), audience().step("Replaying") as shown:
         history, known = inputs.sales.units[kept], of_items(inputs.covariates, kept)
-        result = study.replay(history, values, known, **options, progress=progress or shown)
-    return result.replace(items=items[kept]), inputs.notes
+        return run(history, chosen, known, progress=progress or shown).replace(items=items[kept])

@@ -17,7 +17,7 @@ from eb_jax.decisions.ordering.replenish import Orders, as_orders, best_orders
 from eb_jax.decisions.ordering.shelf import Shelf
 from eb_jax.decisions.ordering.sourcing import Offers, choose
 from eb_jax.decisions.ordering.terms import Terms
-from eb_jax.decisions.ordering.timing import Deliveries, in_steps, step_length
+from eb_jax.decisions.ordering.timing import Deliveries, in_steps, step_length, sums_before
 
 _ADDED = 11  # larger orders that are priced, for a supplier who falls short
 _FEW = 256  # items, for which pricing them all costs nothing
@@ -139,9 +139,8 @@ def _likely_to_grow(
     order = np.lexsort((carrying / (price + 1e-12), supplier))
     spare = terms.most_packs * terms.pack_size - best.order
     lots = (price * np.minimum(np.maximum(sold, terms.pack_size), spare))[order]
-    start, before = np.searchsorted(supplier[order], supplier[order]), lots.cumsum() - lots
-    needed = before - before[start] < _COVER * gap[order]
-    return (needed | (np.arange(len(order)) - start < _FEWEST))[np.argsort(order)]
+    value, count = (sums_before(supplier[order], x) for x in (lots, np.ones(len(lots))))
+    return ((value < _COVER * gap[order]) | (count < _FEWEST))[np.argsort(order)]
 
 
 def _breaks(offers: Offers, chosen: Ints) -> Bools:

@@ -36,6 +36,12 @@ class Deliveries(NamedTuple):
         return running[last] - running[first]
 
 
+def sums_before(group: Ints, values: Floats) -> Floats:
+    """For each value, the sum of those before it in its group. `group` is sorted."""
+    running = values.cumsum() - values
+    return running - running[np.searchsorted(group, group)]
+
+
 def step_length(terms: Terms) -> Floats:
     return terms.review / np.ceil(terms.review - _EXACT)
 
@@ -68,9 +74,7 @@ def in_steps(
     uneven[due.item[late]] = True
     if not uneven.any():
         return forecast, stepped
-    # The units that come earlier in the same step.
-    group, running = due.item * (at.max(initial=0) + 1) + at, due.units.cumsum() - due.units
-    before = running - running[np.searchsorted(group, group)]
+    before = sums_before(due.item * (at.max(initial=0) + 1) + at, due.units)  # in the same step
 
     def paths(items: Ints, steps: int, draws: int) -> tuple[Array, Array | None]:
         drawn = forecast.paths(items, steps + int(np.ceil(start)), draws)

@@ -13,8 +13,9 @@ from eb_jax.core.errors import InputError
 from eb_jax.tables import names
 from eb_jax.tables.assemble.sellable import only_sellable, refuse_mixed_measures, still_promised
 from eb_jax.tables.assemble.stock import stock_per_item
+from eb_jax.tables.options import refusal
 from eb_jax.tables.parse.numbers import holds_numbers, read_numbers
-from eb_jax.tables.parse.values import Value, as_amount, parse_sum
+from eb_jax.tables.parse.values import Value, added, as_amount, parse_sum
 from eb_jax.tables.rows.items import Rows
 from eb_jax.tables.table import Table, unknown_column
 from eb_jax.tables.wording import counted, quoted
@@ -94,12 +95,10 @@ def numbers_per_item(
     """NaN where no file has one. With `per`, each row's number is divided by that column's."""
     result = np.full(items, np.nan)
     found = [h for h in holders(name, sources) if not per or h[0].table.find(per) is not None]
-    joined = [rows.table for rows, _ in found if rows.table.options.side]
-    if kind == "stock" and not all(table.named(*names.SUPPLIER) for table in joined):
-        # Beside a stock list, the stock in a price list is the supplier's.
-        found = [
-            h for h in found if not (h[0].table.options.side and h[0].table.named(*names.SUPPLIER))
-        ]
+    joined = [each for each in found if each[0].table.options.side]
+    offers = [rows for rows, _ in joined if rows.table.named(*names.SUPPLIER)]
+    if kind == "stock" and len(offers) < len(joined):  # a price list gives the supplier's stock
+        found = [each for each in found if not any(each[0] is rows for rows in offers)]
     for rows, column in found:
         if rows.shared and kind in _COUNTS:
             raise InputError(
@@ -111,11 +110,13 @@ def numbers_per_item(
         result[each["item"].to_numpy()] = each["chosen"].to_numpy()
     if len(found) > 1:
         first, last = found[0][0].table, found[-1][0].table
-        first.notes.append(f"{quoted(name)} is taken from {last.name}, else from {first.name}.")
+        first.note(f"{quoted(name)} is taken from {last.name}, else from {first.name}.")
     return result
 
 
-def row_numbers(table: Table, column: int, per: str | None, kind: Kind = "typical") -> np.ndarray:
+def row_numbers(
+    table: Table, column: int, per: str | None = None, kind: Kind = "typical"
+) -> np.ndarray:
     """A price that is no number is only missing, unless the whole column is so."""
     values, unreadable = (part[:, 0] for part in read_numbers(table, [column], kind in _COUNTS))
     if unreadable.any():
@@ -123,8 +124,8 @@ def row_numbers(table: Table, column: int, per: str | None, kind: Kind = "typica
         table.require_calculated(column)
         if kind in (*_COUNTS, "time") or np.isnan(values).all():
             table.refuse(first, column, "is not a number.")
-        table.notes.append(
-            f"{quoted(table.header[column])} is not a number in {counted(unreadable.sum(), 'row')}"
+        table.note(
+            f"{table.quoted(column)} is not a number in {counted(unreadable.sum(), 'row')}"
             f", such as {quoted(table.cells(column)[first])} on {table.line(first)}; "
             "taken as empty."
         )
@@ -172,7 +173,7 @@ def _reduce(rows: Rows, values: np.ndarray, kind: Kind) -> tuple[pl.DataFrame, s
 def _note_variation(rows: Rows, name: str, found: pl.DataFrame, used: str) -> None:
     if items := found["varies"].sum():
         note = f"{quoted(name)} varies within {counted(items, 'item')}; the {used} was used."
-        rows.table.notes.append(note)
+        rows.table.note(note)
 
 
 def per_item(
@@ -192,8 +193,7 @@ def per_item(
 
     for argument, text in given.items():
         if not isinstance(text, str | numbers.Real):
-            problem = f"{arg(argument)} must be a number or a column, not {text!r:.60}."
-            raise InputError(problem, argument=argument)
+            raise refusal(argument, f"must be a number or a column, not {text!r:.60}")
         if isinstance(text, str):
             terms = parse_sum(argument, text, tables)
         else:
@@ -202,13 +202,6 @@ def per_item(
         cells = [column(t.column, t.per, "to ship" if is_apart(kind, t) else kind) for t in terms]
         found[argument] = added(terms, cells, counts=kind in _COUNTS)
     return found
-
-
-def added(terms: Sequence[Value], cells: Sequence[np.ndarray], counts: bool) -> np.ndarray:
-    """Beside other counts an empty cell is none, but a price with a part missing is missing."""
-    parts = np.array([t.times * own / t.over for t, own in zip(terms, cells, strict=True)])
-    unknown = np.isnan(parts).all(axis=0) if counts else np.isnan(parts).any(axis=0)
-    return np.where(unknown, np.nan, np.nansum(parts, axis=0))
 
 
 def _column(

@@ -8,12 +8,15 @@ import numpy as np
 import polars as pl
 
 from eb_jax.core.audience import arg
-from eb_jax.core.errors import InputError
 from eb_jax.tables import names
 from eb_jax.tables.assemble.over_time import PeriodCells
 from eb_jax.tables.limits import LONGEST_LABEL, MOST_LABELS, check_limit
-from eb_jax.tables.table import distinct
+from eb_jax.tables.options import refusal
+from eb_jax.tables.table import distinct, matching
 from eb_jax.tables.wording import quoted
+
+_EMPTY = r"(?i)^(oos|out|sold.?out|out.?of.?stock|stock.?out|unavailable)$"
+_NONE_LEFT = "(no|un(?!it)|out|zero).*|.*out"
 
 
 def driver(
@@ -65,11 +68,9 @@ def _refuse_free_text(name: str, labels: pl.Series) -> None:
     """Here, while each label is held once and not yet for every item and period."""
     count, longest = len(labels) - 1, labels.str.len_chars().to_numpy().max()
     if count > MOST_LABELS or longest > LONGEST_LABEL:
-        raise InputError(
-            f"{arg('drivers')} may have {MOST_LABELS} labels of up to {LONGEST_LABEL} characters, "
-            f"but {quoted(name)} has {count:,} of up to {longest:,}, and so seems to be free text.",
-            argument="drivers",
-        )
+        allowed = f"may have {MOST_LABELS} labels of up to {LONGEST_LABEL} characters"
+        found = f"{quoted(name)} has {count:,} of up to {longest:,}"
+        raise refusal("drivers", f"{allowed}, but {found}, and so seems to be free text")
 
 
 def _numbers(
@@ -141,19 +142,12 @@ def _follows_sales(entries: pl.DataFrame) -> bool:
 def sold_out_flags(name: str, values: pl.Series, notes: list[str]) -> np.ndarray:
     """Per cell. A column that is named for stock or availability says the opposite."""
     if values.dtype == pl.String:
-        empty = values.str.contains(
-            r"(?i)^(oos|out|sold.?out|out.?of.?stock|stock.?out|unavailable)$"
-        )
-        if not empty.any():
-            problem = (
-                f"{quoted(name)} must hold yes or no, but has {quoted(values.drop_nulls()[0])}"
-            )
-            raise InputError(f"{arg('sold_out')}: {problem}.", argument="sold_out")
-        return empty.fill_null(False).to_numpy()
+        if not (words := matching(values, _EMPTY)).any():
+            found = quoted(values.drop_nulls()[0])
+            raise refusal("sold_out", f": {quoted(name)} must hold yes or no, but has {found}")
+        return words
     empty = values > 0
-    if names.has_role(name, *names.LEFT_ON_SHELF) and not names.has_role(
-        name, "(no|un(?!it)|out|zero).*|.*out"
-    ):
+    if names.has_role(name, *names.LEFT_ON_SHELF) and not names.has_role(name, _NONE_LEFT):
         notes.append(f"An item was taken to have sold out where {quoted(name)} is 0 or no.")
         empty = values <= 0
     elif (share := empty.sum() / max(len(empty), 1)) > 0.5 and not empty.all():
@@ -166,9 +160,8 @@ def sold_out_flags(name: str, values: pl.Series, notes: list[str]) -> np.ndarray
 
 def sold_out(name: str, cells: PeriodCells, shape: tuple[int, ...], notes: list[str]) -> np.ndarray:
     """(items, periods): whether the shelf was empty at any time in the period."""
-    marked = (
-        sold_out_flags(name, cells.values, notes) & (cells.period >= 0) & (cells.period < shape[1])
-    )
+    inside = (cells.period >= 0) & (cells.period < shape[1])
+    marked = sold_out_flags(name, cells.values, notes) & inside
     flags = np.zeros(shape, bool)
     flags[slice(None) if cells.item is None else cells.item[marked], cells.period[marked]] = True
     return flags

@@ -17,7 +17,7 @@ from eb_jax.tables.rows.items import Rows
 from eb_jax.tables.rows.matching import Matched
 from eb_jax.tables.table import Table
 from eb_jax.tables.time.periods import period_starts
-from eb_jax.tables.wording import counted, listed, quoted
+from eb_jax.tables.wording import counted, quoted
 
 
 def assemble(matched: Matched, price: Value | None = None) -> dict[str, Any]:
@@ -36,7 +36,8 @@ def assemble(matched: Matched, price: Value | None = None) -> dict[str, Any]:
         sources[0] = replace(sources[0], time=time)
     elif layout.headings:
         history = from_wide(sources[0], layout, own)
-        _note_total_columns(table)
+        if totals := table.named(rf"({names.TOTAL}|ytd)\w*|\w*total"):
+            notes.append(f"Left out the totals in {table.listed(totals)}.")
     sources = [rows.counted_on(history and history.end) for rows in sources]
     fields = _totals(sources, layout, own, items) if history is None else _history(history, items)
     fields |= _over_time(matched, sources, history, fields["units"])
@@ -119,15 +120,9 @@ def _over_time(
     return fields
 
 
-def _note_total_columns(table: Table) -> None:
-    totals = table.named(rf"({names.TOTAL}|ytd)\w*|\w*total")
-    if totals:
-        table.notes.append(f"Left out the totals in {listed([table.header[c] for c in totals])}.")
-
-
 def _describe(table: Table, layout: Layout, history: SalesHistory | None, items: int) -> str:
     def name(columns: Any) -> str:
-        return " and ".join(quoted(table.header[column]) for column in columns)
+        return " and ".join(table.quoted(column) for column in columns)
 
     roles = [f"item {name(layout.key)}" if layout.key else "items numbered by row"]
     if not layout.headings:

@@ -40,14 +40,14 @@ def from_wide(rows: Rows, layout: Layout, items: int) -> SalesHistory:
     refuse_money(table, layout, cells)
     if (cells < 0).sum() > 2 and not (cells > 0).any():
         cells = -cells
-        table.notes.append("All quantities are negative, and were read as issues from stock.")
+        table.note("All quantities are negative, and were read as issues from stock.")
     empty = np.isnan(cells)
     if empty.any() and table.options.empty_as_zero:
         cells[empty] = 0
-        table.notes.append(f"Read {counted(empty.sum(), 'empty cell')} as no sales.")
+        table.note(f"Read {counted(empty.sum(), 'empty cell')} as no sales.")
     elif empty.any():
         hint = "" if (cells == 0).any() else " The file has no zeros, so they may mean no sales:"
-        table.notes.append(
+        table.note(
             f"{counted(empty.sum(), 'empty cell')} taken as not observed.{hint} "
             f"{arg('empty_as_zero', True)} reads them as 0."
         )
@@ -63,7 +63,7 @@ def from_wide(rows: Rows, layout: Layout, items: int) -> SalesHistory:
         units[:, period] += cells[:, column]
     if (skipped := np.bincount(timeline.index) == 0).any():
         units[:, skipped] = absent
-        table.notes.append(
+        table.note(
             f"{counted(skipped.sum(), timeline.unit)} with no column, such as "
             f"{timeline.labels[skipped.argmax()]}, taken as "
             f"{'no sales' if absent == 0 else 'not observed'}."
@@ -82,25 +82,23 @@ def from_dated_rows(
     timeline, time, period, past, panel = place_in_time(rows, layout.date, quantity, sales)
     if planned := (sales & ~past).sum():
         fate = "give the planned drivers" if table.options.drivers else "were left out"
-        table.notes.append(
-            f"{counted(planned, 'row')} with no quantity, after the last sales, {fate}."
-        )
+        table.note(f"{counted(planned, 'row')} with no quantity, after the last sales, {fate}.")
     quantity = np.where(past, quantity, np.nan)
     _check_size(table, items, timeline)
     if not panel and (copies := len(table) - table.frame.drop(LINE).hash_rows().n_unique()):
-        table.notes.append(f"Kept {counted(copies, 'row')} repeating another exactly.")
+        table.note(f"Kept {counted(copies, 'row')} repeating another exactly.")
     if price is not None:
         quantity[_gifts(table, quantity, price)] = 0
     known = ~np.isnan(quantity)
     absent = np.nan if panel and not table.options.empty_as_zero else 0.0
     if empty := (past & ~known).sum():
         meaning = "no sales" if absent == 0 else "not observed"
-        table.notes.append(f"{counted(empty, 'row')} with no quantity taken as {meaning}.")
+        table.note(f"{counted(empty, 'row')} with no quantity taken as {meaning}.")
     units = _added_up(rows, period, quantity, items, timeline, absent)
     if panel and (repeats := len(table) - len(np.unique(rows.owner * len(table) + time))):
-        table.notes.append(f"Added up {counted(repeats, 'row')} repeating an item and date.")
+        table.note(f"Added up {counted(repeats, 'row')} repeating an item and date.")
     if (returns := quantity < 0).any():
-        table.notes.append(
+        table.note(
             f"{counted(returns.sum(), 'row')} of returns or cancellations "
             f"({counted(-quantity[returns].sum(), 'unit')}) taken off the item's latest sales."
         )
@@ -116,7 +114,7 @@ def _gifts(table: Table, quantity: np.ndarray, price: Value) -> np.ndarray:
         return np.zeros(len(table), bool)
     per = price.per if price.per and table.find(price.per) is not None else None
     if (free := (row_numbers(table, column, per) <= 0) & (np.abs(quantity) > 0)).any():
-        table.notes.append(
+        table.note(
             f"Left out {counted(free.sum(), 'row')} with a zero or negative price "
             f"({counted(np.abs(quantity[free]).sum(), 'unit')}): gifts and stock "
             "corrections are not sales."
@@ -140,13 +138,13 @@ def _added_up(
     if np.isnan(absent):
         units[entries == 0] = np.nan
         if unseen := (entries == 0).sum():
-            table.notes.append(
+            table.note(
                 f"{counted(unseen, 'item-period')} with no row taken as not observed, since the "
                 "file has rows for periods without sales; "
                 f"{arg('empty_as_zero', True)} reads them as 0."
             )
     elif (quiet := ~entries.any(axis=0)).any():
-        table.notes.append(
+        table.note(
             f"{counted(quiet.sum(), timeline.unit)} with no row for any item, such as "
             f"{timeline.labels[quiet.argmax()]}, taken as no sales."
         )
@@ -171,7 +169,7 @@ def _finish(
         _carry_returns_back(units, table.notes, is_log)
     for period in sorted({0, len(timeline.labels) - 1}):
         if not timeline.complete.start <= period < timeline.complete.stop:
-            table.notes.append(
+            table.note(
                 f"Left out the incomplete {'last' if period else 'first'} {timeline.unit} "
                 f"({timeline.labels[period]}, {counted(np.nansum(units[:, period]), 'unit')})."
             )
@@ -182,16 +180,15 @@ def _finish(
             what = f"{counted(unsold.sum(), 'item-period')} before an item's first sale taken as"
             if table.options.from_first_sale:
                 units[unsold] = np.nan
-                table.notes.append(f"{what} not observed.")
+                table.note(f"{what} not observed.")
             else:
-                table.notes.append(
-                    f"{what} no sales; {arg('from_first_sale', True)} leaves them unobserved."
-                )
+                advice = f"{arg('from_first_sale', True)} leaves them unobserved"
+                table.note(f"{what} no sales; {advice}.")
     labels, seen = timeline.labels[timeline.complete], ~np.isnan(units).all(axis=0)
     if not seen.any():
         raise InputError(f"{table.name} has no observed sales in any period.")
     if future := int(seen[::-1].argmax()):  # a template's months that are still to come
-        table.notes.append(f"Left out the last {counted(future, timeline.unit)}, with no entries.")
+        table.note(f"Left out the last {counted(future, timeline.unit)}, with no entries.")
         units, labels = units[:, :-future], labels[:-future]
     absent = np.nan if table.options.from_first_sale else absent
     start = timeline.complete.start

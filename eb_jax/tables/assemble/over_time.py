@@ -12,6 +12,7 @@ from eb_jax.tables.assemble.history import SalesHistory
 from eb_jax.tables.detect.headings import PeriodColumns, families, stem_of
 from eb_jax.tables.detect.layout import Layout, with_year
 from eb_jax.tables.limits import check_limit
+from eb_jax.tables.options import refusal
 from eb_jax.tables.parse import evidence
 from eb_jax.tables.parse.numbers import FALSE, MISSING, TRUE, holds_numbers, read_numbers
 from eb_jax.tables.rows.items import Rows
@@ -98,14 +99,11 @@ def _dated_rows(
     if all(bounds := _span(table)):  # a row with no last day counts for its first
         (first_day,), (last_day,) = bounds
         table = table.with_column(last_day, table.text(last_day).fill_null(table.text(first_day)))
-    whole = [c for c in dated if not names.has_role(table.header[c], names.PART_OF_DATE)]
+    whole = table.not_named(names.PART_OF_DATE, among=dated)
     dates = bounds if all(bounds) else [with_year(sample, (whole or dated)[-1:] or bounds[0])]
     if not dates[0]:
-        raise InputError(
-            f"{arg(argument)} needs a value for each period, but {table.name} has no dates beside "
-            f"that column. For one value an item, give {arg('attributes')}.",
-            argument=argument,
-        )
+        problem = f"needs a value for each period, but {table.name} has no dates beside that column"
+        raise refusal(argument, f"{problem}. For one value an item, give {arg('attributes')}")
     rows = np.flatnonzero(np.all([table.text(d[-1]).is_not_null() for d in dates], axis=0))
     table = table.where(np.isin(np.arange(len(table)), rows))
     if history.dates is None:
@@ -136,7 +134,7 @@ def _columns_by_period(table: Table, name: str, own: bool) -> PeriodColumns:
     """Such as promo_2025-01 and on; or just the periods, in a file that is itself called promo."""
     key = names.name_key(name)
     called = not own and key == names.name_key(table.name.partition(".")[0])
-    found = families(table, [c for c in table.columns if c not in table.key])
+    found = families(table, table.beside_key)
     found = [family for family in found if len(family) > 1 and (called or stem_of(family) == key)]
     return max(found, key=len, default={})
 
@@ -153,7 +151,7 @@ def _wide_cells(
     else:
         period = period_numbers(history.dates[0], history.unit, dates_of(table, family).days)
     if (absent := np.setdiff1d(np.arange(len(history.labels)), period)).size:
-        table.notes.append(
+        table.note(
             f"{quoted(stem_of(family))} has no column for {counted(absent.size, history.unit)} of "
             f"the sales, such as {history.labels[absent[0]]}."
         )
@@ -163,6 +161,5 @@ def _wide_cells(
         table.frame.select(LINE, pl.col(str(c)).cast(pl.String).alias("0")) for c in columns
     )
     values = values_of(Table(table.name, table.form, [stem_of(family)], long, table.options), 0)
-    return PeriodCells(
-        np.tile(rows.owner, len(order)), np.repeat(period[order], len(table)), values
-    )
+    item = np.tile(rows.owner, len(order))
+    return PeriodCells(item, np.repeat(period[order], len(table)), values)

@@ -12,7 +12,7 @@ from eb_jax.tables.rows.items import Rows
 from eb_jax.tables.table import Table
 from eb_jax.tables.time.dated_rows import dates_if_any
 from eb_jax.tables.time.periods import period_starts
-from eb_jax.tables.wording import counted, listed, quoted
+from eb_jax.tables.wording import counted, listed
 
 _DESCRIBES = (*names.ITEM, names.DESCRIPTION, *names.SUPPLIER, r".*(note|comment|remark|name).*")
 _TESTED, _PASSED = map(names.any_word, ("qc qa quality inspection", "passed approved released ok"))
@@ -26,12 +26,12 @@ def only_sellable(rows: Rows, units: np.ndarray) -> np.ndarray:
     for column in table.beside_key:
         if table.is_filtered_by(column, choosing=True):
             continue
-        expiry = names.has_role(table.header[column], names.EXPIRY)
+        expiry = table.is_named(column, names.EXPIRY)
         marked, why = _expired(table, column) if expiry else _unsellable(rows, column)
         if (marked := marked & (np.abs(units) > 0)).any():
-            table.notes.append(
+            table.note(
                 f"Not counted as stock: {counted(units[marked].sum(), 'unit')} of {table.name} "
-                f"whose {quoted(table.header[column])} is {why}."
+                f"whose {table.quoted(column)} is {why}."
             )
             units = np.where(marked, 0, units)
     return units
@@ -56,7 +56,7 @@ def _unsellable(rows: Rows, column: int) -> tuple[np.ndarray, str]:
         return (answers[1], "no") if sellable else none
     if len(labels := table.labels(column)) > _FEW and not place:
         return none
-    bad = [label for label in labels if states.says(label, states.UNSELLABLE)]
+    bad = states.saying(table, column, states.UNSELLABLE)
     passed = [x for x in bad if states.says(x, _PASSED) and states.says(x, _TESTED)]
     bad, labels = ([x for x in some if x not in passed] for some in (bad, labels))
     state &= not (names.has_role(name, "state|estado") and all(len(x) == 2 for x in labels))
@@ -70,10 +70,10 @@ def _expired(table: Table, column: int) -> tuple[np.ndarray, str]:
     if not any(map(spells_date, table.labels(column)[:50])) and (
         said := states.flags(table, column)
     ):
-        return said[0] & names.has_role(table.header[column], "(is)?expired"), "yes"
+        return said[0] & table.is_named(column, "(is)?expired"), "yes"
     if (today := table.options.as_of) is None:
-        name = quoted(table.header[column])
-        table.notes.append(f"The sales have no dates, so no stock is taken as expired by {name}.")
+        name = table.quoted(column)
+        table.note(f"The sales have no dates, so no stock is taken as expired by {name}.")
         return np.zeros(len(table), bool), ""
     days, unit = dates_if_any(table, column)
     return period_starts(days, unit or "day", np.array(1)) <= today, f"before {today}"
@@ -95,7 +95,7 @@ def still_promised(table: Table, units: np.ndarray) -> np.ndarray:
     for column in table.not_named(names.NOT_GOODS_STATUS, among=table.named(names.STATUS)):
         done = states.finished(table, column, f"{states.CLOSED}|{_SENT}")
         if done and not table.is_filtered_by(column, choosing=True):
-            name = quoted(table.header[column])
+            name = table.quoted(column)
             table.note(f"Not committed: the rows of {table.name} whose {name} is {listed(done)}.")
             units = np.where(table.holds(column, done), 0, units)
     return units

@@ -7,12 +7,12 @@ from eb_jax.tables import names
 from eb_jax.tables.detect.layout import with_year
 from eb_jax.tables.parse import evidence
 from eb_jax.tables.parse.dates import spells_date
-from eb_jax.tables.rows.filters import meets
+from eb_jax.tables.rows.filters import occurs
 from eb_jax.tables.rows.items import Rows
 from eb_jax.tables.table import Table
 from eb_jax.tables.tidy.total_rows import roll_ups
 from eb_jax.tables.time.dated_rows import times_of
-from eb_jax.tables.wording import counted, quoted
+from eb_jax.tables.wording import counted
 
 _VALUE, _TIME = pl.col("value"), pl.col("time")
 _LATEST = _TIME.eq(_TIME.max().over("item", "place"))
@@ -24,7 +24,7 @@ _FULL_ENOUGH = 0.75  # of the pairs of item and date
 def stock_per_item(rows: Rows, values: np.ndarray, due: bool) -> tuple[pl.DataFrame, str]:
     """Each `item`'s `chosen` stock and whether it `varies`; and in words, which was chosen."""
     table = rows.table
-    places, lots = (_columns(table, role) for role in (names.STOCK_PLACE, names.LOT))
+    places, lots = (table.named(x, among=table.beside_key) for x in (names.STOCK_PLACE, names.LOT))
     values = np.where(_unwanted(table, places, values), np.nan, values)
     frame = pl.DataFrame({"item": rows.owner, "value": pl.Series(values, nan_to_null=True)})
     frame = frame.with_columns(place=_hashed(table, places), lot=_hashed(table, lots))
@@ -42,12 +42,8 @@ def stock_per_item(rows: Rows, values: np.ndarray, due: bool) -> tuple[pl.DataFr
             _note_stale(table, frame)
             frame, used = frame.with_columns(_VALUE * _LATEST), "latest"
         else:
-            used = f"sum over {quoted(table.header[date])}, taken for the dates of lots,"
+            used = f"sum over {table.quoted(date)}, taken for the dates of lots,"
     return frame.drop_nulls().group_by("item").agg(chosen=_VALUE.sum(), varies=pl.len() > 1), used
-
-
-def _columns(table: Table, role: str) -> list[int]:
-    return [c for c in table.named(role) if c not in table.key]
 
 
 def _hashed(table: Table, columns: list[int]) -> pl.Series | int:
@@ -56,21 +52,15 @@ def _hashed(table: Table, columns: list[int]) -> pl.Series | int:
 
 def _unwanted(table: Table, places: list[int], values: np.ndarray) -> np.ndarray:
     """Rows that total the others, and those of places that the user left out by another name."""
-    elsewhere = [
-        condition
-        for condition in table.options.where
-        if table.find(condition.column) is None
-        and names.has_role(condition.column, names.STOCK_PLACE)
-    ]
+    foreign = (c for c in table.options.where if table.find(c.column) is None)
+    elsewhere = [c for c in foreign if names.has_role(c.column, names.STOCK_PLACE)]
     unwanted = np.zeros(len(table), bool)
     for text in map(table.text, places):
         unwanted |= roll_ups(text, values)
         for excludes in {condition.excludes for condition in elsewhere}:
-            alike = [condition for condition in elsewhere if condition.excludes == excludes]
-            # Asked as exclusions, since a column of other places need not hold these at all.
-            others = meets(text, [c._replace(excludes=True) for c in alike], table.quietly())
-            if not others.all():
-                unwanted |= others != excludes
+            named = occurs(text, [c for c in elsewhere if c.excludes == excludes], table)
+            if named.any():  # a column of other places need not hold these at all
+                unwanted |= named == excludes
     return unwanted
 
 
@@ -85,7 +75,7 @@ def _from_sales(table: Table, frame: pl.DataFrame) -> tuple[pl.DataFrame, str]:
         chosen = _VALUE.filter(pl.col("place").is_last_distinct()).sum()
     last = frame.filter(_LATEST).filter(_VALUE.n_unique().over("item", "place") > 1)
     if len(last):
-        table.notes.append(
+        table.note(
             f"The stock of {counted(last['item'].n_unique(), 'item')} differs between the rows of "
             "its last date, which were not added up. If they are separate stocks, name the column "
             "that parts them 'location'."
@@ -101,7 +91,7 @@ def _differs_by_place(frame: pl.DataFrame) -> bool:
 
 def _repeats_for_each_offer(table: Table, frame: pl.DataFrame) -> bool:
     """A list of items with a row for each supplier, price break or barcode repeats the stock."""
-    offers = frame.with_columns(offer=_hashed(table, _columns(table, _OF_OFFERS)))
+    offers = frame.with_columns(offer=_hashed(table, table.named(_OF_OFFERS)))
     stocks, figures, rows = (offers.n_unique(_STOCK + more) for more in ([], ["value"], ["offer"]))
     return stocks == figures < rows == len(frame)
 
@@ -111,16 +101,12 @@ def _date_column(table: Table, frame: pl.DataFrame) -> int | None:
     if (stocks := frame.n_unique(_STOCK)) == len(frame):
         return None
     sample = table.sample()
-    spelled = [
-        column
-        for column in table.columns
-        if column not in table.key
-        and all(map(spells_date, sample.text(column).drop_nulls().head(20)))
-    ]
+    tops = {c: sample.text(c).drop_nulls().head(20) for c in table.beside_key}
+    spelled = [column for column, top in tops.items() if all(map(spells_date, top))]
     named = [*table.named(names.STOCKTAKE), *table.named(*names.DATE)]
     for column in [*named, *evidence.date_columns(sample, set(table.key)), *spelled]:
         dated = frame.with_columns(date=table.text(column))
-        if not names.has_role(table.header[column], names.LOT_DATE, "year") and (
+        if not table.is_named(column, names.LOT_DATE, "year") and (
             dated.n_unique([*_STOCK, "date"]) > stocks
         ):
             return column
@@ -129,7 +115,7 @@ def _date_column(table: Table, frame: pl.DataFrame) -> int | None:
 
 def _are_stocktakes(table: Table, date: int, frame: pl.DataFrame) -> bool:
     """By the column's name, or since each place lists its items on date after date."""
-    if names.has_role(table.header[date], names.STOCKTAKE):
+    if table.is_named(date, names.STOCKTAKE):
         return True
     pairs = frame.with_columns(date=table.text(date)).unique(["item", "place", "date"])
     full = pairs.group_by("place").agg(pairs=pl.n_unique("item") * pl.n_unique("date"))
@@ -140,7 +126,7 @@ def _note_stale(table: Table, frame: pl.DataFrame) -> None:
     """A stocktake may leave out what has run out, or only what was not counted that day."""
     stale = frame.filter(_LATEST).filter(_TIME.lt(_TIME.max().over("place")))["item"].n_unique()
     if stale:
-        table.notes.append(
+        table.note(
             f"The last stocktake of {table.name} lacks {counted(stale, 'item')}, whose earlier "
             "figures were used."
         )

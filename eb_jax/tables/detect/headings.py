@@ -9,6 +9,7 @@ from typing import NamedTuple
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables.names import DEMAND, NOT_DEMAND, SURELY_UNITS, TOTAL, has_role, name_key
+from eb_jax.tables.options import refusal
 from eb_jax.tables.parse.dates import looks_like_date, month_number
 from eb_jax.tables.parse.numbers import holds_numbers
 from eb_jax.tables.table import Table
@@ -64,11 +65,10 @@ def period_columns(table: Table, pattern: str | None, taken: set[int]) -> Period
         and (pattern or (_may_be_sales(family) and not _is_driver(table, family)))
         and any(holds_numbers(sample, column) for column in family)
     ]
+    if not found and pattern is None:
+        return {}
     if not found:
-        if pattern is None:
-            return {}
-        problem = f"{arg('demand')}: {quoted(pattern)} matches no set of period columns."
-        raise InputError(problem, argument="demand")
+        raise refusal("demand", f": {quoted(pattern)} matches no set of period columns")
     family = _of_units(table, [f for f in found if _names_demand(stem_of(f), "")] or found)
     _refuse_odd_one_out(sample, family, free)
     if pattern is None:
@@ -159,7 +159,7 @@ def unused_periods(table: Table, used: set[int]) -> str:
         if _may_be_sales(family) or len(family) > 2 or kind_of(family) != "number"
     ]
     seen = {name for names in found for name in names}
-    relative = [table.header[c] for c in free if has_role(table.header[c], NOW, JUST_BEFORE)]
+    relative = [table.header[c] for c in free if table.is_named(c, NOW, JUST_BEFORE)]
     found += [[name] for name in relative if name not in seen]
     spans = (f"{quoted(n[0])} to {quoted(n[-1])}" if len(n) > 12 else listed(n, 12) for n in found)
     return ", ".join(spans)
@@ -177,10 +177,8 @@ def _range(table: Table, text: str) -> range:
 def _matching(table: Table, pattern: str | None) -> list[int]:
     if pattern is None:
         return list(table.columns)
-    found = (
-        c for c in table.columns if fnmatchcase(table.header[c].casefold(), pattern.casefold())
-    )
-    return list(_range(table, pattern) or found)
+    wanted, header = pattern.casefold(), [name.casefold() for name in table.header]
+    return [*_range(table, pattern)] or [c for c in table.columns if fnmatchcase(header[c], wanted)]
 
 
 @lru_cache(maxsize=20_000)
@@ -225,7 +223,7 @@ def _refuse_running_totals(table: Table, family: PeriodColumns) -> None:
     yearly &= len({h.period[-4:] for h in family.values()}) == len(family)
     if has_role(stem_of(family), r".*(cumul|running).*|cum.*" + ("" if yearly else "|.*ytd.*")):
         raise InputError(
-            f"{table.name}: {listed([table.header[c] for c in family], 3)} look like running "
+            f"{table.name}: {table.listed(family, 3)} look like running "
             "totals. Export each period's own sales, or if these are, give "
             f"{arg('demand', pattern_for(table, family))}.",
             argument="demand",
@@ -239,12 +237,8 @@ def _refuse_odd_one_out(sample: Table, family: PeriodColumns, free: list[int]) -
         beside = column - 1 in family or column + 1 in family
         if column in family or not beside or not re.search(r"\d", name):
             continue
-        letters = re.sub(r"\d", "", name_key(name))
-        if (
-            letters == stem_of(family)
-            and not has_role(name, TOTAL)
-            and holds_numbers(sample, column)
-        ):
+        alike = re.sub(r"\d", "", name_key(name)) == stem_of(family) and not has_role(name, TOTAL)
+        if alike and holds_numbers(sample, column):
             raise InputError(
                 f"{sample.name}: the column {quoted(name)} stands among the periods, but is not "
                 "spelled like them. Rename or remove it."

@@ -16,7 +16,7 @@ from eb_jax.tables.detect.headings import (
 from eb_jax.tables.detect.roles import demand_column, item_column
 from eb_jax.tables.parse import evidence
 from eb_jax.tables.table import Table
-from eb_jax.tables.wording import Assumption, listed, quoted
+from eb_jax.tables.wording import listed, quoted
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def recognise(table: Table, taken: set[int]) -> Layout:
     layout = _layout(table, taken)
     used = {*taken, *layout.key, *layout.demand, *layout.date}
     if unused := unused_periods(table, used):
-        table.notes.append(f"Not used, though named like periods: {unused}.")
+        table.note(f"Not used, though named like periods: {unused}.")
     _note_places(table, layout)
     return layout
 
@@ -63,8 +63,15 @@ def _layout(table: Table, taken: set[int]) -> Layout:
     date = with_year(sample, date)
     if wanted is None:
         demand = [demand_column(table, taken | {*key, *date}, key, date)]
-    if not key:
-        _refuse_keyless(table, date)
+    if not key and date:  # only plain totals can do with the rows' numbers for their items
+        advice = f"Give {arg('item')}; the columns are {listed(table.header)}."
+        problem = f"{table.name} has dates, but no column names the item. {advice}"
+        raise InputError(problem, argument="item")
+    if not key and table.named("freq|frequency"):
+        raise InputError(
+            f"{table.name} is a table of frequencies, with no items to plan. "
+            "Fit it in Python with eb.fit(counts, weights=frequencies)."
+        )
     return Layout(tuple(key), demand, date, sign=sign)
 
 
@@ -79,25 +86,10 @@ def _given_demand(table: Table) -> tuple[str | None, list[int], int]:
     return None, [] if per_row else [table.require(wanted, "demand")], sign
 
 
-def _refuse_keyless(table: Table, date: list[int]) -> None:
-    """Only plain totals can do with the rows' numbers for their items."""
-    if date:
-        raise InputError(
-            f"{table.name} has dates, but no column names the item. Give {arg('item')}; "
-            f"the columns are {listed(table.header)}.",
-            argument="item",
-        )
-    if table.named("freq|frequency"):
-        raise InputError(
-            f"{table.name} is a table of frequencies, with no items to plan. "
-            "Fit it in Python with eb.fit(counts, weights=frequencies)."
-        )
-
-
 def _likeliest(sample: Table, dated: list[int]) -> list[int]:
     """A full date before its parts, and the day of the sale before that of its payment."""
     for unlikely in (names.PART_OF_DATE, "year", names.LATER_DATE, f"(?!({names.SALE_DATE})$).*"):
-        dated = [c for c in dated if not names.has_role(sample.header[c], unlikely)] or dated
+        dated = sample.not_named(unlikely, among=dated) or dated
     return dated
 
 
@@ -109,7 +101,7 @@ def _one_date(table: Table, dated: list[int]) -> list[int]:
     if len(dated) > 1:
         raise InputError(
             f"{table.name} lists items more than once and has several dates. "
-            f"Give {arg('date')} with one of {listed([table.header[c] for c in dated])}.",
+            f"Give {arg('date')} with one of {table.listed(dated)}.",
             argument="date",
         )
     return dated
@@ -120,10 +112,9 @@ def with_year(sample: Table, date: list[int]) -> list[int]:
     years = [c for c in sample.named("year|yr|fiscalyear|jahr") if c not in date]
     if not date or not years:
         return date
-    bare = sample.text(date[0]).str.contains(r"^(\pL*\W?\d{1,2}|\pL+\.?)$")
-    if not bare.all():
+    if not sample.text(date[0]).str.contains(r"^(\pL*\W?\d{1,2}|\pL+\.?)$").all():
         return date
-    months = sample.named("month") if names.has_role(sample.header[date[0]], "day") else []
+    months = sample.named("month") if sample.is_named(date[0], "day") else []
     return [years[0], *months[:1], *date]
 
 
@@ -146,9 +137,5 @@ def _note_places(table: Table, layout: Layout) -> None:
     key = [table.header[c] for c in layout.key]
     if places and key and all(key) and not evidence.decides(table, list(layout.key), places[0]):
         place = table.header[places[0]]
-        table.notes.append(
-            Assumption(
-                f"Each item's sales were added up over {quoted(place)}; "
-                f"{arg('item', [*key, place])} keeps them apart."
-            )
-        )
+        advice = f"{arg('item', [*key, place])} keeps them apart"
+        table.assume(f"Each item's sales were added up over {quoted(place)}; {advice}.")

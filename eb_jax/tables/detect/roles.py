@@ -10,23 +10,23 @@ from eb_jax.tables.names import has_role
 from eb_jax.tables.parse import evidence
 from eb_jax.tables.parse.numbers import holds_numbers
 from eb_jax.tables.table import Table
-from eb_jax.tables.wording import listed, quoted
+from eb_jax.tables.wording import listed
 
 
 def item_column(table: Table, taken: set[int], date: int | None) -> int | None:
     """None if nothing names the items. `date` is a column that may date the sales."""
     free = [c for c in table.columns if c not in taken]
-    named = [c for role in names.ITEM for c in free if has_role(table.header[c], role)]
+    named = [c for role in names.ITEM for c in free if table.is_named(c, role)]
     named = [c for c in dict.fromkeys(named) if not evidence.is_empty(table, c)]
     if not named:
         return _unnamed_item(table, free, date)
     first, *rivals = named
-    rivals = [c for c in rivals if not has_role(table.header[c], names.LOOSELY_ITEM)]
+    rivals = [c for c in rivals if not table.is_named(c, names.LOOSELY_ITEM)]
     sample = table.sample()
     full = [c for c in rivals if evidence.filled_share(sample, c) > 0.95]
     if full and evidence.filled_share(sample, first) < 0.8:
-        empty, used = quoted(table.header[first]), quoted(table.header[full[0]])
-        table.notes.append(f"{empty} is empty in many rows, so {used} names the items.")
+        empty, used = table.quoted(first), table.quoted(full[0])
+        table.note(f"{empty} is empty in many rows, so {used} names the items.")
         first = full[0]
     if date is None:
         return first
@@ -39,11 +39,9 @@ def item_column(table: Table, taken: set[int], date: int | None) -> int | None:
         slack = 1 if has_role(name, "name") else 1.5  # a code's description may be reworded
         goods = [*rivals, *table.named(names.DESCRIPTION)]
         for other in goods if has_role(name, names.LOOSELY_ITEM) else ():
-            if (
-                not evidence.decides(table, [first], other, slack)
-                and not evidence.decides(table, [other], first, slack)
-                and evidence.repeats(table, other)
-            ):
+            pairs = (first, other), (other, first)
+            tied = any(evidence.decides(table, [one], two, slack) for one, two in pairs)
+            if not tied and evidence.repeats(table, other):
                 _ask_item(table, [other, first])
         return first
     return _instead_of_order(table, first, rivals, free, date)
@@ -69,14 +67,13 @@ def _instead_of_order(
         _ask_item(table, found, first)
     if loose:
         others = (*names.NOT_ITEM, names.CATEGORY, *names.PLACE, names.NOT_DEMAND)
-        words = [c for c in free if not has_role(header[c], *others) and _is_text(sample, c)]
+        filled = [
+            c for c in table.not_named(*others, among=free) if evidence.filled_share(sample, c)
+        ]
+        words = [c for c in filled if not holds_numbers(sample, c)]
         if found := list(filter(could_be_item, words)):
             _ask_item(table, found, first)
     return first
-
-
-def _is_text(sample: Table, column: int) -> bool:
-    return evidence.filled_share(sample, column) > 0 and not holds_numbers(sample, column)
 
 
 def _unnamed_item(table: Table, free: list[int], date: int | None) -> int | None:
@@ -85,9 +82,8 @@ def _unnamed_item(table: Table, free: list[int], date: int | None) -> int | None
     free = [c for c in free if not header[c] or not has_role(header[c], *others)]
     free = [c for c in free if evidence.filled_share(sample, c)]
     words = [c for c in free if not holds_numbers(sample, c)]
-    unique = [
-        c for c in free if (c in words or c == free[0] <= 1) and not evidence.repeats(table, c)
-    ]
+    codes = (c for c in free if c in words or c == free[0] <= 1)
+    unique = [c for c in codes if not evidence.repeats(table, c)]
     if date is not None:
         likely = [c for c in words if not has_role(header[c], *names.NOT_ITEM, names.ROW_TYPE)]
         recurring = [c for c in likely if evidence.recurs(table, c, date)]
@@ -113,7 +109,7 @@ def _ask_item(table: Table, columns: list[int], once: int | None = None) -> NoRe
     problem += f" {choices}."
     if once is not None:
         problem += (
-            f" No {quoted(table.header[once])} comes back on another date, so that column names "
+            f" No {table.quoted(once)} comes back on another date, so that column names "
             "the items only if the file is a catalogue."
         )
     raise InputError(problem, argument="item")
@@ -130,13 +126,13 @@ def demand_column(table: Table, taken: set[int], key: list[int], date: list[int]
             return offered[0]
         _ask_demand(table, offered, bool(date))
     for column in free:  # an empty column of sales is refused as such, later
-        if has_role(table.header[column], *names.DEMAND) and column not in whole:
+        if table.is_named(column, *names.DEMAND) and column not in whole:
             return column
     numeric = [c for c in free if holds_numbers(sample, c)]
     if not date:
         _ask_demand(table, numeric or list(table.columns))
     fractional = [c for c in numeric if c not in whole and _may_be_units(table, c, key, date)]
-    _ask_demand(table, fractional + [c for c in whole if has_role(table.header[c], "amount")], True)
+    _ask_demand(table, fractional + [c for c in whole if table.is_named(c, "amount")], True)
 
 
 def _named_like_demand(
@@ -165,7 +161,7 @@ def _are_copies(table: Table, columns: list[int]) -> bool:
 def _ask_demand(table: Table, columns: list[int], may_be_one_a_row: bool = False) -> NoReturn:
     problem = f"Which column of {table.name} holds the units sold?"
     if columns:
-        choices = listed([table.header[c] for c in columns], 12)
+        choices = table.listed(columns, 12)
         problem += f" Give {arg('demand')} with one of {choices}."
     if may_be_one_a_row:
         problem += f" If each row is one unit, give {arg('demand', '1')}."
@@ -181,15 +177,14 @@ def _numbers_orders(table: Table, column: int, key: list[int], date: list[int]) 
         values = evidence.plain_numbers(table.sample(), column)
         coded = not holds_numbers(table.sample(), column) or (values > 100).all()
         return bool(coded) or evidence.climbs(table, column)
-    return evidence.climbs(table, column, strictly=True) and evidence.is_serial(
-        table, column, key, date
-    )
+    rising = evidence.climbs(table, column, strictly=True)
+    return rising and evidence.is_serial(table, column, key, date)
 
 
 def _quantities(sample: Table, named: list[int], dated: bool) -> list[int]:
     """Of several columns named like demand, those that are not the money or lines of another."""
     named = [c for c in named if not sample.text(c).str.contains(r"\p{Sc}").any()] or named
-    sure = [c for c in named if has_role(sample.header[c], names.SURELY_UNITS)]
+    sure = [c for c in named if sample.is_named(c, names.SURELY_UNITS)]
     if not dated or not sure:
         return named
 
@@ -206,11 +201,9 @@ def _may_be_units(table: Table, column: int, key: list[int], date: list[int]) ->
         return True
     if has_role(name, names.NOT_DEMAND, *names.NOT_A_COUNT) or "#" in name:
         return False
-    return not (
-        evidence.is_serial(table, column, key, date)
-        if date
-        else evidence.counts_rows(table, column)
-    )
+    if date:
+        return not evidence.is_serial(table, column, key, date)
+    return not evidence.counts_rows(table, column)
 
 
 def _is_plainly_units(table: Table, column: int, key: list[int], date: list[int]) -> bool:

@@ -15,8 +15,8 @@ def frame_cells(frame: Any) -> tuple[list[str], pl.DataFrame]:
     """The column names, and the columns as a `Table` holds them. A pandas index comes first."""
     if isinstance(frame, pl.DataFrame | pl.LazyFrame):
         frame = frame.lazy().collect()
-        columns = map(_without_extension, frame)
-        named = [(column.name, column) for column in columns if is_readable(column.dtype)]
+        kept = (c for c in map(_without_extension, frame) if not c.dtype.is_nested())
+        named = [(c.name, c) for c in kept if c.dtype not in (pl.Binary, pl.Duration, pl.Object)]
     else:
         frame = frame.to_frame(frame.name or "units") if is_a(frame, "pandas", "Series") else frame
         named = [*index_columns(frame)]
@@ -46,10 +46,6 @@ def _without_extension(column: pl.Series) -> pl.Series:
     frequency = json.loads(kind.ext_metadata())["freq"]  # type: ignore[attr-defined]
     texts = {ordinal: period_text(ordinal, frequency) for ordinal in column.drop_nulls().unique()}
     return column.replace_strict(texts, default=None, return_dtype=pl.String)
-
-
-def is_readable(kind: pl.DataType) -> bool:
-    return not (kind.is_nested() or kind in (pl.Binary, pl.Duration, pl.Object))
 
 
 def plain(column: pl.Series) -> pl.Series:

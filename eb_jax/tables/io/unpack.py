@@ -25,6 +25,7 @@ BYTE_ORDER_MARKS = {
 }
 # Decoding with "surrogateescape" turns each byte that is not UTF-8 into U+DC80 to U+DCFF.
 STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_WINDOWS = {chr(0xDC00 + b): bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 
 
 def read_bytes(path: Path, name: str) -> bytes:
@@ -92,14 +93,8 @@ def to_utf8(data: bytes, encoding: str | None, name: str, notes: list[str]) -> b
         f"{name} is not UTF-8 and was read as Windows-1252; {arg('encoding')} names another."
     )
     # Byte by byte, because files pasted together from two exports hold both encodings.
-    return b"".join(
-        STRAY_BYTE.sub(_windows_letter, text).encode()
-        for text in _decoded(data, "utf-8", lenient=True)
-    )
-
-
-def _windows_letter(stray: re.Match[str]) -> str:
-    return bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace")
+    texts = _decoded(data, "utf-8", lenient=True)
+    return b"".join(STRAY_BYTE.sub(lambda x: _WINDOWS[x[0]], text).encode() for text in texts)
 
 
 def _decoded(data: bytes, encoding: str, lenient: bool = False) -> Iterator[str]:

@@ -14,6 +14,7 @@ from eb_jax.core.errors import InputError
 from eb_jax.tables import names
 from eb_jax.tables.io.header import SEARCHED_ROWS, find_header, is_period, title_of
 from eb_jax.tables.io.sheet_xml import Marks, check_extent, marks_of
+from eb_jax.tables.options import refusal
 from eb_jax.tables.table import LINE, UNCALCULATED
 from eb_jax.tables.wording import counted, listed, quoted
 
@@ -67,8 +68,7 @@ def _sheets(titles: list[str], wanted: str | None, name: str) -> list[str]:
         return titles
     loosely = [title for title in titles if names.name_key(title) == names.name_key(wanted)]
     if not (found := [title for title in titles if title == wanted] or loosely):
-        problem = f"{name} has no sheet {quoted(wanted)}, only {listed(titles)}."
-        raise InputError(f"{arg('sheet')}: {problem}", argument="sheet")
+        raise refusal("sheet", f": {name} has no sheet {quoted(wanted)}, only {listed(titles)}")
     return found
 
 
@@ -83,10 +83,8 @@ def _promise(cells: pl.DataFrame) -> tuple[bool, bool]:
         name, below = column[position] or "", column[position + 1 :].drop_nulls()
         numeric |= column.str.contains(NUMBER).sum() > 1
         whole = len(below) > 1 and below.str.contains(r"^-?\d+$").all()
-        nameless = whole and not names.has_role(
-            name, names.NOT_DEMAND, *names.ITEM, *names.NOT_A_COUNT
-        )
-        sales |= nameless or names.has_role(name, *names.DEMAND) or is_period(name)
+        other = names.has_role(name, names.NOT_DEMAND, *names.ITEM, *names.NOT_A_COUNT)
+        sales |= (whole and not other) or names.has_role(name, *names.DEMAND) or is_period(name)
     return numeric or sales, sales
 
 

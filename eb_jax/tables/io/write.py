@@ -9,9 +9,10 @@ from typing import IO, Any
 
 import polars as pl
 
-from eb_jax.core.audience import arg, audience
+from eb_jax.core.audience import audience
 from eb_jax.core.errors import InputError
 from eb_jax.core.files import atomic_write
+from eb_jax.tables.options import refusal
 from eb_jax.tables.wording import quoted
 
 Sheets = Mapping[str, pl.DataFrame]  # for a workbook, after the main one
@@ -41,7 +42,7 @@ def check_output(
         problem = f"the folder {path.parent} cannot be written to"
     else:
         return
-    raise InputError(f"{arg(argument)}: {problem}.", argument=argument)
+    raise refusal(argument, f": {problem}")
 
 
 def check_fits(table: pl.DataFrame, path: Path) -> None:

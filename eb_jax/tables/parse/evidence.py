@@ -93,9 +93,8 @@ def is_serial(table: Table, column: int, key: list[int], date: list[int]) -> boo
     """Whether a column of dated rows numbers them or their receipts. Sales may trend too."""
     if not climbs(table, column):
         return False
-    across = (
-        bool(key) and table.cells(key[0]).n_unique() > 1 and climbs(table, column, strictly=True)
-    )
+    several = bool(key) and table.cells(key[0]).n_unique() > 1
+    across = several and climbs(table, column, strictly=True)
     high = plain_numbers(table.sample(), column).min() > 1000
     return not is_full_panel(table, key, date) or high or (across and counts_rows(table, column))
 

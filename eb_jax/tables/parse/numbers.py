@@ -115,24 +115,17 @@ def _parse(spellings: pl.Series, table: Table, columns: list[int], whole: bool) 
     if (either := bare.str.contains(EITHER)).any():
         mark = table.options.decimal or _infer_mark(bare, table, whole)
         if mark is None:
-            _refuse_first(
-                spellings.filter(either),
-                table,
-                columns,
-                "may have a thousands separator or decimals. "
-                "Say which mark starts the decimals: "
-                f"{arg('decimal', 'point')} or {arg('decimal', 'comma')}.",
+            flags = f"{arg('decimal', 'point')} or {arg('decimal', 'comma')}"
+            problem = (
+                "may have a thousands separator or decimals. Say which mark starts the decimals"
             )
+            _refuse_first(spellings.filter(either), table, columns, f"{problem}: {flags}.")
         point = point & ~either if mark == "comma" else point
     if dashes := spellings.filter(spellings.str.contains(r"^\W*[-\u2013\u2014]\W*$")).to_list():
         cells = sum(table.cells(column).is_in(dashes).sum() for column in columns)
-        table.notes.append(f"Read a dash as 0 in {counted(cells, 'cell')} of {table.name}.")
-    plain = (
-        pl.when(point)
-        .then(bare.str.replace_all(",", "", literal=True))
-        .when(comma)
-        .then(bare.str.replace_many([".", ","], ["", "."]))
-    )
+        table.note(f"Read a dash as 0 in {counted(cells, 'cell')} of {table.name}.")
+    pointed = pl.when(point).then(bare.str.replace_all(",", "", literal=True))
+    plain = pointed.when(comma).then(bare.str.replace_many([".", ","], ["", "."]))
     number = plain.cast(pl.Float64, strict=False).fill_null(np.inf)
     return pl.select(pl.when(bare.is_not_null()).then(number)).to_series()
 
@@ -148,7 +141,7 @@ def _infer_mark(bare: pl.Series, table: Table, whole: bool) -> str | None:
     if table.is_typed and not with_commas.any() and (not whole or all_numbers):
         return "point"  # cells stored as numbers arrive with a point
     sample = table.sample()
-    others = [c for c in table.columns if c not in table.key and holds_numbers(sample, c)]
+    others = [c for c in table.beside_key if holds_numbers(sample, c)]
     marks = set().union(*(_marks(_bare(sample.text(column))) for column in others))
     if len(marks) == 1:
         return marks.pop()

@@ -1,13 +1,13 @@
 """Per-item values that users name: a number, a column, `0.2*column`, `column/column`, a sum."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
+from eb_jax.tables.options import refusal
 from eb_jax.tables.table import Table, unknown_column
 from eb_jax.tables.wording import quoted
 
@@ -48,6 +48,19 @@ def parse_sum(argument: str, text: str, tables: Sequence[Table]) -> list[Value]:
         sign = -1 if text[start - 1] == "-" else 1
 
 
+def columns_in(given: Mapping[str, object], tables: Sequence[Table]) -> list[tuple[str, str]]:
+    """Each argument that is text, with each column that it adds or subtracts."""
+    sums = {a: parse_sum(a, text, tables) for a, text in given.items() if isinstance(text, str)}
+    return [(a, term.column) for a, terms in sums.items() for term in terms if term.column]
+
+
+def added(terms: Sequence[Value], cells: Sequence[np.ndarray], counts: bool) -> np.ndarray:
+    """Beside other counts an empty cell is none, but a price with a part missing is missing."""
+    parts = np.array([t.times * own / t.over for t, own in zip(terms, cells, strict=True)])
+    unknown = np.isnan(parts).all(axis=0) if counts else np.isnan(parts).any(axis=0)
+    return np.where(unknown, np.nan, np.nansum(parts, axis=0))
+
+
 def parse_value(argument: str, text: str, tables: Sequence[Table]) -> Value:
     """One term: parsed, never evaluated."""
 
@@ -55,7 +68,7 @@ def parse_value(argument: str, text: str, tables: Sequence[Table]) -> Value:
         return any(name.casefold() == own.casefold() != "" for t in tables for own in t.header)
 
     def refuse(problem: str) -> InputError:
-        return InputError(f"{arg(argument)}: {quoted(text)} {problem}.", argument=argument)
+        return refusal(argument, f": {quoted(text)} {problem}")
 
     text = text.strip()
     if re.fullmatch(NUMBER, text):
@@ -82,6 +95,5 @@ def parse_value(argument: str, text: str, tables: Sequence[Table]) -> Value:
 def as_amount(argument: str, text: str) -> float:
     number = float(text.replace(",", "."))
     if not 0 <= number < np.inf:
-        problem = f"{arg(argument)} must be finite and not negative, but has {text}."
-        raise InputError(problem, argument=argument)
+        raise refusal(argument, f"must be finite and not negative, but has {text}")
     return number

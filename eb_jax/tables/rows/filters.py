@@ -9,10 +9,10 @@ import polars as pl
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables import names
-from eb_jax.tables.options import Condition
+from eb_jax.tables.options import Condition, refusal
 from eb_jax.tables.parse import evidence
 from eb_jax.tables.parse.numbers import FALSE, TRUE, read_numbers
-from eb_jax.tables.table import Table, as_text
+from eb_jax.tables.table import Table
 from eb_jax.tables.wording import counted, listed, quoted
 
 _CANCELLED = (
@@ -41,22 +41,31 @@ OTHER_MEASURE = (
 
 def where_possible(table: Table, may_empty: bool = False) -> Table:
     """Apply those of the user's conditions whose columns this table has."""
-    groups: dict[tuple[int, bool], list[Condition]] = {}
     if side := table.options.side:
         for condition in side.where:
             table.require(condition.column, f"{side.argument}.where")
-    for condition in table.conditions:
-        if (column := table.find(condition.column)) is not None:
-            groups.setdefault((column, condition.excludes), []).append(condition)
-    for (column, excludes), conditions in groups.items():
+    for column, conditions in by_column(table, table.conditions):
         kept = meets(order_field(table, column), conditions, table, may_empty)
         if not kept.any() and not may_empty:
-            problem = f"{arg('where')} leaves no row of {table.name}."
-            raise InputError(problem, argument="where")
+            raise refusal("where", f"leaves no row of {table.name}")
         wanted = listed([condition.wanted for condition in conditions]).replace(",)", ")")
-        how = "is" if excludes else "is not"
-        table = table.without(~kept, f"whose {quoted(table.header[column])} {how} {wanted}")
+        how = "is" if conditions[0].excludes else "is not"
+        table = table.without(~kept, f"whose {table.quoted(column)} {how} {wanted}")
     return table
+
+
+def by_column(table: Table, conditions: Sequence[Condition]) -> list[tuple[int, list[Condition]]]:
+    """Those on the table's columns, in groups that `meets` takes."""
+    groups: dict[tuple[int, bool], list[Condition]] = {}
+    for condition in conditions:
+        if (column := table.find(condition.column)) is not None:
+            groups.setdefault((column, condition.excludes), []).append(condition)
+    return [(column, alike) for (column, _), alike in groups.items()]
+
+
+def occurs(text: pl.Series, conditions: Sequence[Condition], table: Table) -> np.ndarray:
+    """Which cells hold a value that the conditions name. It is no fault if none does."""
+    return ~meets(text, [c._replace(excludes=True) for c in conditions], table.quietly())
 
 
 def meets(
@@ -78,7 +87,7 @@ def meets(
         )
         if len(absent) == len(wanted) and not excludes and not may_empty:
             raise InputError(problem, argument="where")
-        table.notes.append(problem)
+        table.note(problem)
     return folded.is_in(wanted).to_numpy() != excludes
 
 
@@ -94,8 +103,9 @@ def order_field(table: Table, column: int) -> pl.Series:
 
 def without_cancelled(table: Table, demand: list[int]) -> Table:
     """Unless the user has asked for rows by that very column."""
-    chosen = {table.find(c.column) for c in table.options.where if not c.excludes}
-    for column in sorted(set(table.columns) - chosen - {*table.key, *demand}):
+    for column in table.beside_key:
+        if column in demand or table.is_filtered_by(column, choosing=True):
+            continue
         _refuse_several_measures(table, column)
         if not _may_hold_status(table, column):
             continue
@@ -113,12 +123,12 @@ def without_cancelled(table: Table, demand: list[int]) -> Table:
 
 def _refuse_several_measures(table: Table, column: int) -> None:
     """An item's rows of sales, forecast and stock must not be added up."""
-    name, labels = table.header[column], table.head(200).text(column).drop_nulls().unique()
-    if not table.key or not labels.str.contains(r"\pL{3}").all():
+    name, top = table.header[column], pl.Series(table.head(200).labels(column), dtype=pl.String)
+    if not table.key or len(top) > 20 or not top.str.contains(r"\pL{3}").all():
         return
-    labels = _labels(table, column) if len(labels) <= 20 else labels.clear()
-    others = sorted(text for text in labels.head(50) if names.has_role(text, OTHER_MEASURE))
-    sales = sorted(t for t in labels.head(50) if names.has_role(t, "actuals?.*", *names.DEMAND))
+    labels = sorted(table.labels(column)[:50])
+    others = [text for text in labels if names.has_role(text, OTHER_MEASURE)]
+    sales = [text for text in labels if names.has_role(text, "actuals?.*", *names.DEMAND)]
     if others and sales and not evidence.decides(table, list(table.key), column):
         advice = " or ".join(arg("where", f"{name}={label}") for label in sales[:3])
         raise InputError(
@@ -136,11 +146,7 @@ def _may_hold_status(table: Table, column: int) -> bool:
         return True
     words = table.sample().text(column).drop_nulls().unique()
     few = len(words) <= 12 and bool(words.str.contains(r"\pL{2}").all())
-    return few and bool(_labels(table, column).str.contains(PLAINLY_CANCELLED).any())
-
-
-def _labels(table: Table, column: int) -> pl.Series:
-    return as_text(table.cells(column).unique()).drop_nulls().unique()
+    return few and any(re.match(PLAINLY_CANCELLED, label) for label in table.labels(column))
 
 
 def _cancelling(table: Table, name: str, text: pl.Series) -> pl.Series:
@@ -159,7 +165,8 @@ def _cancelling(table: Table, name: str, text: pl.Series) -> pl.Series:
         return values.filter(values.str.contains(PLAINLY_CANCELLED))
     words = values.str.replace_all(r"(\p{Ll})(\p{Lu})", "${1} ${2}")  # PaymentFailed
     bad = words.str.contains(CANCELLED) & ~words.str.contains(NOT_CANCELLED)
-    _note_doubtful(table, name, text, values.filter(words.str.contains(DOUBTFUL) & ~bad))
+    if names.has_role(name, names.STATUS):
+        note_kept(table, name, text, values.filter(words.str.contains(DOUBTFUL) & ~bad).to_list())
     return values.filter(bad)
 
 
@@ -172,10 +179,9 @@ def _are_reversals(table: Table, demand: list[int], rows: np.ndarray) -> bool:
     return bool((units[rows] * usual < 0).any() and not (units[rows] * usual > 0).any())
 
 
-def _note_doubtful(table: Table, name: str, text: pl.Series, values: pl.Series) -> None:
-    if len(values) and names.has_role(name, names.STATUS):
-        table.notes.append(
-            f"Kept {counted(text.is_in(values.implode()).sum(), 'row')} whose {quoted(name)} is "
-            f"{listed(values.to_list(), 4)}; {arg('where', name + '!=' + ','.join(values))} "
-            "leaves them out."
-        )
+def note_kept(table: Table, name: str, text: pl.Series, labels: list[str], of: str = "") -> None:
+    """Of rows such as drafts, which the user may not want."""
+    if labels:
+        advice = arg("where", f"{name}!={','.join(labels)}")
+        rows = f"{counted(text.is_in(labels).sum(), 'row')}{of} whose {quoted(name)} is"
+        table.note(f"Kept {rows} {listed(labels, 4)}; {advice} leaves them out.")

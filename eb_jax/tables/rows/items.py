@@ -26,8 +26,7 @@ class Rows:
         return replace(self, table=replace(self.table, notes=notes))
 
     def counted_on(self, day: np.datetime64 | None) -> "Rows":
-        options = replace(self.table.options, as_of=day)
-        return replace(self, table=replace(self.table, options=options))
+        return replace(self, table=self.table.with_options(as_of=day))
 
     def where(self, rows: np.ndarray) -> "Rows":
         time = None if self.time is None else self.time[rows]
@@ -63,21 +62,17 @@ def without_non_items(table: Table, demand: list[int]) -> Table:
     if not table.key:
         return table
     # A row with no store is still a sale of its item.
-    item = min(table.key, key=lambda c: not names.has_role(table.header[c], *names.ITEM))
+    item = min(table.key, key=lambda c: not table.is_named(c, *names.ITEM))
     for column in set(table.key) - {item}:
-        table = table.without(
-            totals_among_items(table, table.text(column), demand), "holding totals"
-        )
+        totals = totals_among_items(table, table.text(column), demand)
+        table = table.without(totals, "holding totals")
     table = without_averages(table, item)
     codes = table.text(item)
     unnamed = codes.is_null().to_numpy()
     total = totals_among_items(table, codes, demand)
     if (unnamed & ~total).sum() > max(2, len(table) / 2) or (unnamed | total).all():
-        table.refuse(
-            unnamed.argmax(),
-            item,
-            f"names no item, like most of its column. Fill the codes in, or give {arg('item')}.",
-        )
+        advice = f"Fill the codes in, or give {arg('item')}."
+        table.refuse(unnamed.argmax(), item, f"names no item, like most of its column. {advice}")
     table = table.without(total, "holding totals")
     table = table.without(unnamed[~total], "with no item code")
     for column in table.key:
@@ -104,7 +99,7 @@ def match_items(table: Table, known: ItemKeys | None = None) -> tuple[ItemKeys, 
     first = keys.is_first_distinct()
     owner = distinct(keys)[1][len(keys) - len(typed) :][spelling]
     if table.options.merge_case and (merged := spelled.n_unique() - first.sum()) and known is None:
-        table.notes.append(f"Merged {counted(merged, 'code')} into others differing only in case.")
+        table.note(f"Merged {counted(merged, 'code')} into others differing only in case.")
     return ItemKeys(spelled.filter(first).to_dict()), owner
 
 

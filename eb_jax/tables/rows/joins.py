@@ -8,20 +8,19 @@ import polars as pl
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables import names
+from eb_jax.tables.options import refusal
 from eb_jax.tables.parse import evidence
 from eb_jax.tables.parse.numbers import holds_numbers
 from eb_jax.tables.rows.filters import where_possible
 from eb_jax.tables.rows.items import ItemKeys, Rows, comparable, match_items, without_non_items
 from eb_jax.tables.table import LINE, Table
 from eb_jax.tables.tidy.total_rows import subtotals
-from eb_jax.tables.wording import counted, listed, quoted
+from eb_jax.tables.wording import counted, listed
 
 
 def with_orders(lines: Table, orders: Table) -> Table | None:
     """Order lines with their order's date and status beside them; None for another kind of file."""
-    items = lines.options.item or [
-        lines.header[c] for c in lines.named(*names.PLAINLY_ITEM, names.ITEM_NAME)
-    ]
+    items = lines.options.item or [lines.header[c] for c in lines.named(*names.GOODS)]
     if any(orders.find(name) is not None for name in items) or not (link := _link(lines, orders)):
         return None
     own, theirs = link
@@ -29,9 +28,9 @@ def with_orders(lines: Table, orders: Table) -> Table | None:
     position = lines.text(own).replace_strict(
         key, pl.int_range(len(key), eager=True), default=None, return_dtype=pl.Int64
     )
-    lines.notes.append(f"Joined {orders.name} to the rows on {quoted(lines.header[own])}.")
+    lines.note(f"Joined {orders.name} to the rows on {lines.quoted(own)}.")
     if unmatched := position.null_count():
-        lines.notes.append(f"{counted(unmatched, 'row')} matched nothing in {orders.name}.")
+        lines.note(f"{counted(unmatched, 'row')} matched nothing in {orders.name}.")
     for column, name in enumerate(orders.header):
         # An order's own id or total quantity must not pass for a line's.
         if name and column != theirs and not names.has_role(name, *names.ITEM, *names.DEMAND):
@@ -42,22 +41,16 @@ def with_orders(lines: Table, orders: Table) -> Table | None:
 
 def _link(lines: Table, orders: Table) -> tuple[int, int] | None:
     """The columns that hold the order's number in each table."""
-    for own in lines.columns:
-        name = lines.header[own]
+    # Undated lines of goods may be linked to dated orders by any column that the two share.
+    undated = (
+        orders.named(*names.DATE) and not lines.named(*names.DATE) and lines.named(*names.GOODS)
+    )
+    numbers = orders.named(f"{names.DOCUMENT}|id|name|number")
+    for own, name in enumerate(lines.header):
         same = orders.find(name) if name else None
-        document = names.has_role(name, names.DOCUMENT)
-        if not document and (same is None or not orders.named(*names.DATE)):
+        if not (lines.is_named(own, names.DOCUMENT) or (undated and same is not None)):
             continue
-        if not document and (
-            lines.named(*names.DATE) or not lines.named(*names.PLAINLY_ITEM, names.ITEM_NAME)
-        ):
-            continue
-        others = [
-            c
-            for c in orders.columns
-            if names.has_role(orders.header[c], names.DOCUMENT, "id|name|number")
-        ]
-        for theirs in others if same is None else [same]:
+        for theirs in numbers if same is None else [same]:
             key = orders.text(theirs).drop_nulls()
             found = lines.sample().text(own).is_in(key.implode())
             if key.is_unique().all() and found.sum() > 0.3 * len(found):
@@ -71,7 +64,7 @@ def with_suppliers(tables: list[Table]) -> list[Table]:
 
     def is_of_suppliers(table: Table) -> bool:
         side, first = table.options.side, table.sample().text(0).drop_nulls()
-        items = table.named(*names.PLAINLY_ITEM, names.ITEM_NAME) or (side and side.item)
+        items = table.named(*names.GOODS) or (side and side.item)
         return table.is_named(0, seller) and not items and first.is_unique().all()
 
     rest = [table for table in tables if not is_of_suppliers(table)]
@@ -146,11 +139,8 @@ def joined_rows(table: Table, sales: str, known: ItemKeys) -> tuple[ItemKeys, Ro
     key = key_of(table, known)
     first = next(iter(key.values()), table.find(next(iter(known.keys))) or 0)
     if not key or not _has_codes(table, first, known.keys[next(iter(key))]):
-        raise InputError(
-            f"{arg('join')}: no item of {sales} ({listed(known.codes.head(3).to_list())}) "
-            f"is in {table.name} ({listed(table.text(first).head(3).to_list())}).",
-            argument="join",
-        )
+        own, theirs = (listed(x.head(3).to_list()) for x in (known.codes, table.text(first)))
+        raise refusal("join", f": no item of {sales} ({own}) is in {table.name} ({theirs})")
     table = without_non_items(replace(table, key=tuple(key.values())), [])
     if len(key) == len(known.keys):
         grown, owner = match_items(table, known)
@@ -170,11 +160,9 @@ def key_of(table: Table, known: ItemKeys) -> dict[str, int]:
             raise InputError(f"{arg(argument)} {problem}.", argument=side.argument)
         columns = [table.require(name, argument) for name in side.item]
         return dict(zip(known.keys, columns, strict=False))
-    return {
-        name: column
-        for name, codes in known.keys.items()
-        if (column := _key_column(table, name, codes, alone=len(known.keys) == 1)) is not None
-    }
+    alone = len(known.keys) == 1
+    found = {name: _key_column(table, name, codes, alone) for name, codes in known.keys.items()}
+    return {name: column for name, column in found.items() if column is not None}
 
 
 def _has_codes(table: Table, column: int, codes: pl.Series) -> int:
@@ -205,6 +193,6 @@ def _shared_rows(table: Table, key: dict[str, int], known: ItemKeys) -> Rows:
     own = pl.DataFrame({name: comparable(known.keys[name], table) for name in key})
     pairs = theirs.with_row_index(f"{LINE} ").join(own.with_row_index("owner "), on=list(key))
     pairs = pairs.sort(f"{LINE} ", "owner ")
-    table.notes.append(f"{table.name} was matched on {listed(list(key))} alone.")
+    table.note(f"{table.name} was matched on {listed(list(key))} alone.")
     table = replace(table, frame=table.frame[pairs[f"{LINE} "]])
     return Rows(table, pairs["owner "].to_numpy().astype(np.int64), shared=True)

@@ -11,26 +11,20 @@ from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables import names
 from eb_jax.tables.detect.layout import Layout, recognise
-from eb_jax.tables.options import SideFile, Source
+from eb_jax.tables.options import Source, refusal
 from eb_jax.tables.parse.evidence import repeats
 from eb_jax.tables.parse.numbers import MISSING
-from eb_jax.tables.parse.values import parse_sum
-from eb_jax.tables.rows.filters import meets, where_possible, without_cancelled
-from eb_jax.tables.rows.items import (
-    ItemKeys,
-    Rows,
-    match_items,
-    note_lookalikes,
-    without_non_items,
-)
+from eb_jax.tables.parse.values import columns_in
+from eb_jax.tables.rows.filters import by_column, meets, where_possible, without_cancelled
+from eb_jax.tables.rows.items import ItemKeys, Rows, match_items, note_lookalikes, without_non_items
 from eb_jax.tables.rows.joins import dated_by, is_calendar, joined_rows, with_orders, with_suppliers
 from eb_jax.tables.rows.overlap import check_files_agree, without_overlap
 from eb_jax.tables.rows.states import parts_stock
-from eb_jax.tables.table import Table, unknown_column
+from eb_jax.tables.table import Table, matching, unknown_column
 from eb_jax.tables.tidy.outlines import items_across
 from eb_jax.tables.tidy.read import read_table
 from eb_jax.tables.tidy.stack import stacked
-from eb_jax.tables.tidy.total_rows import totals_among_dates, without_roll_ups
+from eb_jax.tables.tidy.total_rows import TOTAL_FOR_A_DATE, without_roll_ups
 from eb_jax.tables.wording import counted, listed, quoted
 
 
@@ -59,13 +53,9 @@ def match(source: Source, values: Mapping[str, object], labels: list[str]) -> Ma
         elif names.name_key(name) not in map(names.name_key, options.order_columns):
             unknown_column(name, "where", [table, *joined])
 
-    texts = {
-        n: v for n, v in {**values, "exposure": options.exposure}.items() if isinstance(v, str)
-    }
-    used = [
-        v.column for name, text in texts.items() for v in parse_sum(name, text, [table, *joined])
-    ]
-    used += [*labels, *options.attributes, *options.drivers, options.sold_out]
+    given, tables = {**values, "exposure": options.exposure}, [table, *joined]
+    used = [name for _, name in columns_in(given, tables)]
+    used += [*labels, *options.attributes, *options.drivers, options.sold_out or ""]
     layout = _recognised(table, {c for n in used if n and (c := table.find(n)) is not None})
     _check_options_apply(table, layout)
     table = _sales_rows(replace(table, key=layout.key), layout)
@@ -91,7 +81,9 @@ def _opened(source: Source) -> tuple[Table, list[Table], list[Table]]:
     """The sales, with any file of their orders joined; the files of items; and those of dates."""
     options = source.options
     notes: list[str] = []
-    _refuse_repeated_file(source)
+    paths = [file.resolve() for file in source.files if isinstance(file, Path)]
+    for path in (path for path in paths if paths.count(path) > 1):
+        raise InputError(f"{quoted(path.name)} is given twice, which would double its sales.")
     table = stacked([items_across(read_table(file, options, notes)) for file in source.files])
     joined, calendars = [], []
     for side in options.join:
@@ -100,24 +92,16 @@ def _opened(source: Source) -> tuple[Table, list[Table], list[Table]]:
             joined.append(other)
         elif (lines := with_orders(table, other)) is not None:
             table = lines
-            _refuse_own_filter(side, other)
+            if side.where:
+                problem = f"The orders of {other.name} become columns of the sales, so their"
+                problem += f" {arg('where')} belongs with the sales'."
+                raise InputError(problem, argument="where")
         elif is_calendar(other, table):
             table = dated_by(table, other)
-            calendars.append(
-                where_possible(replace(other, options=replace(other.options, where=())))
-            )
+            calendars.append(where_possible(other.with_options(where=())))
         else:
             joined.append(other)
     return table, with_suppliers(joined), calendars
-
-
-def _refuse_own_filter(side: SideFile, orders: Table) -> None:
-    if side.where:
-        raise InputError(
-            f"The orders of {orders.name} become columns of the sales, so their "
-            f"{arg('where')} belongs with the sales'.",
-            argument="where",
-        )
 
 
 def _recognised(table: Table, taken: set[int]) -> Layout:
@@ -141,7 +125,7 @@ def _sales_rows(table: Table, layout: Layout) -> Table:
     for column in layout.date:
         if not table.cells(column).null_count() and _starts_with_digits(table.cells(column)):
             continue
-        table = table.without(totals_among_dates(table.text(column)), "holding totals")
+        table = table.without(matching(table.text(column), TOTAL_FOR_A_DATE), "holding totals")
         undated = table.text(column).str.contains(MISSING).fill_null(True)
         table = table.without(undated.to_numpy(), "with no date")
     if not len(table):
@@ -156,56 +140,38 @@ def _starts_with_digits(cells: pl.Series) -> bool:
 
 def _where_of_items(table: Table, other: Table) -> Table:
     """A condition on a column of a file of items, such as the supplier, picks items."""
-    conditions = [
-        condition
-        for condition in table.options.where
-        if table.find(condition.column) is None and other.find(condition.column) is not None
-    ]
-    conditions = [c for c in conditions if not parts_stock(other, other.require(c.column, "where"))]
-    if not conditions:
+    foreign = [c for c in table.options.where if table.find(c.column) is None]
+    groups = [(c, alike) for c, alike in by_column(other, foreign) if not parts_stock(other, c)]
+    if not groups:
         return table
     keyed = replace(table.quietly(), key=recognise(table.quietly(), set()).key)
     catalogue, owner = match_items(keyed)
-    unfiltered = replace(other.quietly(), options=replace(other.options, where=()))
-    rows = joined_rows(unfiltered, table.name, catalogue)[1]
+    rows = joined_rows(other.quietly().with_options(where=()), table.name, catalogue)[1]
     kept = np.ones(len(table), bool)
-    for name, excludes in {(c.column, c.excludes) for c in conditions}:
-        alike = [c for c in conditions if (c.column, c.excludes) == (name, excludes)]
-        passing = meets(rows.table.text(rows.table.require(name, "where")), alike, other)
+    for column, alike in groups:
+        passing = meets(rows.table.text(column), alike, other)
         # One supplier may be excluded and another remain.
-        kept &= np.isin(owner, rows.owner[passing]) | (excludes & ~np.isin(owner, rows.owner))
+        unlisted = alike[0].excludes & ~np.isin(owner, rows.owner)
+        kept &= np.isin(owner, rows.owner[passing]) | unlisted
     if not kept.any():
-        raise InputError(f"{arg('where')} leaves no row of {table.name}.", argument="where")
-    columns = listed([condition.column for condition in conditions])
+        raise refusal("where", f"leaves no row of {table.name}")
+    columns = listed([condition.column for _, alike in groups for condition in alike])
     return table.without(~kept, f"by the item's {columns} in {other.name}")
-
-
-def _refuse_repeated_file(source: Source) -> None:
-    paths = [file.resolve() for file in source.files if isinstance(file, Path)]
-    if repeated := [path for path in paths if paths.count(path) > 1]:
-        raise InputError(
-            f"{quoted(repeated[0].name)} is given twice, which would double its sales."
-        )
 
 
 def _check_options_apply(table: Table, layout: Layout) -> None:
     options = table.options
     if options.join and not layout.key:
-        problem = f"needs item codes, and {table.name} has none. Give {arg('item')}."
-        raise InputError(f"{arg('join')} {problem}", argument="join")
-    if layout.date or layout.headings:
-        if options.exposure is not None:
-            raise InputError(
-                f"{arg('exposure')} is for totals. {table.name} is a history, so each item's "
-                f"exposure is its number of observed periods; {arg('demand')} picks a single "
-                "column of a wide file.",
-                argument="exposure",
-            )
-        return
+        raise refusal("join", f"needs item codes, and {table.name} has none. Give {arg('item')}")
+    history = layout.date or layout.headings
+    if history and options.exposure is not None:
+        raise refusal(
+            "exposure",
+            f"is for totals. {table.name} is a history, so each item's exposure is its number of "
+            f"observed periods; {arg('demand')} picks a single column of a wide file",
+        )
     for name in ("period", "from_first_sale", "drivers"):
-        if getattr(options, name):
-            raise InputError(
-                f"{arg(name)} needs a history, and no dates were found in {table.name}. "
-                f"Give {arg('date')}; the columns are {listed(table.header)}.",
-                argument=name,
-            )
+        if getattr(options, name) and not history:
+            problem = f"needs a history, and no dates were found in {table.name}"
+            advice = f"Give {arg('date')}; the columns are {listed(table.header)}"
+            raise refusal(name, f"{problem}. {advice}")

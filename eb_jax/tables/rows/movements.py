@@ -6,8 +6,8 @@ from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables import names
 from eb_jax.tables.parse.numbers import TRUE
-from eb_jax.tables.table import Table, distinct
-from eb_jax.tables.wording import Assumption, counted, listed, quoted
+from eb_jax.tables.table import Table, distinct, matching
+from eb_jax.tables.wording import counted, listed, quoted
 
 # What a row's type says about the goods, as patterns of name keys; and as SAP's movement types.
 MOVES = {
@@ -44,17 +44,15 @@ def signed(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The units with returns negative, and which rows are sales or returns at all."""
     column, moves = _moves(table)
-    chosen = any(table.find(c.column) == column and not c.excludes for c in table.options.where)
+    chosen = column is not None and table.is_filtered_by(column, choosing=True)
     foreign = moves["other"] | (moves["in"] & moves["out"].any())
     if chosen or foreign.all():
         foreign = np.zeros(len(table), bool)
     if demand is not None and (sign < 0 or (not sign and _is_ledger(table, units, demand, moves))):
         receipts = (units > 0) & ~moves["out"] & ~moves["back"]
-        table.notes.append(
-            Assumption(
-                "Read as a stock ledger: negative quantities are the demand, and receipts "
-                f"({counted(receipts.sum(), 'row')}) are not returns."
-            )
+        table.assume(
+            "Read as a stock ledger: negative quantities are the demand, and receipts "
+            f"({counted(receipts.sum(), 'row')}) are not returns."
         )
         units, foreign, sales = -units, foreign & ~receipts, ~foreign & ~receipts
     else:
@@ -65,8 +63,8 @@ def signed(
         _note_unknown_types(table, column, sales & (units > 0) & ~moves["out"])
     if column is not None and foreign.any():
         types = table.text(column).filter(foreign).unique(maintain_order=True).to_list()
-        table.notes.append(
-            f"Left out {counted(foreign.sum(), 'row')} whose {quoted(table.header[column])} is "
+        table.note(
+            f"Left out {counted(foreign.sum(), 'row')} whose {table.quoted(column)} is "
             f"{listed(types, 4)}, as not sales; {arg('where')} on that column chooses the rows."
         )
     return units, sales
@@ -75,11 +73,9 @@ def signed(
 def _moves(table: Table) -> tuple[int | None, dict[str, np.ndarray]]:
     """The column that gives each row's type, and a mask of the rows of each kind."""
     unread = []
-    for column in table.columns:
+    for column in table.beside_key:
         name = table.header[column]
-        if column in table.key or not (
-            names.has_role(name, names.ROW_TYPE) or _says_in_and_out(table, column)
-        ):
+        if not (names.has_role(name, names.ROW_TYPE) or _says_in_and_out(table, column)):
             continue
         if table.sample().text(column).n_unique() > 50:
             continue
@@ -105,7 +101,7 @@ def _moves(table: Table) -> tuple[int | None, dict[str, np.ndarray]]:
         _ask_which_are_sales(table, column)
     moves = dict.fromkeys(MOVES, np.zeros(len(table), bool))
     for column in table.named("is(return|refund)")[:1]:
-        moves["back"] = table.text(column).str.contains(TRUE).fill_null(False).to_numpy()
+        moves["back"] = matching(table.text(column), TRUE)
     return None, moves
 
 
@@ -153,9 +149,7 @@ def _note_unknown_types(table: Table, column: int, rows: np.ndarray) -> None:
     """Beside rows called sales, a "Delivery" may have come in or gone out."""
     if len(types := table.where(rows).text(column).drop_nulls()):
         name, kinds = table.header[column], types.unique(maintain_order=True).to_list()
-        table.notes.append(
-            Assumption(
-                f"Took as sales {counted(len(types), 'row')} whose {quoted(name)} is "
-                f"{listed(kinds, 4)}; {arg('where', f'{name}!={kinds[0]}')} leaves such rows out."
-            )
+        table.assume(
+            f"Took as sales {counted(len(types), 'row')} whose {quoted(name)} is "
+            f"{listed(kinds, 4)}; {arg('where', f'{name}!={kinds[0]}')} leaves such rows out."
         )

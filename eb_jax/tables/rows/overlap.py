@@ -6,7 +6,6 @@ import polars as pl
 from eb_jax.core.errors import InputError
 from eb_jax.tables.detect.layout import Layout
 from eb_jax.tables.table import LINE, Table
-from eb_jax.tables.wording import listed, quoted
 
 
 def check_files_agree(table: Table, layout: Layout) -> None:
@@ -25,30 +24,25 @@ def check_files_agree(table: Table, layout: Layout) -> None:
         if (lacking := lacking & np.isin(np.arange(len(lacking)), file)).any():
             raise InputError(
                 f"{table.parts[lacking.argmax()][0]} has nothing under "
-                f"{listed([table.header[c] for c in columns], 3)}. Sales files that are read "
+                f"{table.listed(columns, 3)}. Sales files that are read "
                 "together need the same columns; a file of prices or stock is joined instead."
             )
     for column, heading in layout.headings.items():
         if heading.kind != "date" and holders(column).sum() > 1:
             raise InputError(
-                f"Several of the files have a column {quoted(table.header[column])}, which names "
+                f"Several of the files have a column {table.quoted(column)}, which names "
                 "no year, so their periods cannot be put in order. Write the years in the names."
             )
     if not layout.date and not layout.headings:
-        table.notes.append("The files' totals were added up, and count as one span of time.")
+        table.note("The files' totals were added up, and count as one span of time.")
 
 
 def without_overlap(table: Table, layout: Layout) -> Table:
     """Exports of overlapping dates hold the same sales twice; two shops' files do not."""
     if not table.parts:
         return table
-    rows = pl.DataFrame(
-        {
-            "file": table.file_of_rows(),
-            "row": table.frame.drop(LINE).hash_rows(),
-            "date": table.cells(layout.date[-1]) if layout.date else 0,
-        }
-    )
+    rows = pl.DataFrame({"file": table.file_of_rows(), "row": table.frame.drop(LINE).hash_rows()})
+    rows = rows.with_columns(date=table.cells(layout.date[-1]) if layout.date else 0)
     file = pl.col("file")
     copied, shared = (file > file.min().over(column) for column in ("row", "date"))
     overlap = copied & (copied.sum() >= 0.9 * shared.sum()).over("file")

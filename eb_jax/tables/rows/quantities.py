@@ -14,7 +14,7 @@ from eb_jax.tables.parse.numbers import read_counts, read_numbers
 from eb_jax.tables.rows.items import Rows
 from eb_jax.tables.rows.movements import signed
 from eb_jax.tables.table import Table, distinct
-from eb_jax.tables.wording import Assumption, counted, listed, quoted
+from eb_jax.tables.wording import counted, listed, quoted
 
 SINGLES = r"ea(ch)?|p(ie)?ce?|no|unit|st[k]?|stuck|single|item|u|un"
 PACKS = r"\d*(box|bx|case|cs|carton|ctn|pack|pk|pallet|doz|dz|bag|pair|set|roll).*|k?g|lbs?|m?l|m"
@@ -50,7 +50,7 @@ def refuse_money(table: Table, layout: Layout, units: np.ndarray) -> None:
     if money:
         choice = pattern_for(table, layout.headings) if layout.headings else name
         raise InputError(
-            f"{quoted(table.header[column])} of {table.name} looks like money, not units. Give "
+            f"{table.quoted(column)} of {table.name} looks like money, not units. Give "
             f"{arg('demand')} with the column of units sold, or name this one if it holds them: "
             f"{quoted(choice)}.",
             argument="demand",
@@ -62,11 +62,8 @@ def rounded(units: np.ndarray, notes: list[str]) -> np.ndarray:
     if not (fractions := np.count_nonzero(units % 1 > 0)):
         return units
     running = np.floor(np.nancumsum(units, axis=1) + 0.5 + 1e-9)
-    how = (
-        "with a carry, so that each item's total is kept"
-        if units.shape[1] > 1
-        else "to whole units"
-    )
+    carried = "with a carry, so that each item's total is kept"
+    how = carried if units.shape[1] > 1 else "to whole units"
     notes.append(f"Rounded {counted(fractions, 'fractional count')} {how}.")
     return np.where(np.isnan(units), np.nan, np.diff(running, axis=1, prepend=0))
 
@@ -76,14 +73,13 @@ def _in_one_unit(rows: Rows, demand: int, units: np.ndarray) -> np.ndarray:
     table = rows.table
     columns = [c for c in table.named(names.UNIT_OF_MEASURE) if c not in (demand, *table.key)]
     columns = [c for c in columns if _holds_measures(table.sample(), c)]
-    if not columns or names.has_role(table.header[demand], names.BASE_QUANTITY):
+    if not columns or table.is_named(demand, names.BASE_QUANTITY):
         return units
     spellings, spelling = distinct(table.text(columns[0]).fill_null(""))
     keys = [re.sub(r"(?<=x)es$|s$", "", names.name_key(text)) for text in spellings]
-    measure = pl.Series(
-        ["one" if re.fullmatch(SINGLES, k) else k or None for k in keys], dtype=pl.String
-    )
-    measures = pl.DataFrame({"item": rows.owner, "measure": measure.gather(spelling)})
+    kinds = ["one" if re.fullmatch(SINGLES, key) else key or None for key in keys]
+    measure = pl.Series(kinds, dtype=pl.String).gather(spelling)
+    measures = pl.DataFrame({"item": rows.owner, "measure": measure})
     mixed = measures.select(pl.col("measure").drop_nulls().n_unique().over("item") > 1).to_series()
     if not mixed.any():
         return units
@@ -91,40 +87,34 @@ def _in_one_unit(rows: Rows, demand: int, units: np.ndarray) -> np.ndarray:
     own = table.text(columns[0]).filter(rows.owner == rows.owner[row]).drop_nulls().unique().sort()
     differ = (
         f"Units of measure differ within {counted(len(np.unique(rows.owner[mixed])), 'item')} "
-        f"({quoted(table.header[columns[0]])} has {listed(own.to_list(), 3)})"
+        f"({table.quoted(columns[0])} has {listed(own.to_list(), 3)})"
     )
     for base in table.named(names.BASE_QUANTITY):
-        table.notes.append(f"{differ}, so {quoted(table.header[base])} gives the units.")
+        table.note(f"{differ}, so {table.quoted(base)} gives the units.")
         return read_counts(table, [base])[:, 0]
     for factor in table.named(names.CONVERSION):
-        table.notes.append(f"{differ}, so each was multiplied by {quoted(table.header[factor])}.")
+        table.note(f"{differ}, so each was multiplied by {table.quoted(factor)}.")
         return units * np.nan_to_num(read_numbers(table, [factor]).values[:, 0], nan=1.0)
     key = [table.header[c] for c in (*table.key, columns[0])]
     advice = f"Convert them to one unit, or plan each apart with {arg('item', key)}."
     if table.options.demand is None:
         raise InputError(f"{table.name}, {table.line(row)}: {differ}. {advice}")
-    table.notes.append(f"{differ}, and were added up as they are. {advice}")
+    table.note(f"{differ}, and were added up as they are. {advice}")
     return units
 
 
 def _holds_measures(sample: Table, column: int) -> bool:
     """ "Unit" may be a price, and "Pack" a kind of wrapping."""
-    if names.has_role(sample.header[column], ".*(uom|unitof|size).*"):
-        return True
-    return any(
-        names.has_role(text, f"({SINGLES})s?", PACKS)
-        for text in sample.text(column).drop_nulls().unique()
-    )
+    known = (names.has_role(text, f"({SINGLES})s?", PACKS) for text in sample.labels(column))
+    return sample.is_named(column, ".*(uom|unitof|size).*") or any(known)
 
 
 def _note_undone(table: Table, demand: int) -> None:
     """The sales may already be net of such a column, so it cannot simply be taken off."""
     for column in set(table.named(names.UNDONE)) - {demand}:
         if rows := table.text(column).str.contains("[1-9]").sum():
-            table.notes.append(
-                Assumption(
-                    f"{quoted(table.header[column])}, given in {counted(rows, 'row')}, was not "
-                    f"taken off {quoted(table.header[demand])}. If it should be, give "
-                    f"{arg('demand')} a column of net units."
-                )
+            table.assume(
+                f"{table.quoted(column)}, given in {counted(rows, 'row')}, was not taken off "
+                f"{table.quoted(demand)}. If it should be, give {arg('demand')} a column of net "
+                "units."
             )

@@ -98,7 +98,7 @@ def parts_stock(table: Table, column: int) -> bool:
     """Whether a column tells an item's stocks apart, rather than describing the item."""
     name, sample = table.header[column], table.sample()
     others = (names.MEASURE, names.MIN_ORDER, ".*pack.*", *names.ITEM[:-1])
-    amounts = (c for c in table.columns if not names.has_role(table.header[c], *others))
+    amounts = (c for c in table.columns if not table.is_named(c, *others))
     if not any(holds_numbers(sample, c) for c in amounts if c != column):
         return False
     if names.has_role(name, PLACE, names.EXPIRY):

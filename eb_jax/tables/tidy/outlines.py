@@ -10,9 +10,9 @@ from eb_jax.tables.names import has_role
 from eb_jax.tables.parse import evidence
 from eb_jax.tables.parse.dates import month_number, spells_date
 from eb_jax.tables.parse.numbers import holds_numbers
-from eb_jax.tables.table import LINE, Table
-from eb_jax.tables.tidy.total_rows import says_total
-from eb_jax.tables.wording import counted, listed, quoted
+from eb_jax.tables.table import LINE, Table, matching
+from eb_jax.tables.tidy.total_rows import SUBTOTAL
+from eb_jax.tables.wording import counted, quoted
 
 CAPTION = r"^(\pL[\pL #.]{0,20}):\s+"  # "Item: A100"
 BEFORE_DATE = r"(?i)^(\pL+ ){0,3}?(date:?|day:|for|on|of|from|ending|commencing)\s+"
@@ -27,7 +27,7 @@ def with_headings_as_column(table: Table) -> Table:
     bare, filled = _headings(table)
     places = [c for c in table.columns if filled[bare, c].any()]
     texts = {c: table.text(c) for c in places}
-    totals = np.any([says_total(text) for text in texts.values()], axis=0)
+    totals = np.any([matching(text, SUBTOTAL) for text in texts.values()], axis=0)
     details = ~bare & ~totals
     heading = bare & ~totals
     innermost = heading & np.append(details[1:], False)
@@ -37,10 +37,8 @@ def with_headings_as_column(table: Table) -> Table:
     dated = evidence.date_columns(below.sample(), set())
     text = pl.select(pl.coalesce(list(texts.values()))).to_series()
     column = int(filled[innermost].argmax(axis=1)[0])
-    name = _name_for(
-        below, text.filter(innermost), column, bool(dated), np.cumsum(heading)[details]
-    )
-    if name is None:
+    block = np.cumsum(heading)[details]
+    if (name := _name_for(below, text.filter(innermost), column, bool(dated), block)) is None:
         return table
     # Outer headings, and further cells of a heading, fill the columns that the rows leave empty.
     for place in places:
@@ -57,12 +55,12 @@ def with_headings_as_column(table: Table) -> Table:
         table = replace(table.with_column(column, cells), header=header)
     else:
         table = table.with_column(name, cells)
-    table.notes.append(
+    table.note(
         f"Read {counted(innermost.sum(), 'heading')} of {table.name}, such as "
         f"{quoted(text.filter(innermost)[0])}, as the {quoted(name)} of the rows below."
     )
     # A label in the items' own column may be an item's name, and is judged by its sums later.
-    if has_role(table.header[column], *names.ITEM) and filled[details, column].any():
+    if table.is_named(column, *names.ITEM) and filled[details, column].any():
         totals &= bare
     return table.where(~heading).without(totals[~heading], "holding totals")
 
@@ -97,16 +95,13 @@ def _name_for(
         return own
     if not unused and not (dated and has_role(own, *names.DATE, *names.NOT_ITEM, names.ROW_TYPE)):
         return None
-    goods = (*names.PLAINLY_ITEM, names.ITEM_NAME)
-    if any(
-        has_role(n, *goods) and not evidence.is_empty(below, c) for c, n in enumerate(below.header)
-    ):
+    if not all(evidence.is_empty(below, c) for c in below.named("|".join(names.GOODS))):
         return "heading"
     # Categories head their items, each of which stands under one of them. Customers do not.
     blocks = below.with_column("block", pl.Series(block))
     others = (*names.NOT_ITEM, *names.DATE, *names.PLACE, names.ROW_TYPE, "name" if dated else "-")
     for c in below.columns:
-        rival = not has_role(below.header[c], *others) and not evidence.is_empty(below, c)
+        rival = not below.is_named(c, *others) and not evidence.is_empty(below, c)
         nested = rival and is_label(below, c) and evidence.decides(blocks, [c], len(below.header))
         if nested and not evidence.decides(blocks, [len(below.header)], c):
             return "heading"
@@ -114,7 +109,7 @@ def _name_for(
 
 
 def is_label(table: Table, column: int) -> bool:
-    return has_role(table.header[column], *names.LABEL) or not holds_numbers(table.sample(), column)
+    return table.is_named(column, *names.LABEL) or not holds_numbers(table.sample(), column)
 
 
 def filled_down(table: Table) -> Table:
@@ -135,9 +130,9 @@ def filled_down(table: Table) -> Table:
         rows = first | np.any([table.text(c).is_not_null() for c in parts], axis=0)
         for c in empty:  # but not into a row of numbers alone, which is a subtotal
             table = table.with_column(c, _spread(table.text(c), first).set(pl.Series(~rows), None))
-        filled = listed([table.header[c] for c in empty], 3)
+        filled = table.listed(empty, 3)
         count = counted((rows & ~first).sum(), "row")
-        table.notes.append(f"Filled {filled} down into {count} of {table.name}.")
+        table.note(f"Filled {filled} down into {count} of {table.name}.")
         sample = table.sample()
     return table
 
@@ -184,22 +179,16 @@ def items_across(table: Table) -> Table:
     options, sample = table.options, table.sample()
     if options.item or options.demand or len(table.header) < 3:
         return table
-    if len(table.header) == 3 and any(
-        has_role(n, names.NOT_DEMAND, *names.NOT_A_COUNT) for n in table.header[1:]
-    ):
+    if len(table.header) == 3 and table.named(names.NOT_DEMAND, *names.NOT_A_COUNT, among=[1, 2]):
         return table
     if table.named(*names.ITEM, *names.DEMAND) or evidence.date_columns(sample, set())[:1] != [0]:
         return table
     items = [c for c in table.columns[1:] if table.header[c] and not evidence.is_empty(table, c)]
     if table.text(0).is_duplicated().any() or not all(holds_numbers(sample, c) for c in items):
         return table
-    items = [c for c in items if not has_role(table.header[c], names.TOTAL)]
-    if not items:
+    if not (items := table.not_named(names.TOTAL, among=items)):
         return table
-    cells = [pl.col(str(c)).cast(pl.String).alias("2") for c in items]
-    rows = pl.concat(
-        table.frame.select(LINE, "0", pl.lit(table.header[c]).alias("1"), units)
-        for c, units in zip(items, cells, strict=True)
-    )
-    table.notes.append(f"{table.name} has a row for each period and a column for each item.")
+    cells = ((pl.lit(table.header[c]), pl.col(str(c)).cast(pl.String)) for c in items)
+    rows = pl.concat(table.frame.select(LINE, "0", a.alias("1"), b.alias("2")) for a, b in cells)
+    table.note(f"{table.name} has a row for each period and a column for each item.")
     return replace(table, header=[table.header[0] or "date", "item", "units"], frame=rows)

@@ -36,7 +36,7 @@ def _with_index_names(table: Table) -> Table:
     given = {column: cell for column, cell in enumerate(cells) if cell}
     if not given or not all(has_role(cell, *PLAINLY_ITEM, *PLACE) for cell in given.values()):
         return table
-    if any(has_role(table.header[column], *ITEM, *PLACE) for column in given):
+    if any(table.is_named(column, *ITEM, *PLACE) for column in given):
         return table
     header = [given.get(column, name) for column, name in enumerate(table.header)]
     return replace(table, header=header, frame=table.frame.slice(1))
@@ -86,10 +86,9 @@ def _without_units_row(table: Table) -> Table:
     if len(table) < 2:
         return table
     first = pl.Series(table.frame.drop(LINE).head(1).cast(pl.String).row(0), dtype=pl.String)
-    units = as_text(first).drop_nulls().str.contains(UNIT).all()
-    return (
-        table.without(np.arange(len(table)) == 0, "giving the columns' units") if units else table
-    )
+    if not as_text(first).drop_nulls().str.contains(UNIT).all():
+        return table
+    return table.without(np.arange(len(table)) == 0, "giving the columns' units")
 
 
 def _tidy(table: Table) -> Table:
@@ -105,7 +104,7 @@ def _tidy(table: Table) -> Table:
         remark[rows] |= apart & text.str.contains(" ", literal=True).to_numpy()
     if blank.any():
         if inner := blank[: np.flatnonzero(~blank).max(initial=0)].sum():
-            table.notes.append(f"Skipped {counted(inner, 'blank row')} of {table.name}.")
+            table.note(f"Skipped {counted(inner, 'blank row')} of {table.name}.")
         table = table.where(~blank)
     remarks = table.frame[LINE].filter(remark[~blank])
     table = with_headings_as_column(_without_units_row(table))  # "Item: A100" is no remark

@@ -44,7 +44,7 @@ def _places(table: Table, header: list[str]) -> list[int]:
             alike = [c for c in unmatched if names.has_role(header[c], *role)]
             if not same and len(alike) == 1 and names.has_role(name, *role):
                 same = alike
-                table.notes.append(
+                table.note(
                     f"{quoted(name)} of {table.name} was taken for {quoted(header[same[0]])}."
                 )
         places.append(same[0] if same else len(header))

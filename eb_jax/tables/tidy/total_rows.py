@@ -9,26 +9,17 @@ import polars as pl
 
 from eb_jax.tables.names import TOTAL
 from eb_jax.tables.parse.numbers import holds_numbers, read_numbers
-from eb_jax.tables.table import UNCALCULATED, Table, as_text
-from eb_jax.tables.wording import quoted
+from eb_jax.tables.table import UNCALCULATED, Table, as_text, matching
 
 _PLAIN = rf"(?i)^\W*((day|daily|(week|month|year)(ly)?) )?{TOTAL}\W*$"  # Grand total
 _ROLL_UP = rf"(?i)^\W*{TOTAL}( \pL+)?\W*$"  # All stores
-_SUBTOTAL = rf"(?i)^\W*{TOTAL}(\W|$)|\W{TOTAL}\W*$"  # Total for A100, or Toys total
-_FOR_A_DATE = rf"(?i)^\W*{TOTAL}\b"
-
-
-def says_total(labels: pl.Series, pattern: str = _SUBTOTAL) -> np.ndarray:
-    return labels.str.contains(pattern).fill_null(False).to_numpy()
-
-
-def totals_among_dates(dates: pl.Series) -> np.ndarray:
-    return says_total(dates, _FOR_A_DATE)
+SUBTOTAL = rf"(?i)^\W*{TOTAL}(\W|$)|\W{TOTAL}\W*$"  # Total for A100, or Toys total
+TOTAL_FOR_A_DATE = rf"(?i)^\W*{TOTAL}\b"
 
 
 def roll_ups(labels: pl.Series, amounts: np.ndarray) -> np.ndarray:
     """The rows for "Total" or "All stores", if together they are the sum of the others."""
-    rows = says_total(labels, _ROLL_UP)
+    rows = matching(labels, _ROLL_UP)
     claimed = np.nansum(amounts[rows])
     return rows & (claimed != 0) & np.isclose(claimed, np.nansum(amounts[~rows]))
 
@@ -38,15 +29,15 @@ def without_roll_ups(table: Table, demand: list[int]) -> Table:
     top = table.head(1000)
     for column in sorted(set(table.columns) - {*table.key, *demand}) if demand else ():
         ends = pl.concat([top.cells(column), table.cells(column).tail(1)])
-        if ends.dtype == pl.String and says_total(ends, _ROLL_UP).any():
+        if ends.dtype == pl.String and matching(ends, _ROLL_UP).any():
             rows = roll_ups(table.cells(column), _units(table, demand))
-            table = table.without(rows, f"holding totals over {quoted(table.header[column])}")
+            table = table.without(rows, f"holding totals over {table.quoted(column)}")
     return table
 
 
 def without_averages(table: Table, item: int) -> Table:
     last = as_text(table.cells(item).tail(1))
-    if len(table) < 2 or not says_total(last, "(?i)^(average|avg):?$")[0]:
+    if len(table) < 2 or not matching(last, "(?i)^(average|avg):?$")[0]:
         return table
     return table.without(np.arange(len(table)) == len(table) - 1, "holding averages")
 
@@ -54,9 +45,9 @@ def without_averages(table: Table, item: int) -> Table:
 def totals_among_items(table: Table, codes: pl.Series, demand: list[int]) -> np.ndarray:
     total = np.zeros(len(table), bool)
     labels = codes.fill_null(table.text(0)) if codes.has_nulls() else codes
-    if not len(rows := np.flatnonzero(says_total(labels))):
+    if not len(rows := np.flatnonzero(matching(labels, SUBTOTAL))):
         return total
-    plain = says_total(labels.gather(rows), _PLAIN)
+    plain = matching(labels.gather(rows), _PLAIN)
     if not demand:
         total[rows] = plain
         return total
@@ -83,13 +74,12 @@ def subtotals(table: Table, unknown: np.ndarray) -> np.ndarray:
     In any language. One sum may be a coincidence, so a name must be missing or a second agree.
     """
     found = np.zeros(len(table), bool)
-    if not unknown.any():
+    if not unknown.any() or unknown.all():
         return found
-    free, sample = [c for c in table.columns if c not in table.key], table.sample()
-    numeric = [c for c in free if holds_numbers(sample, c, whole=True)]
+    free, sample = table.beside_key, table.sample()
+    if not (numeric := [c for c in free if holds_numbers(sample, c, whole=True)]):
+        return found
     plain = table.frame.select(pl.col(map(str, numeric)).cast(pl.Float64, strict=False))
-    if not numeric or unknown.all():
-        return found
     amounts, rows = np.nan_to_num(plain.to_numpy()), np.flatnonzero(unknown)
     nameless = np.zeros(len(rows), bool)
     for column in set(free) - set(numeric):
@@ -100,11 +90,8 @@ def subtotals(table: Table, unknown: np.ndarray) -> np.ndarray:
     blocks = np.diff(running[rows], axis=0, prepend=0, append=running[-1:])
     sizes = np.diff(rows, prepend=-1, append=len(table)) - 1
     evidence = (nameless | ((claimed > 9).sum(axis=1) > 1)) & claimed.any(axis=1)
-    for sums, size in (
-        (blocks[:-1], sizes[:-1]),
-        (blocks[1:], sizes[1:]),
-        (running[-1], (~unknown).sum()),
-    ):
+    above, below = (blocks[:-1], sizes[:-1]), (blocks[1:], sizes[1:])
+    for sums, size in (above, below, (running[-1], (~unknown).sum())):
         found[rows] |= evidence & (size > 1) & ((claimed == sums) | (claimed == 0)).all(axis=1)
     return found
 

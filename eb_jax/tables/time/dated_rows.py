@@ -26,13 +26,13 @@ from eb_jax.tables.time.periods import (
     Timeline,
     are_on,
     dated_timeline,
-    note_fiscal,
+    fiscal_notes,
     period_numbers,
     refuse_uneven,
     step_of,
 )
 from eb_jax.tables.time.undated import undated_timeline
-from eb_jax.tables.wording import Assumption, counted
+from eb_jax.tables.wording import counted
 
 _MOST_STRAYS = 12
 
@@ -56,7 +56,7 @@ def place_in_time(rows: Rows, date: list[int], quantity: np.ndarray, sales: np.n
         timeline = replace(timeline, labels=labels, complete=slice(0, len(labels)))
         return Placed(timeline, period, period, past, _is_panel(rows, period, quantity, past, True))
     every = _parsed(table, date[-1], text, written)
-    note_fiscal(table, [written[0], *(table.header[column] for column in date)], every)
+    table.notes.extend(fiscal_notes([written[0], *(table.header[c] for c in date)], every))
     days, ranks = np.unique(every.days, return_inverse=True)
     rank = ranks[which]
     past = _past(table, rank, quantity, sales)
@@ -83,7 +83,7 @@ def _timeline(
         if step is None and not are_on(grid, np.array([dates.days[0], dates.days[-1] + 1])):
             taken = counted(len(timeline.labels[timeline.complete]), f"whole {timeline.unit}")
             note = f"The sales from {dates.days[0]} to {dates.days[-1]} were taken as {taken}."
-            rows.table.notes.append(Assumption(note))
+            rows.table.assume(note)
         return timeline, panel
     if not dates.unit and not panel and options.period not in (None, step):
         if len(dates.days) < 4:
@@ -96,8 +96,7 @@ def _timeline(
         refuse_uneven(dates.days)
         return dated_timeline(dates, "day", None), panel
     timeline = dated_timeline(dates, None, None)
-    note = f"Sales were added up by {timeline.unit}; {arg('period')} chooses another."
-    rows.table.notes.append(Assumption(note))
+    rows.table.assume(f"Sales were added up by {timeline.unit}; {arg('period')} chooses another.")
     return timeline, panel
 
 
@@ -187,7 +186,7 @@ def _unswapped(table: Table, written: pl.Series, dates: Dates) -> Dates:
     same = (np.unique(day[stored]).size, np.unique(months[stored] - january[stored]).size)
     if strays(swapped) >= strays(dates.days) and not (table.is_typed and min(same) > 9):
         return dates
-    table.notes.append(
+    table.note(
         f"Swapped day and month back in {counted((swapped != dates.days).sum(), 'date')} that a "
         "spreadsheet had converted; it left those with a day past 12 as text."
     )
@@ -248,9 +247,6 @@ def _refuse_stray_date(table: Table, column: int, days: np.ndarray, rank: np.nda
     if stray.any():
         gap = int(np.flatnonzero(stray)[gaps[stray].argmax()])
         late = before[gap] > len(rank) / 2
-        table.refuse(
-            (rank == gap + late).argmax(),
-            column,
-            f"is {gaps[gap]:,} days {'after' if late else 'before'} the other sales. "
-            "Correct the date, or delete the row.",
-        )
+        problem = f"is {gaps[gap]:,} days {'after' if late else 'before'} the other sales"
+        row = (rank == gap + late).argmax()
+        table.refuse(row, column, f"{problem}. Correct the date, or delete the row.")

@@ -11,7 +11,6 @@ from eb_jax.core.errors import InputError
 from eb_jax.tables.names import FISCAL
 from eb_jax.tables.options import Grid, period_of_days
 from eb_jax.tables.parse.dates import Dates
-from eb_jax.tables.table import Table
 from eb_jax.tables.wording import Assumption, listed, quoted
 
 DAY = np.timedelta64(1, "D")
@@ -41,16 +40,14 @@ def refuse_repeats(periods: np.ndarray, names: list[str]) -> None:
         raise InputError(f"{listed(same)} name the same period. Keep one.")
 
 
-def note_fiscal(table: Table, texts: list[str], dates: Dates) -> None:
+def fiscal_notes(texts: list[str], dates: Dates) -> list[Assumption]:
     """No file says when its fiscal year starts, so its periods are taken for the calendar's."""
-    if dates.unit and (fiscal := [text for text in texts if re.search(FISCAL, text)]):
-        table.note(
-            Assumption(
-                f"The fiscal year of {quoted(fiscal[0])} was taken to start in January. If it "
-                "does not, due dates, holidays and the periods' names are off: name each period "
-                "by its first day."
-            )
-        )
+    note = (
+        "The fiscal year of {} was taken to start in January. If it does not, due dates, holidays "
+        "and the periods' names are off: name each period by its first day."
+    )
+    fiscal = [text for text in texts if dates.unit and re.search(FISCAL, text)]
+    return [Assumption(note.format(quoted(text))) for text in fiscal[:1]]
 
 
 def days_in(unit: str) -> int:
@@ -77,9 +74,7 @@ def dated_timeline(
     dates: Dates, wanted: str | None, step: str | None, grid: Grid | None = None
 ) -> Timeline:
     """`step` is the time that each date stands for, where a file has one entry a period."""
-    days = (
-        dates.days + 14 * DAY if step == "month" and _in_retail_months(dates.days) else dates.days
-    )
+    days = dates.days + (14 if step == "month" and _in_retail_months(dates.days) else 0) * DAY
     unit = wanted or step or _usual_period(days)
     several_weeks = unit not in DAYS_IN and unit != step and grid is None
     if step and (
@@ -135,11 +130,8 @@ def regular_step(dates: Dates) -> str | None:
         return "month"
     if (steps % 7 == 0).all():
         apart = np.gcd.reduce(steps)
-        return (
-            period_of_days(int(apart))
-            if (steps == apart).sum() > max(1, len(steps) / 2)
-            else "week"
-        )
+        usual = (steps == apart).sum() > max(1, len(steps) / 2)
+        return period_of_days(int(apart)) if usual else "week"
     one_a_month = len(days) > 5 and (np.diff(months).astype(int) == 1).all()
     return "month" if one_a_month else None
 
@@ -149,9 +141,8 @@ def grid_of(days: np.ndarray | None) -> Grid | None:
     if days is None or len(days) < 3 or (apart := int(np.diff(days).min().astype(int))) < 1:
         return None
     unit = regular_step(Dates(days, None)) or period_of_days(apart)
-    return (
-        Grid(days[0], unit) if (np.diff(period_numbers(days[0], unit, days)) == 1).all() else None
-    )
+    consecutive = (np.diff(period_numbers(days[0], unit, days)) == 1).all()
+    return Grid(days[0], unit) if consecutive else None
 
 
 def are_on(grid: Grid, days: np.ndarray) -> bool:

@@ -9,7 +9,7 @@ from eb_jax.tables.table import Table
 from eb_jax.tables.time.periods import (
     Timeline,
     dated_timeline,
-    note_fiscal,
+    fiscal_notes,
     refuse_repeats,
     refuse_uneven,
     step_of,
@@ -34,7 +34,7 @@ def wide_timeline(table: Table, headings: PeriodColumns) -> Timeline:
         return undated_timeline(numbers, names, kind == "month", options.period)
     dates = dates_of(table, headings)
     refuse_repeats(dates.days, names)
-    note_fiscal(table, names[:1], dates)
+    table.notes.extend(fiscal_notes(names[:1], dates))
     steps = np.diff(np.sort(dates.days)).astype(int)
     if len(steps) > 2 and steps.max() > max(366, 10 * np.sort(steps)[len(steps) // 2]):
         before, after = np.argsort(dates.days)[steps.argmax() :][:2]

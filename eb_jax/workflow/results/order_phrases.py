@@ -1,13 +1,17 @@
 """Why an order is not what the rest of its row would suggest."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from eb_jax.core.arrays import Bools
+from eb_jax.core.precision import Array
 from eb_jax.decisions.ordering.purchase import Purchase
 from eb_jax.decisions.ordering.terms import Terms
 from eb_jax.workflow.steps.order_book import OrderBook
+
+_TIMING = "is cheaper, given when stock arrives"
+_WHY = np.array(
+    [f"more {_TIMING}", "sales lost before delivery need no stock", f"less {_TIMING}"], object
+)
 
 
 def order_phrases(book: OrderBook, bought: Purchase, terms: Terms) -> list[np.ndarray]:
@@ -26,43 +30,24 @@ def order_phrases(book: OrderBook, bought: Purchase, terms: Terms) -> list[np.nd
     usual = offers.price[offers.least(np.where(smaller, offers.price, np.inf))]
     at_break = (np.bincount(offers.item, smaller) > 0) & (order == terms.least_order)
 
-    def where(items: Bools, phrase: Callable[[int], str]) -> np.ndarray:
+    def where(items: Bools, phrase: str, *columns: Array) -> np.ndarray:
         found = np.full(len(order), None, object)
-        found[items] = list(map(phrase, np.flatnonzero(items).tolist()))
+        found[items] = list(map(phrase.format, *(column[items] for column in columns)))
         return found
 
-    def levels(at: int) -> str:
-        if unlimited[at] > by_levels[at]:
-            why = "more is cheaper, given when stock arrives"
-        elif not terms.backorders[at] and orders.short_before_arrival[at] >= 0.5:
-            why = "sales lost before delivery need no stock"
-        else:
-            why = "less is cheaper, given when stock arrives"
-        return f"the levels give {by_levels[at]:,.0f}, but {why}"
-
-    def of_minimum(at: int) -> str:
-        return f"the supplier's minimum of {minimum[at]:,.2f}"
-
+    capped, differs = (bought_at_all & x for x in (unlimited > wanted, by_levels != unlimited))
+    cut, put_off = (wanted > order) & (placed | (alone == 0)), (alone > 0) & ~placed
+    left = np.array([*sellers, None], object)[moved_from]
+    lost = (terms.backorders == 0) & (orders.short_before_arrival >= 0.5)
+    why = _WHY[np.select([unlimited > by_levels, lost], [0, 1], 2)]
+    least = "the supplier's minimum of {:,.2f}"
     return [
-        where(at_break, lambda at: f"earns a price break: fewer cost {usual[at]:,.2f} each"),
-        where(
-            bought_at_all & (unlimited > wanted),
-            lambda at: f"cut from {unlimited[at]:,.0f} by the maximum stock",
-        ),
-        where(
-            (wanted > order) & (placed | (alone == 0)),
-            lambda at: f"cut from {wanted[at]:,.0f} by the budget",
-        ),
-        where(order > wanted, lambda at: f"raised from {wanted[at]:,.0f} to meet {of_minimum(at)}"),
-        where(
-            (alone > 0) & ~placed,
-            lambda at: f"{wanted[at]:,.0f} put off, short of {of_minimum(at)}",
-        ),
-        where(
-            moved_from >= 0,
-            lambda at: (
-                f"not from {sellers[moved_from[at]]}, whose order is put off, short of its minimum"
-            ),
-        ),
-        where(bought_at_all & (by_levels != unlimited), levels),  # last, for the page's filter
+        where(at_break, "earns a price break: fewer cost {:,.2f} each", usual),
+        where(capped, "cut from {:,.0f} by the maximum stock", unlimited),
+        where(cut, "cut from {:,.0f} by the budget", wanted),
+        where(order > wanted, "raised from {:,.0f} to meet " + least, wanted, minimum),
+        where(put_off, "{:,.0f} put off, short of " + least, wanted, minimum),
+        where(moved_from >= 0, "not from {}, whose order is put off, short of its minimum", left),
+        # Last, for the page's filter.
+        where(differs, "the levels give {:,.0f}, but {}", by_levels, why),
     ]

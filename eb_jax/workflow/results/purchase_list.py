@@ -3,17 +3,15 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 
 from eb_jax.core.arrays import Columns, Floats, Ints
-from eb_jax.core.audience import audience
 from eb_jax.core.batching import take
 from eb_jax.decisions.ordering.purchase import Purchase
 from eb_jax.decisions.ordering.terms import Terms
-from eb_jax.tables.io.write import PAGE_SUFFIXES, as_frame, check_output
+from eb_jax.tables.io.write import as_frame
 from eb_jax.tables.wording import counted
 from eb_jax.workflow.results.order_phrases import order_phrases
 from eb_jax.workflow.results.result import Result, joined_notes
@@ -67,8 +65,10 @@ class PurchaseList(Result):
             book.inputs.say(line)
 
     def __repr__(self) -> str:
-        items = f"{np.count_nonzero(self.order):,} of {counted(len(self), 'item')}"
-        return f"PurchaseList({items} to order, {counted(self.order.sum(), 'unit')})"
+        return f"PurchaseList({self._share()} to order, {counted(self.order.sum(), 'unit')})"
+
+    def _share(self) -> str:
+        return f"{np.count_nonzero(self.order):,} of {counted(len(self), 'item')}"
 
     def table(self) -> Columns:
         """Columns with one row an item, as the command writes them; see docs/planning/ordering.md.
@@ -86,8 +86,7 @@ class PurchaseList(Result):
         """
         from eb_jax.report.ordering import write_orders
 
-        check_output("path", Path(path), self._paths, PAGE_SUFFIXES)
-        with audience().writing(Path(path)):
+        with self._page(path):
             write_orders(
                 path,
                 self._columns,
@@ -125,10 +124,9 @@ class PurchaseList(Result):
 
     def _decided(self) -> list[str]:
         columns, budget = self._columns, self._terms["order_budget"]
-        items = f"{np.count_nonzero(self.order):,} of {counted(len(self), 'item')}"
         money = "" if self.spend is None else f" costing {self.spend:,.2f}"
         money += "" if budget is None else f", of a budget of {budget:,.2f}"
-        lines = [f"Order {items}: {counted(self.order.sum(), 'unit')}{money}."]
+        lines = [f"Order {self._share()}: {counted(self.order.sum(), 'unit')}{money}."]
         if self._suppliers:
             totals = [_supplier_line(each, self.spend is not None) for each in self._suppliers]
             more = len(totals) - _SUPPLIERS_SAID
@@ -198,12 +196,7 @@ def _supplier_totals(book: OrderBook, bought: Purchase) -> list[dict[str, Any]]:
         np.bincount(supplier, amounts, len(book.suppliers))
         for amounts in (order > 0, order, price * order, alone)
     )
-    columns: dict[str, Any] = {
-        "name": book.suppliers,
-        "items": items,
-        "units": units,
-        "value": value,
-    }
-    columns["minimum"] = book.minimum
+    columns: dict[str, Any] = {"name": book.suppliers, "minimum": book.minimum}
+    columns |= {"items": items, "units": units, "value": value}
     shown = [at for at in np.lexsort((-units, -value)) if units[at] or wanted[at]]
     return [{name: cells[at] for name, cells in columns.items()} for at in shown]

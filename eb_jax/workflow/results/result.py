@@ -3,12 +3,15 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 
 from eb_jax.core.arrays import Columns
-from eb_jax.tables.io.write import save
+from eb_jax.core.audience import audience
+from eb_jax.tables.io.write import PAGE_SUFFIXES, check_output, save
 from eb_jax.workflow.steps.inputs import Inputs
 
 
@@ -43,6 +46,11 @@ class Result(ABC):
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the table as .csv, .tsv, .xlsx or .parquet, whole or not at all."""
         save(self.table(), path, self._paths, self._sheets())
+
+    def _page(self, path: str | os.PathLike[str]) -> AbstractContextManager[None]:
+        """Checks the path at once, and wraps the writing."""
+        check_output("path", Path(path), self._paths, PAGE_SUFFIXES)
+        return audience().writing(Path(path))
 
     def _sheets(self) -> dict[str, Any]:
         """Further frames for a workbook, by the name of their sheet."""

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +10,6 @@ from eb_jax.core.arrays import Columns
 from eb_jax.core.audience import audience
 from eb_jax.core.errors import InputError
 from eb_jax.decisions.newsvendor import Plan
-from eb_jax.tables.io.write import PAGE_SUFFIXES, check_output
 from eb_jax.tables.wording import counted
 from eb_jax.workflow.results.result import Result
 from eb_jax.workflow.steps.fitting import Prediction
@@ -88,9 +86,8 @@ class StockPlan(Result):
         from eb_jax.report.page import write_report
 
         sales, fits = self._sales, self._predicted.fits
-        check_output("path", Path(path), self._paths, PAGE_SUFFIXES)
-        replayed = self._backtest()
-        with self._inputs.naming(), audience().writing(Path(path)):
+        page, replayed = self._page(path), self._backtest()
+        with self._inputs.naming(), page:
             write_report(
                 path,
                 self._plan,

@@ -20,7 +20,7 @@ from eb_jax.core.attributes import labels_or_numbers, named_columns
 from eb_jax.core.audience import arg
 from eb_jax.core.checks import as_days, as_numbers
 from eb_jax.core.covariates import Covariates
-from eb_jax.core.errors import InputError, warn
+from eb_jax.core.errors import warn
 from eb_jax.core.labels import (
     as_code,
     eager,
@@ -33,7 +33,7 @@ from eb_jax.core.labels import (
 )
 from eb_jax.tables import names
 from eb_jax.tables.limits import LONGEST_LABEL
-from eb_jax.tables.options import Grid, Source
+from eb_jax.tables.options import Grid, Source, refusal
 from eb_jax.tables.parse.dates import looks_like_date, month_number, spells_date
 from eb_jax.tables.time.periods import calendar_starts, grid_of
 from eb_jax.tables.wording import Assumption, listed
@@ -174,7 +174,7 @@ def by_code(name: str, value: Any, items: Codes) -> Any:
     numbered = is_pandas(value) and may_number_rows(value.index)
     if items is None:
         if isinstance(value, Mapping):
-            raise _refusal(name, "is by item code, but the sales have none. Give an array")
+            raise refusal(name, "is by item code, but the sales have none. Give an array")
         if not numbered:
             _warn_of_no_codes(name)
         return value
@@ -189,7 +189,7 @@ def by_code(name: str, value: Any, items: Codes) -> Any:
     if len(found) < len(keys) or found.keys().isdisjoint(items) or rows:
         advice = ". Give the column's name instead, or set the codes as a named index" * rows
         problem = f"must have item codes for labels, once each, but has {listed(keys, 3)}"
-        raise _refusal(name, problem + advice)
+        raise refusal(name, problem + advice)
     return [found.get(code) for code in items]
 
 
@@ -202,7 +202,7 @@ def _by_coming_period(name: str, frame: Any, items: Codes) -> Any:
     skipping = all(map(str.isdigit, labels)) and labels not in (steps[:-1], steps[1:])
     if skipping or any(map(spells_date, labels)):
         problem = "must have a column for each coming period, in order, and its labels are not read"
-        raise _refusal(name, f"{problem}: number them 1, 2, 3 and on")
+        raise refusal(name, f"{problem}: number them 1, 2, 3 and on")
     if key is None and (items is None or not is_pandas(frame)):
         if is_pandas(frame) and not may_number_rows(frame.index):
             _warn_of_no_codes(name)
@@ -216,9 +216,9 @@ def _keyed(argument: str, columns: dict[str, Any], key: str) -> dict[str, Any]:
     """The other columns, as dicts by the codes in one of them."""
     codes = list(map(as_code, columns[key]))
     if len(set(codes)) < len(codes):
-        raise _refusal(argument, f"repeats an item in {key!r}")
+        raise refusal(argument, f"repeats an item in {key!r}")
     if any(len(column) != len(codes) for column in columns.values()):
-        raise _refusal(argument, f"must have one entry for each code in {key!r}")
+        raise refusal(argument, f"must have one entry for each code in {key!r}")
     return {n: dict(zip(codes, cells, strict=True)) for n, cells in columns.items() if n != key}
 
 
@@ -303,7 +303,7 @@ def _cells(
         shape = np.array(value if panel is None else panel.units, object).shape
         if shape[:1] == (len(sales.units),) and (len(shape) > 1 or _width(sales) == 1):
             problem = "has no item codes, and the new sales are in another order than fit.items"
-            raise _refusal(argument, f"{problem}. Give it codes, or put both in that order")
+            raise refusal(argument, f"{problem}. Give it codes, or put both in that order")
     if panel is None:
         return value
     panel = panel._replace(units=panel.units[:, _periods(argument, panel, sales)])
@@ -329,7 +329,7 @@ def _read_cells(
     """None for what has no labels."""
     if _is_long(value):
         if not value.index.is_unique:
-            raise _refusal(argument, "has several values for one item and date")
+            raise refusal(argument, "has several values for one item and date")
         dated = [at for at, level in enumerate(value.index.levels) if as_days(level) is not None]
         value = value.unstack(dated[0] if dated else -1)
     indexed = _is_series(value) and _may_name_periods(value.index, sales)
@@ -344,19 +344,19 @@ def _read_cells(
     long = "has several rows for one date. Pivot it, or join it to the sales in read_sales"
     if is_frame(value):
         if (panel := read_panel(value, grid, of_labels=True)) is None:
-            raise _refusal(argument, long)
+            raise refusal(argument, long)
         return None if is_frame(panel.units) or not np.size(panel.units) else panel
     labels = dates or texts_of(value.index)
     cells = np.atleast_2d(labels_or_numbers(argument, name, value, LONGEST_LABEL))
     if len(set(labels)) < len(labels) and spells_date(labels[0]):
-        raise _refusal(argument, long)
+        raise refusal(argument, long)
     if cells.shape[1:] != (len(labels),):
-        raise _refusal(argument, f"must have a value of {name!r} for each of its dates")
+        raise refusal(argument, f"must have a value of {name!r} for each of its dates")
     if not dates and value.index.dtype.kind in "iu" and not looks_like_date(labels[0]):
         labels = [f"period {label}" for label in labels]
     if (panel := along(labels, cells, grid)) is None:
         if dates or any(map(spells_date, labels)):
-            raise _refusal(argument, f"must have a date in every row, like {labels[0]!r}")
+            raise refusal(argument, f"must have a date in every row, like {labels[0]!r}")
         warn(f"The labels of {arg(argument)} are not periods, so it is matched by position.")
     return panel
 
@@ -381,9 +381,9 @@ def _rows(argument: str, panel: Panel, items: Codes, exactly: bool = False) -> A
     rows = {code: row for row, code in enumerate(panel.items)}
     if absent := [code for code in items if code not in rows]:
         problem = f"must have all the items of the sales, but lacks {listed(absent, 3)}"
-        raise _refusal(argument, f"{problem}; it has {listed(list(rows), 3)}")
+        raise refusal(argument, f"{problem}; it has {listed(list(rows), 3)}")
     if len(rows) < len(panel.items):
-        raise _refusal(argument, "repeats an item, so it must list them as the sales do")
+        raise refusal(argument, "repeats an item, so it must list them as the sales do")
     if exactly:
         _refuse_new_items(panel.items, items)
     return panel.units[[rows[code] for code in items]]
@@ -393,7 +393,7 @@ def _periods(argument: str, panel: Panel, sales: Panel) -> slice:
     """From the first period of the sales: to their last for flags, and else into the future."""
     if panel.dates is not None and sales.dates is None:
         problem = f"has dates, but the sales have none to match them to. Give {arg('dates')}"
-        raise _refusal(argument, f"{problem} when fitting, or an array")
+        raise refusal(argument, f"{problem} when fitting, or an array")
     if panel.dates is not None and sales.dates is not None:
         first, start = sales.dates[0], _start_among_dates(panel.dates, sales.dates)
     elif sales.dates is None and panel.periods and sales.periods:
@@ -403,7 +403,7 @@ def _periods(argument: str, panel: Panel, sales: Panel) -> slice:
             warn(f"The periods of {arg(argument)} have no dates, so it is matched by position.")
         return slice(None)
     if start is None:
-        raise _refusal(argument, f"must have the periods of the sales, from {first} on")
+        raise refusal(argument, f"must have the periods of the sales, from {first} on")
     return slice(start, start + _width(sales) if argument == "sold_out" else None)
 
 
@@ -441,7 +441,7 @@ def _dated(sales: Panel, dates: Any) -> Panel:
     apart = np.abs(days[:shared] - sales.dates[:shared])
     if shared > 1 and apart.max() >= np.diff(sales.dates).max():
         problem = f"must agree with the sales' own, which start on {sales.dates[0]}"
-        raise _refusal("dates", f"{problem}. To replace those, give the sales as an array")
+        raise refusal("dates", f"{problem}. To replace those, give the sales as an array")
     return sales
 
 
@@ -450,10 +450,10 @@ def _read_update(
 ) -> tuple[Panel, Covariates]:
     """An item with no row is read as it would be in the whole history: unsold, or unobserved."""
     if items is None:
-        raise _refusal("new_units", "is by item code, but the fit has none. Give an array")
+        raise refusal("new_units", "is by item code, but the fit has none. Give an array")
     read = as_sales(new, given.get("drivers"), grid)
     if grid and read.period not in (grid.unit, "period", None):
-        raise _refusal("new_units", f"is by {read.period}, but the fit is by {grid.unit}")
+        raise refusal("new_units", f"is by {read.period}, but the fit is by {grid.unit}")
     _refuse_new_items(read.items, items)
     rows = {code: row for row, code in enumerate(read.items)}
     order = [rows.get(code, -1) for code in items]
@@ -467,10 +467,10 @@ def _read_update(
         cells = cells.reshape(len(read), -1)
         return np.vstack([cells, np.full_like(cells[:1], blank)])[order]
 
-    drivers = {
-        name: cells if cells.ndim == 1 else in_order(cells, "" if cells.dtype == object else np.nan)
-        for name, cells in read.drivers.items()
-    }
+    drivers = dict(read.drivers)
+    for name, cells in read.drivers.items():
+        if cells.ndim > 1:
+            drivers[name] = in_order(cells, "" if cells.dtype == object else np.nan)
     flags = None if read.sold_out is None else in_order(read.sold_out, False)
     units = in_order(read.units.astype(float), read._absent)
     return read._panel()._replace(units=units), Covariates(drivers=drivers, sold_out=flags)
@@ -489,13 +489,13 @@ def _require_next(sales: Panel, calendar: "Calendar | None", done: int) -> None:
             for edges in (starts, calendar_starts(starts))
         )
     if sales.reordered or not good:
-        raise _refusal("new_units", f"must {wanted}")
+        raise refusal("new_units", f"must {wanted}")
 
 
 def _refuse_new_items(theirs: np.ndarray, items: np.ndarray) -> None:
     if new := sorted(set(theirs) - set(items)):
         problem = f"has items that the fit does not: {listed(new, 3)}"
-        raise _refusal("new_units", f"{problem}. Leave them out, or fit afresh")
+        raise refusal("new_units", f"{problem}. Leave them out, or fit afresh")
 
 
 def _refuse_columns(drivers: Any, rows: int) -> None:
@@ -508,7 +508,7 @@ def _refuse_columns(drivers: Any, rows: int) -> None:
         dated = _is_series(values) and as_days(values.index) is not None
         if not (dated or any(_period_labels(*column, Panel(None)) for column in columns.items())):
             problem = f"has a value of {name!r} for each row of the frame. Name its column instead"
-            raise _refusal("drivers", f"{problem}: read_sales(frame, {arg('drivers', [name])})")
+            raise refusal("drivers", f"{problem}: read_sales(frame, {arg('drivers', [name])})")
 
 
 def _warn_of_no_codes(argument: str) -> None:
@@ -532,7 +532,3 @@ def _is_series(value: Any) -> bool:
 def _is_long(value: Any) -> bool:
     """Whether it is a Series by item and period."""
     return _is_series(value) and value.index.nlevels > 1
-
-
-def _refusal(argument: str, problem: str) -> InputError:
-    return InputError(f"{arg(argument)} {problem}.", argument=argument)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, TypeAlias
 from eb_jax.core.arrays import Alias, ArrayLike
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
-from eb_jax.tables.options import FileOrFrame, Source
+from eb_jax.tables.options import FileOrFrame, Source, refusal
 
 if TYPE_CHECKING:
     from eb_jax.tables.sales import Sales
@@ -25,7 +25,7 @@ if not TYPE_CHECKING:
 def require_given(given: Mapping[str, object], *names: str) -> None:
     for name in names:
         if given[name] is None:
-            raise InputError(f"{arg(name)} must be a number or a column, not None.", argument=name)
+            raise refusal(name, "must be a number or a column, not None")
 
 
 def check_holidays(code: str | None) -> None:
@@ -46,4 +46,4 @@ def require_with(meaning: str, **two: object) -> None:
     """The first argument needs the second, which means this."""
     (name, value), (needed, other) = two.items()
     if value is not None and other is None:
-        raise InputError(f"{arg(name)} needs {arg(needed)}, {meaning}.", argument=name)
+        raise refusal(name, f"needs {arg(needed)}, {meaning}")

@@ -19,7 +19,7 @@ from eb_jax.tables.parse.values import parse_sum
 from eb_jax.tables.rows.matching import match
 from eb_jax.tables.sales import Sales
 from eb_jax.tables.wording import counted, listed, quoted
-from eb_jax.workflow.steps.align import align_covariates, by_code
+from eb_jax.workflow.steps.align import align_covariates, as_sales, by_code
 from eb_jax.workflow.steps.arguments import check_holidays
 
 
@@ -44,9 +44,8 @@ class Inputs:
 
     def say_unused(self) -> None:
         """For a call that fits no history model: what it was given in vain."""
-        for name in ("drivers", "holidays"):
-            if self.covariates.get(name):
-                self.say(f"{arg(name)} has no effect: only the history model sees periods.")
+        for name in filter(self.covariates.get, ("drivers", "holidays")):
+            self.say(f"{arg(name)} has no effect: only the history model sees periods.")
 
     def called(self, argument: str) -> str:
         """An argument and what was given for it, such as `--cost '0.6*price'`."""
@@ -153,6 +152,14 @@ def gather(
     labels = None if groups is None else groups.to_list()
     known = align_covariates(sales._panel(), covariates or {}, own=sales._covariates())
     return Inputs(sales._detached(), given, values, labels, known, notes)
+
+
+def gather_history(sales: Any, given: Mapping[str, Any], known: Covariates, study: str) -> Inputs:
+    """`gather`, for a study whose result has no notes."""
+    read = sales if isinstance(sales, Source) else as_sales(sales, known.get("drivers"))
+    inputs = gather(read, given, covariates=known)
+    inputs.sales._require_history(study)
+    return inputs
 
 
 def opened(sales: Any, given: Mapping[str, Any], labels: list[str]) -> Sales:

@@ -76,8 +76,9 @@ def read_book(
     sources = [rows.noting(notes) for rows in sales._sources]
     rows = find_offers(sources, size, choices.supplier, given)
     by_offer = {n: v for n in OF_OFFERS if rows and isinstance(v := given.get(n), str)}
-    if rows:
-        sales = _without_notes_on(sales, rows)
+    if rows:  # kept columns follow the chosen offer, whatever was said of them on reading
+        stale = tuple(f"{quoted(name)} varies within".casefold() for name in rows.rows.table.header)
+        sales = replace(sales, notes=[n for n in sales.notes if not n.casefold().startswith(stale)])
     rest = {name: value for name, value in given.items() if name not in by_offer}
     inputs = gather(sales, rest, covariates=Covariates(holidays=choices.holidays))
     inputs = replace(inputs, given={**inputs.given, **by_offer})
@@ -113,9 +114,8 @@ def read_book(
     stock, short = stocks.net_stock(inputs, held, due, heir, backorders)
     usable = ~faults.astype(bool)
     terms = terms._replace(on_hand=stock.on_hand[item], owed=stock.owed[item] * usable)
-    terms = terms._replace(
-        room=np.minimum(stock.room[item], np.where(idle, terms.rounded_up(terms.owed), np.inf))
-    )
+    most = np.where(idle, terms.rounded_up(terms.owed), np.inf)
+    terms = terms._replace(room=np.minimum(stock.room[item], most))
     price = np.nan_to_num(values.get("cost", np.zeros(len(item)))).clip(0)
 
     inputs = stocks.with_histories_merged(inputs, heir, new)
@@ -152,17 +152,9 @@ def _opened(
         if isinstance(source, Source):
             options = replace(source.options, order_columns=tuple(orders.header))
             source = replace(source, options=options)
-    plain = {name: value for name, value in given.items() if isinstance(value, str)}
     labels = {n: getattr(choices, n) for n in ("supplier", "replaced_by", "discontinued")}
     named = [as_name(argument, name) for argument, name in labels.items() if name is not None]
-    return opened(source, plain, named), orders, paths
-
-
-def _without_notes_on(sales: Sales, rows: OfferRows) -> Sales:
-    """Kept columns follow the chosen offer, whatever was said of them on reading."""
-    stale = tuple(f"{quoted(name)} varies within" for name in rows.rows.table.header)
-    stale = tuple(text.casefold() for text in stale)
-    return replace(sales, notes=[n for n in sales.notes if not n.casefold().startswith(stale)])
+    return opened(source, given, named), orders, paths
 
 
 def _ended(inputs: Inputs, sources: list[Rows], choices: Choices) -> tuple[np.ndarray, Ints]:
@@ -199,13 +191,12 @@ def _minimums(offered: Inputs, sellers: list[str | None] | None, supplier: Ints)
     if sellers is not None and (given := offered.values.get("supplier_minimum")) is not None:
         np.fmax.at(minimum, supplier, given)
         for at in np.flatnonzero((given > 0) & (given < minimum[supplier]))[:1]:
-            if sellers[supplier[at]] is not None:
-                raise InputError(
-                    f"{offered.called('supplier_minimum')} must be one amount for each supplier, "
-                    f"but {quoted(sellers[supplier[at]])} has {given[at]:g} and "
-                    f"{minimum[supplier[at]]:g}.",
-                    argument="supplier_minimum",
+            if (name := sellers[supplier[at]]) is not None:
+                problem = (
+                    f"{offered.called('supplier_minimum')} must be one amount for each supplier"
                 )
+                found = f"{quoted(name)} has {given[at]:g} and {minimum[supplier[at]]:g}"
+                raise InputError(f"{problem}, but {found}.", argument="supplier_minimum")
         minimum[[name is None for name in sellers]] = 0
     return minimum
 

@@ -14,7 +14,7 @@ from typing import Any, NoReturn, ParamSpec, TypeVar
 
 from eb_jax.core.errors import InputError, warn
 from eb_jax.core.labels import is_a
-from eb_jax.tables.options import SIDE_KEYS, ReadOptions, Source
+from eb_jax.tables.options import SIDE_KEYS, ReadOptions, Source, refusal
 from eb_jax.tables.wording import quoted
 
 P = ParamSpec("P")
@@ -137,10 +137,8 @@ def takes_settings(call: Callable[P, R]) -> Callable[P, R]:
         own |= given | {"sales": sales}
         for name, parameter in signature.parameters.items():
             if name not in own and parameter.default is parameter.empty:
-                key = name.replace("_", "-")
-                raise InputError(
-                    f"`{name}` is not given, nor {key!r} in the settings.", argument=name
-                )
+                problem = f"is not given, nor {name.replace('_', '-')!r} in the settings"
+                raise refusal(name, problem)
         return call(**own)  # type: ignore[call-arg]
 
     return run

@@ -10,9 +10,9 @@ import polars as pl
 
 from eb_jax.core.arrays import Bools, Floats, Ints
 from eb_jax.core.audience import arg
-from eb_jax.core.errors import InputError
 from eb_jax.core.labels import KEY_SEPARATOR
-from eb_jax.decisions.ordering.timing import Deliveries
+from eb_jax.decisions.ordering.timing import Deliveries, sums_before
+from eb_jax.tables.options import refusal
 from eb_jax.tables.parse.dates import DateError, parse_dates
 from eb_jax.tables.parse.numbers import FALSE, MISSING
 from eb_jax.tables.rows.items import comparable, joined_codes
@@ -44,18 +44,13 @@ def day_of_count(given: Any, sales: Sales) -> np.datetime64:
         if dates.unit:
             raise DateError(text, "is not a day. Write it like 2025-03-14.")
     except DateError as error:
-        raise InputError(
-            f"{arg('as_of')}: {quoted(text)} {error.problem}", argument="as_of"
-        ) from None
+        raise refusal("as_of", f": {quoted(text)} {error.problem.removesuffix('.')}") from None
     day = dates.days[0]
     if sales._end is not None:
         gap = int((day - sales._end).astype(int))
         if gap > _LONGEST_GAP or (gap < -7 and sales._time_of(day) < -1):
-            raise InputError(
-                f"{arg('as_of')} is {day}, but the sales run until {sales._end - 1}. Correct the "
-                "date, or export the sales up to it.",
-                argument="as_of",
-            )
+            problem = f"is {day}, but the sales run until {sales._end - 1}"
+            raise refusal("as_of", f"{problem}. Correct the date, or export the sales up to it")
     return day
 
 
@@ -81,8 +76,7 @@ def final_successors(sales: Sales, named: pl.Series, table: Table) -> tuple[Ints
         while len(circle) < 2 or circle[-1] != first:
             circle.append(following[circle[-1]])
         codes = " -> ".join(map(quoted, sales.items[circle[:20]])) + " ..." * (len(circle) > 20)
-        problem = f"{arg('replaced_by')} runs in a circle: {codes}."
-        raise InputError(problem, argument="replaced_by")
+        raise refusal("replaced_by", f"runs in a circle: {codes}")
     return final, unlisted
 
 
@@ -101,13 +95,11 @@ def with_histories_merged(inputs: Inputs, heir: Ints, new: Bools) -> Inputs:
         flags = flags.copy()
         np.logical_or.at(flags, heir[old], flags[old])
         flags[old] = False
-    if sales.period is None:
-        sales = replace(sales, units=units, counts=units, exposure=seen)
-    else:
+    counts, exposure = units, seen
+    if sales.period is not None:
         counts, exposure = units.sum(axis=1).astype(int), seen.sum(axis=1).astype(float)
-        sales = replace(
-            sales, units=np.where(seen, units, np.nan), counts=counts, exposure=exposure
-        )
+        units = np.where(seen, units, np.nan)
+    sales = replace(sales, units=units, counts=counts, exposure=exposure)
     return replace(inputs, sales=sales, covariates=inputs.covariates | {"sold_out": flags})
 
 
@@ -136,8 +128,7 @@ def net_stock(
 
     # Where customers wait anyway, negative stock that nobody has promised is an ordinary backlog.
     short = np.where((backorders > 0) & (promised == 0), 0, -free).clip(0)
-    running = due.units.cumsum()
-    running -= (running - due.units)[np.searchsorted(due.item, due.item)]
+    running = sums_before(due.item, due.units) + due.units
     left = (running - (short * (backorders == 0))[due.item]).clip(0, due.units)
     due = Deliveries(due.item[left > 0], due.wait[left > 0], left[left > 0])
     on_hand = np.where(backorders > 0, free, free.clip(0))

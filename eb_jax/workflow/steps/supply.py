@@ -9,6 +9,7 @@ from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.decisions.ordering.terms import LONGEST_WAIT
 from eb_jax.tables.names import as_words
+from eb_jax.tables.options import refusal
 from eb_jax.tables.parse.values import NUMBER
 from eb_jax.tables.time.periods import MONTHS_IN, days_in
 from eb_jax.tables.wording import quoted
@@ -36,14 +37,14 @@ def take_units(given: dict[str, Any], lead_time_unit: str | None) -> dict[str, s
     """The units of the lead time and the review interval. Text such as "2w" is left a number."""
     unit = None if lead_time_unit is None else str(lead_time_unit).lower().removesuffix("s")
     if unit is not None and unit not in _UNITS:
-        problem = f"must be one of {', '.join(_UNITS)}, but is {quoted(unit)}."
-        raise InputError(f"{arg('lead_time_unit')} {problem}", argument="lead_time_unit")
+        raise refusal(
+            "lead_time_unit", f"must be one of {', '.join(_UNITS)}, but is {quoted(unit)}"
+        )
     units: dict[str, str | None] = {"lead_time": unit, "review": None}
     pattern = rf"\s*({NUMBER})\s*(d|days?|w|weeks?|months?)\s*"
     for name in _TIMES:
-        if isinstance(text := given.get(name), str) and (
-            match := re.fullmatch(pattern, text, re.I)
-        ):
+        text = given.get(name)
+        if isinstance(text, str) and (match := re.fullmatch(pattern, text, re.I)):
             own = next(each for each in _UNITS if each.startswith(match[2][0].lower()))
             if units[name] not in (None, own):
                 problem = f"{arg(name)} is in {own}s, but {arg('lead_time_unit')} says {unit}s."
@@ -65,19 +66,16 @@ def usable_terms(
     whole periods.
     """
     values = {n: v for n, v in inputs.values.items() if n in _HARMLESS}
-    values |= {
-        name: _in_periods(inputs, name, units[name], whole) for name in _TIMES if name in values
-    }
+    values |= {n: _in_periods(inputs, n, units[n], whole) for n in _TIMES if n in values}
     free = (values["holding_cost"] == 0) & (values["shortage_cost"] + values["order_cost"] > 0)
+    lead_time, review = (
+        values["lead_time"],
+        np.where(values["review"] > 0, values["review"], np.inf),
+    )
     faults = [
         ("holding_cost", "is zero, so no order would be large enough", free),
-        ("lead_time", f"is over {LONGEST_WAIT:,} periods", values["lead_time"] > LONGEST_WAIT),
-        (
-            "review",
-            "is too short for the lead time",
-            values["lead_time"]
-            > LONGEST_WAIT * np.where(values["review"] > 0, values["review"], np.inf),
-        ),
+        ("lead_time", f"is over {LONGEST_WAIT:,} periods", lead_time > LONGEST_WAIT),
+        ("review", "is too short for the lead time", lead_time > LONGEST_WAIT * review),
     ]
     reasons = inputs.unusable([name for name in _NEEDED if name in values], fate, faults, excused)
     usable = ~reasons.astype(bool)
@@ -134,9 +132,9 @@ def _in_periods(inputs: Inputs, name: str, unit: str | None, rounding: bool) -> 
     elif unit is None and (time > (name == "review")).any():
         low, high = np.nanmin(time[time >= 0]), np.nanmax(time)
         span = (
-            f"{low:g} to {high:g} {period}s"
-            if high > low
-            else f"{high:g} {period}{'s' * int(high != 1)}"
+            f"{low:g} to " * int(high > low)
+            + f"{high:g} {period}"
+            + "s" * int(low != 1 or high != 1)
         )
         how = arg("lead_time_unit", "day") if name == "lead_time" else arg(name, f"{high:g}days")
         hint = f" If it is in days, give {how}." * (period in _DAYS.keys() - {"day"})
