@@ -57,11 +57,14 @@ _PER_PACK = (
 _CLOSES = (
     r"(is)?(po|order|line|delivery)?(is)?(fully)?(closed|completed?|cancell?ed|deleted|deletion|void"
     r"(ed)?|received|delivered|erledigt)(flag|ind|indicator|yn|on|at)?|"
-    r"(closed|cancell?ed)date|elikz|loekz|(is)?(dropship(ment|ped)?|returns?(item)?)"
+    r"(closed|cancell?ed)date|elikz|loekz|(is)?dropship(ment|ped)?|isreturn|returns?item"
 )
 _RECEIVED_ON = r"received(on|at|date)|datereceived|actual(receipt|delivery|arrival)date|grn?date"
 # Labels, by word.
-_NO_DELIVERY = any_word(r"returns? retoure quot(e|ation) blanket framework rahmen\w+ drop_?ship\w*")
+_NO_DELIVERY = any_word(
+    r"returns? retoure quot(e|ation) (blanket|framework)_(order|po|purchase|agreement) "
+    r"rahmen(bestellung|vertrag) drop_?ship\w*"
+)
 _AWAITED = any_word(
     r"open issued approved released ordered order confirmed sent placed submitted authori[sz]ed "
     r"acknowledged accepted active new pending awaiting waiting expected incoming partial\w* part "

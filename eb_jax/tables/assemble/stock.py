@@ -32,7 +32,7 @@ def stock_per_item(rows: Rows, values: np.ndarray, due: bool) -> tuple[pl.DataFr
         return _from_sales(table, frame.with_columns(time=rows.time).drop_nulls())
     used = "sum"
     # Units on order are dated by their arrival, unless they stand beside the stock of that day.
-    held = not due or table.named(names.ON_HAND)
+    held = not due or table.named(names.ON_HAND, "snapshot.*|as(of|at)(date)?")
     if held and _repeats_for_each_offer(table, frame):
         frame = frame.with_columns(_VALUE * pl.struct(_STOCK).is_first_distinct())
         used = "figure that its rows repeat"

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from eb_jax.core.errors import InputError
 from eb_jax.tables import names
 from eb_jax.tables.names import has_role
 from eb_jax.tables.parse import evidence
 from eb_jax.tables.parse.dates import month_number, spells_date
-from eb_jax.tables.parse.numbers import holds_numbers
+from eb_jax.tables.parse.numbers import holds_numbers, read_numbers
 from eb_jax.tables.table import LINE, Table, matching
 from eb_jax.tables.tidy.total_rows import SUBTOTAL
 from eb_jax.tables.wording import counted, quoted
@@ -139,15 +140,19 @@ def filled_down(table: Table) -> Table:
 
 def with_breaks_filled(table: Table) -> Table:
     """A price list may give the item, its supplier and their terms on the first break alone."""
-    found = [table.named(*role) for role in (names.ITEM, names.SUPPLIER, [names.MIN_ORDER])]
-    if not all(found):
+    roles = names.ITEM, names.SUPPLIER, [names.MIN_ORDER], [names.PRICE]
+    if not all(found := [table.named(*role) for role in roles]):
         return table
-    item, supplier, least = (table.text(columns[0]) for columns in found)
-    item, least = item.forward_fill(), least.cast(pl.Float64, strict=False)
-    goes_on = (supplier.is_null() & (item == item.shift()) & (least.diff() > 0)).fill_null(False)
+    item, supplier = table.text(found[0][0]).forward_fill(), table.text(found[1][0])
+    try:
+        least, price = (read_numbers(table.quietly(), c[:1]).values[:, 0] for c in found[2:])
+    except InputError:  # which is raised again if the column is used
+        return table
+    cheaper = np.r_[False, (np.diff(least) > 0) & (np.diff(price) < 0)]  # unlike a row of totals
+    goes_on = (supplier.is_null() & (item == item.shift())).fill_null(False).to_numpy() & cheaper
     for column in table.columns if goes_on.any() else ():
         text = table.text(column)
-        above = _spread(text, ~goes_on.to_numpy())
+        above = _spread(text, ~goes_on)
         table = table.with_column(column, text.zip_with(text.is_not_null(), above))
     if rows := goes_on.sum():
         table.note(f"Filled the blanks of {counted(rows, 'price break')} of {table.name} down.")
