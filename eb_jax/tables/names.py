@@ -34,25 +34,19 @@ def as_words(label: str) -> str:
     return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", plain).casefold().strip()
 
 
-def _words(text: str) -> str:
-    return "|".join(text.split())
-
-
-_THING = _words(
-    "sku item stock product part article material variant artikel produit producto articulo"
-)
+_THING = "sku|item|stock|product|part|article|material|variant|artikel|produit|producto|articulo"
 _LINE = "lineitems?|(order|invoice)?lines?"
-_CODE = _words("id code no nr num number nummer ref key")
-_UNITS = _words("demand quantity qty units sales sold orders count volume usage consumption issues")
-_QUALIFIER = _words(
-    "total net annual yearly monthly weekly daily order ordered sold shipped invoiced issued sales "
-    "unit units item items lineitem number num of pcs ea each qty quantity last year ytd sum"
+_CODE = "id|code|no|nr|num|number|nummer|ref|key"
+_UNITS = "demand|quantity|qty|units|sales|sold|orders|count|volume|usage|consumption|issues"
+_QUALIFIER = (
+    "total|net|annual|yearly|monthly|weekly|daily|order|ordered|sold|shipped|invoiced|issued|sales|"
+    "unit|units|item|items|lineitem|number|num|of|pcs|ea|each|qty|quantity|last|year|ytd|sum"
 )
 _CALENDAR = "date|datum|fecha|data|ds|day|week|month|quarter|period|year|time|datetime|timestamp"
-_PERSON = _words("customer client kunde buyer cashier clerk staff server employee user operator")
-_PAPER = _words(
-    "order invoice receipt transaction trans txn ticket bill basket document doc voucher check "
-    "cheque docket chk rcpt tkt bon beleg auftrag rechnung commande facture pedido factura"
+_PERSON = "customer|client|kunde|buyer|cashier|clerk|staff|server|employee|user|operator"
+_PAPER = (
+    "order|invoice|receipt|transaction|trans|txn|ticket|bill|basket|document|doc|voucher|check|"
+    "cheque|docket|chk|rcpt|tkt|bon|beleg|auftrag|rechnung|commande|facture|pedido|factura"
 )
 
 # Within a role, an earlier pattern wins.
@@ -64,16 +58,11 @@ PLAINLY_ITEM = (
     r"isbn(13)?|ean|upc|gtin|asin|barcode|plu",
 )
 ITEM_NAME = rf"({_THING}|{_LINE}|menuitem)(name|title)|menuitem"
+GOODS = (*PLAINLY_ITEM, ITEM_NAME)
 # These may as well name an order or a customer.
 LOOSELY_ITEM = r"code|reference|id|series|title|name|stock"
-ITEM = (
-    *PLAINLY_ITEM[:3],
-    PLAINLY_ITEM[3] + "|code|reference",
-    ITEM_NAME,
-    "id|series",
-    "title|name",
-    "stock",
-)
+_BY_CODE = (*PLAINLY_ITEM[:3], f"{PLAINLY_ITEM[3]}|code|reference")
+ITEM = (*_BY_CODE, ITEM_NAME, "id|series", "title|name", "stock")
 DESCRIPTION = r".*(descr|bezeichnung|libelle|designation).*|desc"
 DEMAND = (
     rf"({_QUALIFIER})*({_UNITS})({_QUALIFIER})*|y|menge|anzahl|absatz|quantite|cantidad",
@@ -99,7 +88,9 @@ TOTAL = (
     r"((grand|sub|overall) ?)?(totals?|sum|summe|gesamt|gesamtergebnis|totaal|totale|all|"
     r"итого|всего|razem|celkem|合计|合計)"
 )
-DOCUMENT = rf"(sales?|pos)?({_PAPER})({_CODE}|reference|name)?|sales?({_CODE})|parent|num"
+DOCUMENT = (
+    rf"(sales?|pos|purchase)?({_PAPER}|po)({_CODE}|reference|name)?|sales?({_CODE})|parent|num"
+)
 PLACE = (rf"(store|shop|branch|site|warehouse|location|outlet|plant|depot|filiale)({_CODE}|name)?",)
 LABEL = (*ITEM, *DATE, *PLACE, DOCUMENT)  # what a report may write once for several rows
 CATEGORY = r".*(category|group|class|department|dept|brand|supplier|vendor|author|family|type).*"
@@ -115,6 +106,9 @@ NOT_A_COUNT = (
 )
 STATUS = r".*(status(code|name|text|label|desc.*)?|state|statut|estado|stato)|result|outcome"
 NOT_STATUS = r".*(mail|sms|sync|print|notif|marketing|customer|subscription).*"
+NOT_GOODS_STATUS = (
+    rf"{NOT_STATUS}|.*(pay|invoic|bill|approv|tax|ship(to|ping)|vendor|supplier|item|product).*"
+)
 MOVEMENT = (
     r"(stock|goods|inventory)?(movement|mvt|move)(type|code)?|bwart|bewegungsart|dc|debitcredit.*|"
     r"shkzg|inout|(tipo|type)?(de|di)?(movimi?ento|mouvement)|(bewegung|buchung)s(art|typ)|"
@@ -165,5 +159,6 @@ LEFT_ON_SHELF = (
     STOCK,
     r".*(availability|closing.*|stocklevel|onshelf|left(over)?|remaining|(eod|ending)stock)|soh|qoh",
 )
+FISCAL = r"(?i)(?<![a-z])fy(?![a-z])|fiscal"  # searched for in a name or a label
 FIRST_DAY = r"(promo|promotion|valid|date)?(start|from|begin)(s|date|day)?"
 LAST_DAY = r"(promo|promotion|valid|date)?(end|to|until)(s|date|day)?"

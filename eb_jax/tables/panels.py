@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from eb_jax.core.arrays import Panel
+from eb_jax.core.errors import warn
 from eb_jax.core.labels import is_a
 from eb_jax.tables import names
 from eb_jax.tables.detect.headings import (
@@ -120,9 +121,8 @@ def _is_label(table: Table, column: int) -> bool:
 def _only_counts_columns(family: PeriodColumns, numbers: list[int]) -> bool:
     """pandas numbers unnamed columns, and keeps the numbers when a user reverses them."""
     plain = all(h.kind == "number" and h.stem in ("", "column") for h in family.values())
-    return (
-        plain and len(family) == len(numbers) and all(int(h.period) >= 0 for h in family.values())
-    )
+    counting = plain and all(int(heading.period) >= 0 for heading in family.values())
+    return counting and len(family) == len(numbers)
 
 
 def _codes(table: Table, labels: list[int], levels: int) -> np.ndarray | None:
@@ -146,6 +146,8 @@ def _in_order(
 ) -> Panel:
     """Oldest first, with NaN for a period that has no column."""
     timeline = wide_timeline(table, family)
+    for note in table.notes:  # which a panel cannot carry
+        warn(note)
     text = cells.dtype.kind == "U"
     shape = len(cells), len(timeline.labels)
     units = np.full(shape, "" if text else np.nan, cells.dtype if text else float)

@@ -11,20 +11,22 @@ import polars as pl
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables import names
-from eb_jax.tables.assemble.sellable import only_sellable
+from eb_jax.tables.assemble.sellable import only_sellable, refuse_mixed_measures, still_promised
 from eb_jax.tables.assemble.stock import stock_per_item
+from eb_jax.tables.options import refusal
 from eb_jax.tables.parse.numbers import holds_numbers, read_numbers
-from eb_jax.tables.parse.values import Value, as_amount, parse_sum
+from eb_jax.tables.parse.values import Value, added, as_amount, parse_sum
 from eb_jax.tables.rows.items import Rows
 from eb_jax.tables.table import Table, unknown_column
 from eb_jax.tables.wording import counted, quoted
 
-Kind = Literal["typical", "stock", "due", "time", "offered", "promised"]
-_COUNTS = ("stock", "due", "promised")
-# How an item's several rows give one value, for the arguments where it is not the median.
-KINDS: dict[str, Kind] = {"on_hand": "stock", "on_order": "due", "exposure": "time"}
-KINDS |= {"committed": "promised", "lead_time": "offered", "pack_size": "offered"}
-KINDS |= {"min_order": "offered"}
+# How an item's several rows give one value. "promised" stands beside the stock, and "to ship" in
+# a file of customers' order lines.
+Kind = Literal["typical", "offered", "time", "room", "stock", "due", "promised", "to ship"]
+_COUNTS = ("stock", "due", "promised", "to ship")
+KINDS: dict[str, Kind] = {"on_hand": "stock", "on_order": "due", "committed": "promised"}
+KINDS |= {"lead_time": "offered", "pack_size": "offered", "min_order": "offered"}
+KINDS |= {"exposure": "time", "max_stock": "room"}
 
 
 def holders(name: str, sources: Sequence[Rows], argument: str = "") -> list[tuple[Rows, int]]:
@@ -93,6 +95,10 @@ def numbers_per_item(
     """NaN where no file has one. With `per`, each row's number is divided by that column's."""
     result = np.full(items, np.nan)
     found = [h for h in holders(name, sources) if not per or h[0].table.find(per) is not None]
+    joined = [each for each in found if each[0].table.options.side]
+    offers = [rows for rows, _ in joined if rows.table.named(*names.SUPPLIER)]
+    if kind == "stock" and len(offers) < len(joined):  # a price list gives the supplier's stock
+        found = [each for each in found if not any(each[0] is rows for rows in offers)]
     for rows, column in found:
         if rows.shared and kind in _COUNTS:
             raise InputError(
@@ -104,20 +110,22 @@ def numbers_per_item(
         result[each["item"].to_numpy()] = each["chosen"].to_numpy()
     if len(found) > 1:
         first, last = found[0][0].table, found[-1][0].table
-        first.notes.append(f"{quoted(name)} is taken from {last.name}, else from {first.name}.")
+        first.note(f"{quoted(name)} is taken from {last.name}, else from {first.name}.")
     return result
 
 
-def row_numbers(table: Table, column: int, per: str | None, kind: Kind = "typical") -> np.ndarray:
+def row_numbers(
+    table: Table, column: int, per: str | None = None, kind: Kind = "typical"
+) -> np.ndarray:
     """A price that is no number is only missing, unless the whole column is so."""
     values, unreadable = (part[:, 0] for part in read_numbers(table, [column], kind in _COUNTS))
     if unreadable.any():
         first = int(unreadable.argmax())
         table.require_calculated(column)
-        if kind not in ("typical", "offered") or np.isnan(values).all():
+        if kind in (*_COUNTS, "time") or np.isnan(values).all():
             table.refuse(first, column, "is not a number.")
-        table.notes.append(
-            f"{quoted(table.header[column])} is not a number in {counted(unreadable.sum(), 'row')}"
+        table.note(
+            f"{table.quoted(column)} is not a number in {counted(unreadable.sum(), 'row')}"
             f", such as {quoted(table.cells(column)[first])} on {table.line(first)}; "
             "taken as empty."
         )
@@ -131,9 +139,20 @@ def row_numbers(table: Table, column: int, per: str | None, kind: Kind = "typica
 
 def _reduce(rows: Rows, values: np.ndarray, kind: Kind) -> tuple[pl.DataFrame, str]:
     """Each `item`'s `chosen` value and whether it `varies`; and in words, which was chosen."""
+    table = rows.table
+    if kind == "stock" and rows.time is None:
+        refuse_mixed_measures(rows)
+        values = only_sellable(rows, values)
+    if kind == "to ship" and rows.time is None:
+        values = still_promised(table, values)
     if kind in _COUNTS:
-        values = only_sellable(rows, values) if kind == "stock" else values
-        return stock_per_item(rows, values, due=kind == "due")
+        return stock_per_item(rows, values, due=kind in ("due", "to ship"))
+    if kind == "room":
+        places = table.named(names.STOCK_PLACE, among=table.beside_key) if rows.time is None else []
+        kind = "time" if places else "typical"
+        if places:  # each has room of its own, which its lots repeat
+            pairs = pl.DataFrame({"item": rows.owner, "place": table.text(places[0])})
+            values[~pairs.to_struct().is_first_distinct().to_numpy()] = np.nan
     if kind in ("typical", "offered"):
         # Zeros are gifts and placeholders, unless the item has nothing else.
         priced = np.bincount(rows.owner, values > 0) > 0
@@ -154,7 +173,7 @@ def _reduce(rows: Rows, values: np.ndarray, kind: Kind) -> tuple[pl.DataFrame, s
 def _note_variation(rows: Rows, name: str, found: pl.DataFrame, used: str) -> None:
     if items := found["varies"].sum():
         note = f"{quoted(name)} varies within {counted(items, 'item')}; the {used} was used."
-        rows.table.notes.append(note)
+        rows.table.note(note)
 
 
 def per_item(
@@ -162,26 +181,27 @@ def per_item(
 ) -> dict[str, np.ndarray]:
     """For each argument one number an item, NaN where no file has it."""
     column = cache(partial(_column, sources, items))  # revenue and cost usually share one
-    found = {}
+    tables, found = [rows.table for rows in sources], {}
+
+    def is_apart(kind: Kind, term: Value) -> bool:
+        """Whether it comes off the stock, and from another file."""
+        if not (term.column and (kind == "promised" or (kind == "stock" and term.times < 0))):
+            return False
+        text, table = given.get("on_hand"), holders(term.column, sources)[-1][0].table
+        held = parse_sum("on_hand", text, tables)[0].column if isinstance(text, str) else None
+        return held is None or table.find(held) is None
+
     for argument, text in given.items():
         if not isinstance(text, str | numbers.Real):
-            problem = f"{arg(argument)} must be a number or a column, not {text!r:.60}."
-            raise InputError(problem, argument=argument)
+            raise refusal(argument, f"must be a number or a column, not {text!r:.60}")
         if isinstance(text, str):
-            terms = parse_sum(argument, text, [rows.table for rows in sources])
+            terms = parse_sum(argument, text, tables)
         else:
             terms = [Value(as_amount(argument, str(float(text))))]
         kind = KINDS.get(argument, "typical")
-        cells = [column(term.column, term.per, kind) for term in terms]
+        cells = [column(t.column, t.per, "to ship" if is_apart(kind, t) else kind) for t in terms]
         found[argument] = added(terms, cells, counts=kind in _COUNTS)
     return found
-
-
-def added(terms: Sequence[Value], cells: Sequence[np.ndarray], counts: bool) -> np.ndarray:
-    """Beside other counts an empty cell is none, but a price with a part missing is missing."""
-    parts = np.array([t.times * own / t.over for t, own in zip(terms, cells, strict=True)])
-    unknown = np.isnan(parts).all(axis=0) if counts else np.isnan(parts).any(axis=0)
-    return np.where(unknown, np.nan, np.nansum(parts, axis=0))
 
 
 def _column(

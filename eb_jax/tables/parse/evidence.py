@@ -76,7 +76,7 @@ def numbers_lines(table: Table, column: int) -> bool:
     """1, 2, 1, 1, 2, 3 or 10, 20, 10: the position of each line in its order."""
     top = table.head(ENOUGH_ROWS)
     values = top.text(column).cast(pl.Int64, strict=False).drop_nulls().to_numpy()
-    if len(values) < 0.9 * len(top) or (step := values.min()) not in (1, 10):
+    if len(values) < 2 or len(values) < 0.9 * len(top) or (step := values.min()) not in (1, 10):
         return False
     return bool(((values[1:] == step) | (np.diff(values) == step)).mean() > 0.9)
 
@@ -93,9 +93,8 @@ def is_serial(table: Table, column: int, key: list[int], date: list[int]) -> boo
     """Whether a column of dated rows numbers them or their receipts. Sales may trend too."""
     if not climbs(table, column):
         return False
-    across = (
-        bool(key) and table.cells(key[0]).n_unique() > 1 and climbs(table, column, strictly=True)
-    )
+    several = bool(key) and table.cells(key[0]).n_unique() > 1
+    across = several and climbs(table, column, strictly=True)
     high = plain_numbers(table.sample(), column).min() > 1000
     return not is_full_panel(table, key, date) or high or (across and counts_rows(table, column))
 

@@ -10,7 +10,7 @@ from eb_jax.tables.io.formats import NAMED_FORMS, open_table
 from eb_jax.tables.names import ITEM, PLACE, PLAINLY_ITEM, has_role
 from eb_jax.tables.options import FileOrFrame, ReadOptions
 from eb_jax.tables.table import LINE, Table, as_text
-from eb_jax.tables.tidy.outlines import filled_down, with_headings_as_column
+from eb_jax.tables.tidy.outlines import filled_down, with_breaks_filled, with_headings_as_column
 from eb_jax.tables.wording import counted
 
 REMARK = r"(?i)^(#.*\s|```|[-=*_]{3}|\(?\d+ (rows?|records?)|page \d|end of |.*:\s)"
@@ -36,7 +36,7 @@ def _with_index_names(table: Table) -> Table:
     given = {column: cell for column, cell in enumerate(cells) if cell}
     if not given or not all(has_role(cell, *PLAINLY_ITEM, *PLACE) for cell in given.values()):
         return table
-    if any(has_role(table.header[column], *ITEM, *PLACE) for column in given):
+    if any(table.is_named(column, *ITEM, *PLACE) for column in given):
         return table
     header = [given.get(column, name) for column, name in enumerate(table.header)]
     return replace(table, header=header, frame=table.frame.slice(1))
@@ -86,10 +86,9 @@ def _without_units_row(table: Table) -> Table:
     if len(table) < 2:
         return table
     first = pl.Series(table.frame.drop(LINE).head(1).cast(pl.String).row(0), dtype=pl.String)
-    units = as_text(first).drop_nulls().str.contains(UNIT).all()
-    return (
-        table.without(np.arange(len(table)) == 0, "giving the columns' units") if units else table
-    )
+    if not as_text(first).drop_nulls().str.contains(UNIT).all():
+        return table
+    return table.without(np.arange(len(table)) == 0, "giving the columns' units")
 
 
 def _tidy(table: Table) -> Table:
@@ -105,7 +104,7 @@ def _tidy(table: Table) -> Table:
         remark[rows] |= apart & text.str.contains(" ", literal=True).to_numpy()
     if blank.any():
         if inner := blank[: np.flatnonzero(~blank).max(initial=0)].sum():
-            table.notes.append(f"Skipped {counted(inner, 'blank row')} of {table.name}.")
+            table.note(f"Skipped {counted(inner, 'blank row')} of {table.name}.")
         table = table.where(~blank)
     remarks = table.frame[LINE].filter(remark[~blank])
     table = with_headings_as_column(_without_units_row(table))  # "Item: A100" is no remark
@@ -114,4 +113,4 @@ def _tidy(table: Table) -> Table:
         table = table.without(remark, "holding only a remark")
     if not len(table):
         raise InputError(f"{table.name} has column names but no rows.")
-    return filled_down(table)
+    return filled_down(with_breaks_filled(table))

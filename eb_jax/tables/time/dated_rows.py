@@ -1,5 +1,6 @@
 """Place each row of a log or a panel in its period."""
 
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +10,15 @@ import polars as pl
 from eb_jax.core.audience import arg
 from eb_jax.tables.limits import FIRST_YEAR
 from eb_jax.tables.names import has_role, name_key
-from eb_jax.tables.parse.dates import TIME, DateError, Dates, month_number, parse_dates
+from eb_jax.tables.parse.dates import (
+    NEVER,
+    TIME,
+    DateError,
+    Dates,
+    month_number,
+    parse_dates,
+    spells_date,
+)
 from eb_jax.tables.rows.items import Rows
 from eb_jax.tables.table import Table, distinct
 from eb_jax.tables.time.periods import (
@@ -17,12 +26,13 @@ from eb_jax.tables.time.periods import (
     Timeline,
     are_on,
     dated_timeline,
+    fiscal_notes,
     period_numbers,
     refuse_uneven,
     step_of,
 )
 from eb_jax.tables.time.undated import undated_timeline
-from eb_jax.tables.wording import Assumption, counted
+from eb_jax.tables.wording import counted
 
 _MOST_STRAYS = 12
 
@@ -46,6 +56,7 @@ def place_in_time(rows: Rows, date: list[int], quantity: np.ndarray, sales: np.n
         timeline = replace(timeline, labels=labels, complete=slice(0, len(labels)))
         return Placed(timeline, period, period, past, _is_panel(rows, period, quantity, past, True))
     every = _parsed(table, date[-1], text, written)
+    table.notes.extend(fiscal_notes([written[0], *(table.header[c] for c in date)], every))
     days, ranks = np.unique(every.days, return_inverse=True)
     rank = ranks[which]
     past = _past(table, rank, quantity, sales)
@@ -72,7 +83,7 @@ def _timeline(
         if step is None and not are_on(grid, np.array([dates.days[0], dates.days[-1] + 1])):
             taken = counted(len(timeline.labels[timeline.complete]), f"whole {timeline.unit}")
             note = f"The sales from {dates.days[0]} to {dates.days[-1]} were taken as {taken}."
-            rows.table.notes.append(Assumption(note))
+            rows.table.assume(note)
         return timeline, panel
     if not dates.unit and not panel and options.period not in (None, step):
         if len(dates.days) < 4:
@@ -85,15 +96,26 @@ def _timeline(
         refuse_uneven(dates.days)
         return dated_timeline(dates, "day", None), panel
     timeline = dated_timeline(dates, None, None)
-    note = f"Sales were added up by {timeline.unit}; {arg('period')} chooses another."
-    rows.table.notes.append(Assumption(note))
+    rows.table.assume(f"Sales were added up by {timeline.unit}; {arg('period')} chooses another.")
     return timeline, panel
 
 
-def days_of(table: Table, date: list[int]) -> np.ndarray:
+def dates_in(table: Table, date: list[int]) -> Dates:
     """Each row's day."""
     written, which = distinct(text := _date_text(table, date))
-    return _parsed(table, date[-1], text, written).days[which]
+    days, unit = _parsed(table, date[-1], text, written)
+    return Dates(days[which], unit)
+
+
+def dates_if_any(table: Table, column: int) -> Dates:
+    """NaT for a cell that is no date. A bare number is one if it is long, and else a shelf life."""
+    labels = (x for x in table.labels(column) if not re.match(NEVER, x))
+    dated = [x for x in labels if spells_date(x) or re.fullmatch(r"[245]\d{4}(\d{3})?", x)]
+    days, unit = np.full(len(table), "NaT", "datetime64[D]"), None
+    if dated:
+        rows = table.holds(column, dated)
+        days[rows], unit = dates_in(table.where(rows), [column])
+    return Dates(days, unit)
 
 
 def times_of(rows: Rows, date: list[int]) -> np.ndarray:
@@ -164,7 +186,7 @@ def _unswapped(table: Table, written: pl.Series, dates: Dates) -> Dates:
     same = (np.unique(day[stored]).size, np.unique(months[stored] - january[stored]).size)
     if strays(swapped) >= strays(dates.days) and not (table.is_typed and min(same) > 9):
         return dates
-    table.notes.append(
+    table.note(
         f"Swapped day and month back in {counted((swapped != dates.days).sum(), 'date')} that a "
         "spreadsheet had converted; it left those with a day past 12 as text."
     )
@@ -225,9 +247,6 @@ def _refuse_stray_date(table: Table, column: int, days: np.ndarray, rank: np.nda
     if stray.any():
         gap = int(np.flatnonzero(stray)[gaps[stray].argmax()])
         late = before[gap] > len(rank) / 2
-        table.refuse(
-            (rank == gap + late).argmax(),
-            column,
-            f"is {gaps[gap]:,} days {'after' if late else 'before'} the other sales. "
-            "Correct the date, or delete the row.",
-        )
+        problem = f"is {gaps[gap]:,} days {'after' if late else 'before'} the other sales"
+        row = (rank == gap + late).argmax()
+        table.refuse(row, column, f"{problem}. Correct the date, or delete the row.")

@@ -11,7 +11,7 @@ import polars as pl
 from eb_jax.core.arrays import Bools, Floats, Ints
 from eb_jax.core.audience import arg, audience
 from eb_jax.core.covariates import Covariates
-from eb_jax.core.errors import InputError
+from eb_jax.core.errors import InputError, warn
 from eb_jax.decisions.ordering.sourcing import Offers
 from eb_jax.decisions.ordering.terms import Terms
 from eb_jax.decisions.ordering.timing import Deliveries
@@ -20,7 +20,7 @@ from eb_jax.tables.assemble.columns import texts_per_item
 from eb_jax.tables.discontinued import discontinued_items
 from eb_jax.tables.offers import OF_OFFERS, OfferRows, find_offers, per_offer
 from eb_jax.tables.open_orders import open_file, read_open_orders
-from eb_jax.tables.options import SideFile, Source
+from eb_jax.tables.options import SideFile, Source, as_name
 from eb_jax.tables.parse.values import parse_sum
 from eb_jax.tables.rows.items import Rows
 from eb_jax.tables.sales import Sales
@@ -76,8 +76,9 @@ def read_book(
     sources = [rows.noting(notes) for rows in sales._sources]
     rows = find_offers(sources, size, choices.supplier, given)
     by_offer = {n: v for n in OF_OFFERS if rows and isinstance(v := given.get(n), str)}
-    if rows:
-        sales = _without_notes_on(sales, rows)
+    if rows:  # kept columns follow the chosen offer, whatever was said of them on reading
+        stale = tuple(f"{quoted(name)} varies within".casefold() for name in rows.rows.table.header)
+        sales = replace(sales, notes=[n for n in sales.notes if not n.casefold().startswith(stale)])
     rest = {name: value for name, value in given.items() if name not in by_offer}
     inputs = gather(sales, rest, covariates=Covariates(holidays=choices.holidays))
     inputs = replace(inputs, given={**inputs.given, **by_offer})
@@ -113,9 +114,8 @@ def read_book(
     stock, short = stocks.net_stock(inputs, held, due, heir, backorders)
     usable = ~faults.astype(bool)
     terms = terms._replace(on_hand=stock.on_hand[item], owed=stock.owed[item] * usable)
-    terms = terms._replace(
-        room=np.minimum(stock.room[item], np.where(idle, terms.rounded_up(terms.owed), np.inf))
-    )
+    most = np.where(idle, terms.rounded_up(terms.owed), np.inf)
+    terms = terms._replace(room=np.minimum(stock.room[item], most))
     price = np.nan_to_num(values.get("cost", np.zeros(len(item)))).clip(0)
 
     inputs = stocks.with_histories_merged(inputs, heir, new)
@@ -152,18 +152,9 @@ def _opened(
         if isinstance(source, Source):
             options = replace(source.options, order_columns=tuple(orders.header))
             source = replace(source, options=options)
-    plain = {name: value for name, value in given.items() if isinstance(value, str)}
-    labels = [
-        name for name in (choices.supplier, choices.replaced_by, choices.discontinued) if name
-    ]
-    return opened(source, plain, labels), orders, paths
-
-
-def _without_notes_on(sales: Sales, rows: OfferRows) -> Sales:
-    """Kept columns follow the chosen offer, whatever was said of them on reading."""
-    stale = tuple(f"{quoted(name)} varies within" for name in rows.rows.table.header)
-    stale = tuple(text.casefold() for text in stale)
-    return replace(sales, notes=[n for n in sales.notes if not n.casefold().startswith(stale)])
+    labels = {n: getattr(choices, n) for n in ("supplier", "replaced_by", "discontinued")}
+    named = [as_name(argument, name) for argument, name in labels.items() if name is not None]
+    return opened(source, given, named), orders, paths
 
 
 def _ended(inputs: Inputs, sources: list[Rows], choices: Choices) -> tuple[np.ndarray, Ints]:
@@ -173,7 +164,7 @@ def _ended(inputs: Inputs, sources: list[Rows], choices: Choices) -> tuple[np.nd
     reasons = np.array([mark and f"no longer bought: {mark}" for mark in marks], object)
     if choices.replaced_by is not None:
         named = texts_per_item(choices.replaced_by, "replaced_by", sources, len(sales))
-        heir, unlisted = stocks.final_successors(sales, named)
+        heir, unlisted = stocks.final_successors(sales, named, sources[0].table)
         for old in np.flatnonzero(heir != np.arange(len(heir))).tolist():
             reasons[old] = f"replaced by {sales.items[heir[old]]}"
         for old in np.flatnonzero(unlisted).tolist():
@@ -200,13 +191,12 @@ def _minimums(offered: Inputs, sellers: list[str | None] | None, supplier: Ints)
     if sellers is not None and (given := offered.values.get("supplier_minimum")) is not None:
         np.fmax.at(minimum, supplier, given)
         for at in np.flatnonzero((given > 0) & (given < minimum[supplier]))[:1]:
-            if sellers[supplier[at]] is not None:
-                raise InputError(
-                    f"{offered.called('supplier_minimum')} must be one amount for each supplier, "
-                    f"but {quoted(sellers[supplier[at]])} has {given[at]:g} and "
-                    f"{minimum[supplier[at]]:g}.",
-                    argument="supplier_minimum",
+            if (name := sellers[supplier[at]]) is not None:
+                problem = (
+                    f"{offered.called('supplier_minimum')} must be one amount for each supplier"
                 )
+                found = f"{quoted(name)} has {given[at]:g} and {minimum[supplier[at]]:g}"
+                raise InputError(f"{problem}, but {found}.", argument="supplier_minimum")
         minimum[[name is None for name in sellers]] = 0
     return minimum
 
@@ -263,10 +253,17 @@ def _deliveries(
 
 def _note_commitments(sources: list[Rows], given: Mapping[str, Any], notes: list[str]) -> None:
     """The stock may be net of them already, so they cannot simply be taken off."""
-    stock = names.name_key(str(given["on_hand"])[:200])
-    for table in (rows.table for rows in sources if given["committed"] is None):
+    texts = (given[n] if isinstance(given[n], str) else "" for n in ("on_hand", "committed"))
+    stock, promised = map(names.name_key, texts)
+    free = names.has_role(stock, ".*(avail|free).*")
+    if given["committed"] is not None:
+        if free or ("-" in str(given["on_hand"]) and promised and stock.endswith(promised)):
+            problem = f"comes off {arg('on_hand')}, which seems to be net of it already"
+            warn(f"{arg('committed')} {problem}. If so, leave it out.")
+        return
+    for table in (rows.table for rows in sources):
         for name in (table.header[column] for column in table.named(names.COMMITTED)):
-            if names.name_key(name) not in stock and not names.has_role(stock, ".*(avail|free).*"):
+            if names.name_key(name) not in stock and not free:
                 notes.append(
                     f"{quoted(name)} of {table.name} was not taken off the stock; "
                     f"{arg('committed', name)} does that."
