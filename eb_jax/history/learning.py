@@ -9,7 +9,7 @@ from eb_jax.history.data.drivers import Driver
 from eb_jax.history.data.panel import observed_periods
 from eb_jax.history.data.terms import rows
 from eb_jax.history.effects.learning import learn_effects
-from eb_jax.history.effects.passes import Panel
+from eb_jax.history.effects.passes import SalesTable
 from eb_jax.history.filter import tracking
 from eb_jax.history.filter.dynamics import first_guess, steadied
 from eb_jax.history.filter.estimation import estimate
@@ -43,7 +43,7 @@ def learn(
     max_iterations: int,
 ) -> tuple[Forecaster, float, bool]:
     """A forecaster that has yet to see the sales; their `steadiness`; and whether all settled."""
-    panel = Panel(sales, sold_out, [attribute.groups for attribute in attributes])
+    panel = SalesTable(sales, sold_out, [attribute.groups for attribute in attributes])
     effects, course, extra, settled = learn_effects(panel, trade, drivers, attributes, chosen)
     end, terms = observed_periods(sales), effects.terms(np.arange(sales.shape[1]))
     table = effects.table(terms, sales, sold_out, chosen, extra).cut(slice(end))

@@ -11,6 +11,7 @@ from unittest import mock
 import jax
 import numpy as np
 
+from eb_jax.core.precision import is_traced
 from eb_jax.methods.npmle import driver
 from eb_jax.methods.npmle.conditional_gradient import SolverState
 
@@ -45,7 +46,7 @@ class _OnDevice:
 def watching_kernels(hide: bool = True) -> Iterator[Traffic]:
     """Count for every kernel of the eb_jax modules imported so far. One thread only.
 
-    Unless results are hidden from NumPy, fetches are not counted.
+    Unless results are hidden from NumPy, only calls and time are counted, and no kernel may compile.
     """
     traffic = Traffic()
 
@@ -58,9 +59,10 @@ def watching_kernels(hide: bool = True) -> Iterator[Traffic]:
 
     def watched(kernel: Callable[..., Any]) -> Callable[..., Any]:
         def call(*args: Any, **kwargs: Any) -> Any:
-            if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((args, kwargs))):
+            if hide and is_traced(args, kwargs):
                 return kernel(*args, **kwargs)
-            args, kwargs = jax.tree.map(send, (args, kwargs))
+            if hide:
+                args, kwargs = jax.tree.map(send, (args, kwargs))
             started = time.process_time()
             results = jax.block_until_ready(kernel(*args, **kwargs))
             traffic.seconds_in_kernels += time.process_time() - started
@@ -76,7 +78,8 @@ def watching_kernels(hide: bool = True) -> Iterator[Traffic]:
 
     jitted, device_put = type(jax.jit(abs)), jax.device_put
     with contextlib.ExitStack() as patches:
-        patches.enter_context(mock.patch.object(jax, "device_put", put))
+        if hide:
+            patches.enter_context(mock.patch.object(jax, "device_put", put))
         for module in [module for name, module in sys.modules.items() if name.startswith("eb_jax")]:
             for name, value in list(vars(module).items()):
                 if isinstance(value, jitted):

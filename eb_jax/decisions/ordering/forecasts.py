@@ -108,7 +108,7 @@ def _of_rates(rates: Rates) -> Forecast:
 
     def total(horizon: Array) -> Demand:
         (row, periods), index = np.unique([rows, horizon], axis=1, return_inverse=True)
-        return Demand(take(rates.law, row).over(periods.astype(float)), index.ravel())
+        return Demand(take(rates.law, row.astype(int)).over(periods.astype(float)), index.ravel())
 
     def moments(horizon: float, _: float) -> tuple[Floats, Floats]:
         return _moments(total(np.full(len(rows), horizon)))

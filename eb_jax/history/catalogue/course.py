@@ -15,7 +15,7 @@ from eb_jax.history.catalogue.decomposition import (
     state_equations,
     state_freedom,
 )
-from eb_jax.history.catalogue.regression import Errors, Solution, student_variance
+from eb_jax.history.catalogue.regression import Errors, LeastSquares, student_variance
 from eb_jax.history.forecast.outlook import Common
 
 _WINDOW = 32  # periods that an update looks at again
@@ -122,7 +122,7 @@ class Course(NamedTuple):
             variance = student_variance(
                 square * (freedom < NORMAL), self.scales.repeat(periods), freedom
             )
-            solution = Solution(recent.equations(matrix, fitted), variance)
+            solution = LeastSquares(recent.equations(matrix, fitted), variance)
             level[-periods:], swell, shocks = solution.states()
             fitted, square = level[-periods:] + swell + shocks, Errors.of(solution).square
         path = np.r_[self.path, fitted[-1]]

@@ -20,7 +20,7 @@ from eb_jax.core.precision import Array
 from eb_jax.history.catalogue.regression import (
     Equations,
     Errors,
-    SparseSolution,
+    SparseLeastSquares,
     student_variance,
 )
 from eb_jax.history.catalogue.regressors import Regressor
@@ -110,11 +110,11 @@ class Decomposition:
             square = mean**2 + (1 - determined) * scale**2 / weight
             self._variance = student_variance(square, scale, self._freedom)
 
-    def _solve(self, index: Index) -> SparseSolution:
+    def _solve(self, index: Index) -> SparseLeastSquares:
         apart = sum(x.matrix.shape[1] for x in self._regressors[-1:] if x.matrix.shape[1] > _MANY)
         index = Index(*(np.pad(x, (0, AHEAD)) for x in index))
         equations = index.equations(self._matrix, self.index, apart)
-        self._solution = solution = SparseSolution(equations, self._variance)
+        self._solution = solution = SparseLeastSquares(equations, self._variance)
         self.level, self.swell, self.shock = solution.states()
         self.index = (equations.target - solution.residuals)[: self.periods] + self.shock
         return solution

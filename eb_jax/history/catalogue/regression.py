@@ -36,7 +36,7 @@ class Equations(NamedTuple):
     noise: Array
 
 
-class Solution:
+class LeastSquares:
     """The normal posterior of a few unknowns, given each row's variance.
 
     Attributes:
@@ -67,7 +67,7 @@ class Solution:
         return first, second, self.errors[: len(first)]
 
 
-class SparseSolution(Solution):
+class SparseLeastSquares(LeastSquares):
     """For many unknowns, by the Schur complement of the banded ones."""
 
     def _fit(self, equations: Equations) -> Array:
@@ -122,7 +122,7 @@ class Errors(NamedTuple):
     determined: Array
 
     @classmethod
-    def of(cls, solution: Solution) -> "Errors":
+    def of(cls, solution: LeastSquares) -> "Errors":
         mean, determined = solution.errors, solution.share * (1 - solution.leverages())
         return cls(mean, mean**2 + solution.variance * (1 - determined), determined)
 

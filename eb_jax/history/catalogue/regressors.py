@@ -15,7 +15,7 @@ from eb_jax.history.hyperparameters import HYPER
 _LIKELY = 0.1  # a guess at the log of an event's effect, or of Christmas's
 
 
-class Prior(NamedTuple):
+class Penalty(NamedTuple):
     """Some of the coefficients' equations: `contrasts @ beta` is a heavy-tailed error.
 
     Attributes:
@@ -33,7 +33,7 @@ class Regressor(NamedTuple):
 
     effect: int
     matrix: sparse.csr_array
-    priors: list[Prior]
+    priors: list[Penalty]
 
 
 def regressors(
@@ -46,16 +46,16 @@ def regressors(
     each = sparse.eye_array(knots, format="csr")
     least = HYPER.least_scale
     if isinstance(source, Trend):  # all but free, so that growth cannot pass for a season
-        priors = [[Prior(each * source.stretch, 0.1, 2 * least)]]
+        priors = [[Penalty(each * source.stretch, 0.1, 2 * least)]]
     elif isinstance(source, Driver):
-        priors = [[Prior(each, HYPER.event_cost, _LIKELY)]]
+        priors = [[Penalty(each, HYPER.event_cost, _LIKELY)]]
     elif source not in YEARLY:
-        priors = [[Prior(each, HYPER.season_peak_cost, 2 * least)]]
+        priors = [[Penalty(each, HYPER.season_peak_cost, 2 * least)]]
     else:  # a season moves in steps, like the level; and single knots stand out, like shocks
-        steps = [Prior(each - each[np.roll(np.arange(knots), 1)], HYPER.season_step_cost, least)]
+        steps = [Penalty(each - each[np.roll(np.arange(knots), 1)], HYPER.season_step_cost, least)]
         peaks = [
-            Prior(each[~_december(knots)], HYPER.season_peak_cost, least),
-            Prior(each[_december(knots)], HYPER.event_cost, _LIKELY),
+            Penalty(each[~_december(knots)], HYPER.season_peak_cost, least),
+            Penalty(each[_december(knots)], HYPER.event_cost, _LIKELY),
         ]
         priors = [peaks] if source == "day of year" else [steps, peaks][: 1 + finest]
     return [Regressor(effect, matrix, some) for some in priors]

@@ -14,7 +14,7 @@ from eb_jax.core.precision import Array
 from eb_jax.history.catalogue.decomposition import Decomposition, Index
 from eb_jax.history.data.terms import Term
 from eb_jax.history.effects.credibility import Shared, share
-from eb_jax.history.effects.passes import Design, Panel, Passes
+from eb_jax.history.effects.passes import Design, Passes, SalesTable
 from eb_jax.history.hyperparameters import HYPER
 
 _SWEEPS = 30
@@ -35,7 +35,7 @@ class Backfit(NamedTuple):
 
 
 def backfit(
-    panel: Panel, designs: Sequence[Design], common: Decomposition, chosen: Array
+    panel: SalesTable, designs: Sequence[Design], common: Decomposition, chosen: Array
 ) -> Backfit:
     """Fit the terms, and `common` with them.
 
@@ -63,7 +63,7 @@ def backfit(
 
 
 def _settle(
-    panel: Panel, designs: Sequence[Design], common: Decomposition, chosen: Array
+    panel: SalesTable, designs: Sequence[Design], common: Decomposition, chosen: Array
 ) -> Backfit:
     sales, _, levels = panel
     periods = sales.shape[1]

@@ -19,7 +19,7 @@ from eb_jax.history.effects.backfitting import backfit
 from eb_jax.history.effects.credibility import Shared, category_scales
 from eb_jax.history.effects.effects import Effect, Effects
 from eb_jax.history.effects.off_season import with_off_seasons
-from eb_jax.history.effects.passes import Design, Panel
+from eb_jax.history.effects.passes import Design, SalesTable
 from eb_jax.history.effects.residuals import MOST_FOLDS
 from eb_jax.history.hyperparameters import HYPER
 
@@ -29,7 +29,7 @@ _BLOCK = 2048
 _MOST_OWN_KNOTS = 64, 256  # in which items may differ: of labels by item, and of a shared term
 
 
-class Learned(NamedTuple):
+class Multipliers(NamedTuple):
     """All that multiplies the items' levels.
 
     Attributes:
@@ -45,12 +45,12 @@ class Learned(NamedTuple):
 
 
 def learn_effects(
-    panel: Panel,
+    panel: SalesTable,
     trade: Trade | None,
     drivers: list[tuple[Driver, Array]],
     attributes: list[Attribute],
     chosen: Array,
-) -> Learned:
+) -> Multipliers:
     effects = _unlearned(panel.sales, trade, drivers, attributes)
     periods, calendar = np.arange(panel.sales.shape[1]), effects.calendar
     daily = calendar is not None and calendar.days == 1
@@ -86,7 +86,7 @@ def learn_effects(
     unseen = sum(_out_of_fold(*pair, chosen) for pair in zip(designs, fit.terms, strict=True))
     parts = [x for x in effects.parts if type(x.source) is not Trend or x.coefficients.any()]
     effects = effects._replace(parts=tuple(parts))
-    return Learned(_with_scales(effects, panel), course, unseen + path, fit.settled)
+    return Multipliers(_with_scales(effects, panel), course, unseen + path, fit.settled)
 
 
 def _unlearned(
@@ -150,7 +150,7 @@ def _out_of_fold(design: Design, shared: Shared, chosen: Array) -> Array:
     return term.log_factor(shared.unseen.reshape(len(shared.unseen), -1), chosen)
 
 
-def _with_scales(effects: Effects, panel: Panel) -> Effects:
+def _with_scales(effects: Effects, panel: SalesTable) -> Effects:
     """`scales` and `typical` are of the last stretch: a new item joins today's catalogue."""
     sales, end = panel.sales, observed_periods(panel.sales)
     span = max(round(effects.calendar.per_year) if effects.calendar else end // 3, 12)

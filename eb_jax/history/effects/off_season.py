@@ -14,7 +14,7 @@ from eb_jax.history.data.panel import launched
 from eb_jax.history.data.terms import rows
 from eb_jax.history.effects.credibility import add_up
 from eb_jax.history.effects.effects import Effects
-from eb_jax.history.effects.passes import Design, Panel
+from eb_jax.history.effects.passes import Design, SalesTable
 from eb_jax.history.hyperparameters import HYPER
 
 _BLOCK = 2048
@@ -25,7 +25,7 @@ _SMALLEST_FACTOR = 0.02
 
 
 def with_off_seasons(
-    effects: Effects, path: Array, designs: list[Design], at: int, panel: Panel, chosen: Array
+    effects: Effects, path: Array, designs: list[Design], at: int, panel: SalesTable, chosen: Array
 ) -> Effects:
     """With `off_seasons` added to the part `at`. `path` is the log of the catalogue's course."""
     parts, terms, design = list(effects.parts), [design.term for design in designs], designs[at]

@@ -10,7 +10,7 @@ from eb_jax.core.batching import bucket, in_parallel, pad, widen
 from eb_jax.core.precision import Array
 from eb_jax.history.data.panel import on_sale
 from eb_jax.history.data.terms import Term, rows
-from eb_jax.history.effects.residuals import MOST_FOLDS, Block, Tally, tally
+from eb_jax.history.effects.residuals import MOST_FOLDS, Block, Scores, tally
 
 _BLOCK_CELLS = 2**16
 _WARM_UP = 4  # rounds of filling in the periods that sold out
@@ -40,14 +40,14 @@ class Design(NamedTuple):
     memory: float = 1.0
 
 
-class Panel(NamedTuple):
+class SalesTable(NamedTuple):
     """Some items' (items, periods) sales and flags, and their group at each level of category."""
 
     sales: Array
     sold_out: Array | None
     levels: list[Array]
 
-    def take(self, items: Array) -> "Panel":
+    def take(self, items: Array) -> "SalesTable":
         return jax.tree.map(lambda part: part[items], self)
 
 
@@ -55,7 +55,7 @@ class Passes:
     """The sales in blocks of one shape, and the log of the factor that the effects give so far."""
 
     def __init__(
-        self, panel: Panel, first: Design, common: Array, known: list[tuple[Term, Array]]
+        self, panel: SalesTable, first: Design, common: Array, known: list[tuple[Term, Array]]
     ) -> None:
         sales, sold_out, _ = panel
         self.items, self.periods = sales.shape
@@ -88,7 +88,7 @@ class Passes:
 
         in_parallel(one, range(len(self.rows)))
 
-    def tally(self, design: Design, common: Array) -> Tally:
+    def tally(self, design: Design, common: Array) -> Scores:
         """With the score and information as (items or 1, folds, knots).
 
         `common` is the (periods,) log factor that all items share.
@@ -125,4 +125,4 @@ class Passes:
         by_period = sum(in_parallel(one, range(len(self.rows))))
         sums = sums if design.by_item else sums.sum(axis=1, keepdims=True)
         score, information = sums.reshape(2, -1, folds, design.knots)
-        return Tally(score, information, by_period)
+        return Scores(score, information, by_period)

@@ -20,7 +20,7 @@ MOST_FOLDS = 8
 _LEAST_INFORMATION = 0.25  # of a sold-out period, as a share of a full one's; it bounds the steps
 
 
-class Tally(NamedTuple):
+class Scores(NamedTuple):
     """The sums of one pass.
 
     Attributes:
@@ -60,7 +60,7 @@ def tally(
     knots: Array,
     decay: Array,
     cells: int,
-) -> tuple[Block, Tally]:
+) -> tuple[Block, Scores]:
     """The refined block and its sums. `common` is the (periods,) factor that all items share."""
     own = jnp.exp(log_factor.clip(-10, 10))
     factor = jnp.where(block.sales >= 0, own * common[:, None], 0)
@@ -101,7 +101,7 @@ def tally(
         return sum(jax.ops.segment_sum(x, cell[:, side], cells) for side, x in enumerate(parts))
 
     refined = block._replace(demand=demand, dispersion=dispersion)
-    return refined, Tally(by_cell(score), by_cell(information), by_period)
+    return refined, Scores(by_cell(score), by_cell(information), by_period)
 
 
 def _smooth(series: Array, decay: Array) -> tuple[Array, Array]:

@@ -155,7 +155,7 @@ def _stretches(table: Periods) -> Iterator[tuple[int, Periods, Array]]:
         yield start, stretch, np.int32(min(periods - start, _STRETCH))
 
 
-class _Steps(NamedTuple):
+class _Trail(NamedTuple):
     """By period: the belief and counts before it, and what it showed."""
 
     glance: Glance
@@ -181,7 +181,7 @@ def _advance(
 @functools.partial(jax.jit, static_argnames="keep")
 def _filter(
     dynamics: Dynamics, belief: Belief, counts: Counts, table: Periods, periods: Array, keep: bool
-) -> tuple[Belief, Counts, _Steps, Belief | None]:
+) -> tuple[Belief, Counts, _Trail, Belief | None]:
     def advance(t: Array, carry: tuple, period: Periods) -> tuple:
         belief, counts, steps, trail = carry
         posterior, seen = condition_on(dynamics, belief, period, counts)
@@ -192,17 +192,17 @@ def _filter(
             predict(dynamics, posterior, later.observed, later.silence),
             belief,
         )
-        steps = recorded(steps, t, _Steps(Glance.at(belief), counts, seen))
+        steps = recorded(steps, t, _Trail(Glance.at(belief), counts, seen))
         return after, later, steps, recorded(trail, t, belief) if keep else None
 
-    steps = empty_trail(_Steps(Glance(*counts[:5]), counts, Observation(*counts[:3])), _STRETCH)
+    steps = empty_trail(_Trail(Glance(*counts[:5]), counts, Observation(*counts[:3])), _STRETCH)
     trail = empty_trail(belief, _STRETCH) if keep else None
     return over_rows(advance, (belief, counts, steps, trail), table, periods)
 
 
 @functools.partial(jax.jit, static_argnames="keep")
 def _describe(
-    state: State, steps: _Steps, last: Belief, table: Periods, periods: Array, keep: bool
+    state: State, steps: _Trail, last: Belief, table: Periods, periods: Array, keep: bool
 ) -> tuple[Averages, Suspect, Array, Change, Averages | None]:
     """All that follows from the filter's run, and does not bear on it."""
     before, counts, seen = steps
