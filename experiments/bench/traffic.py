@@ -46,7 +46,7 @@ class _OnDevice:
 def watching_kernels(hide: bool = True) -> Iterator[Traffic]:
     """Count for every kernel of the eb_jax modules imported so far. One thread only.
 
-    Unless results are hidden from NumPy, only calls and time are counted, and no kernel may compile.
+    Unless results are hidden from NumPy, only calls and time count, and no kernel may compile.
     """
     traffic = Traffic()
 

@@ -5,12 +5,13 @@ import pytest
 from scipy import sparse
 
 from eb_jax.history.catalogue.decomposition import state_equations
-from eb_jax.history.catalogue.regression import Equations, Solution, SparseSolution
+from eb_jax.history.catalogue.regression import Equations, LeastSquares, SparseLeastSquares
 from eb_jax.history.catalogue.trend import Trend
 
 
 @pytest.mark.parametrize(
-    ("solver", "dense", "apart"), [(Solution, 0, 0), (SparseSolution, 3, 0), (SparseSolution, 3, 5)]
+    ("solver", "dense", "apart"),
+    [(LeastSquares, 0, 0), (SparseLeastSquares, 3, 0), (SparseLeastSquares, 3, 5)],
 )
 def test_the_solvers_agree_with_least_squares(solver, dense, apart):
     rng, periods, size = np.random.default_rng(0), 14, dense + apart

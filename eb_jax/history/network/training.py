@@ -93,7 +93,7 @@ def _gradient(network: Network, batch: Examples) -> tuple[Weights, Array]:
     targets = jax.tree.map(lambda x: jnp.moveaxis(x, -2, 0), batch[1:])
     slope = over_rows(add, jax.tree.map(jnp.zeros_like, outlook), targets, len(batch.demand))
     finite = jnp.isfinite(sum(x.reshape(-1, _BATCH).sum(axis=0) for x in slope))
-    return *back(jax.tree.map(lambda x: jnp.where(finite, x, 0), slope)), 1 - finite.mean()
+    return back(jax.tree.map(lambda x: jnp.where(finite, x, 0), slope))[0], 1 - finite.mean()
 
 
 @jax.jit
