@@ -150,7 +150,8 @@ def condition_on(
     centre = mean + 0.5
     beyond, further = centre / (centre + sales), centre / (centre + sales + 1)
     surprise = beyond * further * (sales + 1) / centre
-    leap, stray = surprise * (beyond + further), 1 / jnp.maximum(sales, 1)
+    # Before its first sale an item's level is only a guess, and a launch may be far above it.
+    leap = surprise * jnp.where(past.sales > 0, beyond + further, 1)
     squared_error, seen = (sales / mean - 1) ** 2, jnp.ones_like(mean)
     if period.sold_out is not None:
         censored = period.sold_out & sold
@@ -159,7 +160,7 @@ def condition_on(
         above = jnp.minimum(above, HYPER.largest_unseen * (sales + 1))
         ordinary = jnp.where(censored, (sales + 1) * chance * tail, ordinary)
         surprise = jnp.where(censored, (sales + 1) * beyond, surprise)
-        leap = jnp.where(censored, surprise * beyond, leap)
+        leap = jnp.where(censored, surprise * jnp.where(past.sales > 0, beyond, 1), leap)
         units, seen = jnp.where(censored, above, sales), jnp.where(censored, 1 - tail, 1)
         squared_error = jnp.where(censored, square / mean**2, squared_error)
 
@@ -167,7 +168,7 @@ def condition_on(
     outlier, selling = dynamics.outlier * (past.observed > 0), weight * _LIVE * observed
     straying = HYPER.strays * comeback_hazard(dynamics, past.silence) * (past.sales > 0)
     ordinary *= selling * (1 - outlier - dynamics.jump)
-    ended = jnp.where(sold, straying * stray, 1 - straying * observed)
+    ended = jnp.where(sold, straying / jnp.maximum(sales, 1), 1 - straying * observed)
     unmoved = selling * surprise * outlier + (weight - selling) * ended
     jump = (selling * leap).sum(axis=0) * dynamics.jump
     total = (ordinary + unmoved).sum(axis=0) + jump
