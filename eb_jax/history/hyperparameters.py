@@ -24,7 +24,7 @@ class Hyperparameters:
     youth: float = 6.0  # the periods that quarter that, since novelties go within a season or two
     comeback: float = 0.02  # learned: the chance of selling again, just after an end
     patience: float = 10.0  # learned: the periods of silence that quarter that chance
-    strays: float = 0.1  # beside each comeback, sales that are none, such as a last unit found
+    strays: float = 0.5  # an ended item's surprises, such as a last unit found, over a live one's
     prior_spread: float = 1.5  # of the logs of those: twenty-fold either way is plausible
     estimation_steps: tuple[float, ...] = (1.8, 1.2, 0.6)  # the longest, in logs; 36-fold in all
     switching: float = 0.008  # between kinds; about what the public panels gave when it was learned

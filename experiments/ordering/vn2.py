@@ -34,7 +34,7 @@ def main() -> None:
         shortage_cost=1.0,
         dates=np.array(weeks, "datetime64[D]"),
         attributes={name: items[name].cast(str).to_numpy() for name in items.columns},
-        refit=4,
+        refit=1,
         curve=(),
     )
     print(result.summary())

@@ -48,13 +48,13 @@ def test_ends_and_comebacks_are_those_of_the_exact_hidden_markov_model():
     """With the level known and nothing else going on, two states are all there is."""
     guess, sales = first_guess(np.ones(1)), np.array([3, 1, 0, 0, 0, 2, 0, 0, 0, 0, 0, 0])
     none = {x: 0 * getattr(guess, x) + 1e-9 for x in ("drift", "batching", "burstiness", "jump")}
-    end, comeback, patience = np.float32([0.1, 0.3, 4.0])
+    end, comeback, patience, outlier = np.float32([0.1, 0.3, 4.0, 0.05])
     tried = guess._replace(
         **none,
         share=np.float32(np.arange(len(guess.share)) == 0) + np.float32(1e-12),
         level=0 * guess.level + 2,
         variance=none["drift"],
-        outlier=none["jump"],
+        outlier=outlier,
         infancy=none["jump"],
         end=end,
         comeback=comeback,
@@ -65,10 +65,11 @@ def test_ends_and_comebacks_are_those_of_the_exact_hidden_markov_model():
             tried, tracking.blank(tried, 1), periods([sales])
         )
     chances, silence = np.array([1.0, 0.0]), 0
-    for units in sales:
-        stray = HYPER.strays * comeback * (patience / (patience + silence)) ** 2
+    for period, units in enumerate(sales):
+        stray = HYPER.strays * outlier * (patience / (patience + silence)) ** 2
         ended = stray / (units * (units + 1)) if units else 1 - stray
-        chances *= [stats.poisson.pmf(units, 2), ended]
+        odd, lomax = outlier * (period > 0), 2.5 / (2.5 + units) - 2.5 / (3.5 + units)
+        chances *= [(1 - odd) * stats.poisson.pmf(units, 2) + odd * lomax, ended]
         silence = np.floor(silence * chances[1] / chances.sum()) if units else silence + 1
         back = comeback * (patience / (patience + silence)) ** 2
         chances = chances @ [[1 - end, end], [back, 1 - back]]

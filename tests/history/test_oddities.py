@@ -72,6 +72,30 @@ def test_a_reopening_is_believed_and_one_odd_week_is_not(weeks, factor):
     assert fitted(sold(mean)).predict().mean().sum() == pytest.approx(mean[:, 0].sum(), rel=0.15)
 
 
+def test_a_part_week_does_not_undo_a_step():
+    mean = shop()[:, :NOW]
+    mean[:, -15:-1] *= 2
+    assert fitted(sold(mean)).predict().mean().sum() > 0.65 * mean[:, -2].sum()
+
+
+def test_strays_of_many_ended_items_are_no_comebacks():
+    mean = shop()
+    mean[:8] = 300 * (np.arange(140) < 100)
+    sales = sold(mean)
+    sales[np.arange(8), NOW - 1 - 2 * np.arange(8)] = sales[np.arange(8), 105 + np.arange(8)] = 1
+    demand = fitted(sales).predict()[:8]
+    assert demand.mean().max() < 30
+    assert not demand.quantile(0.8).any()
+
+
+def test_deep_cuts_of_a_few_items_are_no_slips():
+    price = np.where(np.random.default_rng(3).random((100, 140)) < 0.1, 9.5, 10.0)
+    price[:5, NOW - 4 : NOW], price[:5, NOW:] = 5, 10
+    mean = shop() * (price / 10) ** -2
+    forecast = fitted(sold(mean), drivers={"price": price}).predict().mean()
+    assert forecast[:5].sum() == pytest.approx(mean[:5, NOW].sum(), rel=0.2)
+
+
 def test_items_that_stay_while_most_end_have_not_changed():
     mean = shop()
     mean[:60, NOW:] = 0

@@ -99,12 +99,14 @@ class Course(NamedTuple):
     def _unconfirmed(self) -> tuple[float, float]:
         """The mean and variance of how much of the level's last steps will prove to be shocks.
 
-        A step back to where the level has mostly been, as after a lockdown, is believed at once.
+        A step back to where the level has mostly been, as after a lockdown, is believed sooner:
+        by half at first sight, and wholly at the second.
         """
         steps = np.diff(self.level[-_WINDOW:])[::-1]
-        chance = np.exp(-((np.arange(1, len(steps) + 1) / self.confirmation) ** _SHARPNESS))
+        age = np.arange(1, len(steps) + 1) / self.confirmation
+        chance = np.exp(-(age**_SHARPNESS))
         unusual = self.level[-1] - np.median(self.level[-round(_USUAL * self.confirmation) :])
-        doubted = np.median([0, unusual, chance @ steps])
+        doubted = np.median([(chance * (age < 0.6)) @ steps / 2, unusual, chance @ steps])
         return doubted, np.sqrt(chance * (1 - chance)).dot(steps) ** 2
 
     def after(self, units: float, expected: float) -> Self:

@@ -25,6 +25,7 @@ _PRICE = re.compile(
 )
 _RECENT = 6, 91  # the fewest and the most periods that show what is usual now
 _FEWEST_FOR_PEERS = 10
+_SLIP = 6  # times the usual price, or a share of it, where few items have moved so far
 
 
 def as_driver_tables(drivers: Any, items: int, periods: int) -> dict[str, Array]:
@@ -147,15 +148,18 @@ def _read_numbers(name: str, table: Array, seen: Array) -> Iterator[tuple[Driver
     highest = past.max(axis=1, where=seen, initial=-np.inf)
     if not (highest > lowest).any():
         return
-    # One item's slip of a decimal point must not pass for a move that the history has seen.
-    moves = np.maximum(-lowest, highest)[highest > lowest]
-    widest = 2 * float(np.quantile(moves, 0.9, method="higher"))
-    if form == "price":
-        past.clip(-widest, widest, out=past)
+    moves = np.maximum(-lowest, highest).clip(0)
+    if (
+        form == "price"
+    ):  # a slipped decimal point must not pass for a move that the history has seen
+        moves = moves[
+            moves <= max(np.log(_SLIP), 2 * np.quantile(moves[moves > 0], 0.9, method="higher"))
+        ]
+        past.clip(-2 * moves.max(), 2 * moves.max(), out=past)
     moved = past[seen & (past != 0)]
     scale = 1.0 if form == "flag" else float(np.sqrt(np.mean(np.square(moved), dtype=float)))
     encoded /= scale
-    widest = (widest if form == "price" else 2 * max(-lowest.min(), highest.max())) / scale
+    widest = 2 * moves.max() / scale
     recent = min(periods, _RECENT[1]) if form == "flag" else np.clip(periods // 4, *_RECENT)
     lately = np.zeros((len(encoded), recent), np.float32)
     driver = driver._replace(scale=scale * unit, reach=np.array([-widest, widest]), lately=lately)

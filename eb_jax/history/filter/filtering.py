@@ -8,7 +8,7 @@ In regime r the level has a gamma distribution, with mean m and variance v m^2, 
 where f is the period's factor, b the batching and c the burstiness, part of which is periods with
 no sale at all (`idling`). After an outlier the level stays. After a jump it starts afresh, in the
 regime `JUMPED`, and the next periods decide between the two; a jump's lighter tail means that a
-huge order is at first an outlier. An `ENDED` item sells nothing but a stray unit or two.
+huge order is at first an outlier. An `ENDED` item has only these surprises, about 0.
 
 This is West and Harrison's (1997, chapter 12) multi-process model. Paths that meet in one regime
 are merged by their moments, as in Blom and Bar-Shalom (1988). Arrays are (regimes, items), in
@@ -166,11 +166,13 @@ def condition_on(
 
     # The chances of the three explanations. A first period has no level to be an outlier from.
     outlier, selling = dynamics.outlier * (past.observed > 0), weight * _LIVE * observed
-    straying = HYPER.strays * comeback_hazard(dynamics, past.silence) * (past.sales > 0)
     ordinary *= selling * (1 - outlier - dynamics.jump)
-    ended = jnp.where(sold, straying / jnp.maximum(sales, 1), 1 - straying * observed)
+    # An ended item has both kinds of surprise too, about 0: a stray sale, or a new and low level.
+    stirs = HYPER.strays * _fading(dynamics, past.silence) * (past.sales > 0) * observed
+    small = stirs * sold / jnp.maximum(sales, 1)
+    ended = outlier * small + (1 - stirs * (outlier + dynamics.jump)) * ~sold
     unmoved = selling * surprise * outlier + (weight - selling) * ended
-    jump = (selling * leap).sum(axis=0) * dynamics.jump
+    jump = ((selling * leap).sum(axis=0) + weight[ENDED] * small) * dynamics.jump
     total = (ordinary + unmoved).sum(axis=0) + jump
     ordinary, unmoved, jump = ordinary / total, unmoved / total + _TINY, jump / total
 
@@ -248,7 +250,11 @@ def idling(burstiness: Array) -> tuple[Array, Array]:
 
 def comeback_hazard(dynamics: Dynamics, silence: Array) -> Array:
     """It falls as the silence grows, as in the beta-geometric model (Fader and Hardie, 2007)."""
-    return dynamics.comeback * (dynamics.patience / (dynamics.patience + silence)) ** 2
+    return dynamics.comeback * _fading(dynamics, silence)
+
+
+def _fading(dynamics: Dynamics, silence: Array) -> Array:
+    return (dynamics.patience / (dynamics.patience + silence)) ** 2
 
 
 def _transitions(dynamics: Dynamics) -> Array:
