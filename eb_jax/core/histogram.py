@@ -35,6 +35,13 @@ class Histogram(NamedTuple):
         return None
 
 
+class Resident(Histogram):
+    """A sweep's batch, which stays on its device.
+
+    It has one exposure, and counts up to MAX_KERNEL_COUNT. Instances with no weight are padding.
+    """
+
+
 class Censored(NamedTuple):
     """A histogram in which `sold_out` is 1 for rows whose demand was at least their count.
 

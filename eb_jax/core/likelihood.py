@@ -40,6 +40,12 @@ def log_ratio(count: Array, mean: Array, dispersion: Array | None = None) -> Arr
     return count * _log(xp, xp.where(sold, ratio, 1.0), xp.where(sold, less_one, 0.0)) - decay
 
 
+def log_none(mean: jax.Array, dispersion: jax.Array) -> jax.Array:
+    """`log_pmf` at the count 0, for less work."""
+    excess = jnp.maximum(dispersion * mean, 1e-100)
+    return -mean * _log1p(excess) / excess
+
+
 def log_peak(count: Array, dispersion: Array | None = None) -> Array:
     """The log-probability of a count when the mean equals it."""
     xp, sold = namespace(count, dispersion), count > 0
@@ -62,8 +68,23 @@ def log_kernel(
     log_rate = jnp.log(jnp.maximum(rate, 1e-300))
     if dispersion is None:
         return count * log_rate - rate * exposure
-    log_growth = jnp.log1p(dispersion * rate * exposure)
+    log_growth = _log1p(dispersion * rate * exposure)
     return count * (log_rate - log_growth) - log_growth / dispersion
+
+
+def _log1p(value: jax.Array) -> jax.Array:
+    """For values of 0 or more, in arithmetic that a CPU vectorises; XLA's float64 log is scalar.
+
+    A power of two brings 1 + value within a factor of sqrt(2) of 1, where atanh's series is short.
+    """
+    value = jnp.minimum(value, 1e300)
+    bits = jax.lax.bitcast_convert_type(math.sqrt(2) * (1 + value), jnp.int64) >> 52
+    scale = jax.lax.bitcast_convert_type((2046 - bits) << 52, jnp.float64)
+    ratio = (scale * value + (scale - 1)) / (scale * value + (scale + 1))
+    series: Array = 0.0
+    for power in range(21, 0, -2):
+        series = series * ratio**2 + 2 / power
+    return ratio * series + math.log(2) * (bits.astype(jnp.int32) - 1023)
 
 
 def _log(xp: Any, value: Array, less_one: Array) -> Array:

@@ -5,8 +5,8 @@ it from inside that pool. As many such calls at once as there are cores wait for
 here may call `jnp.linalg` or `jax.scipy.linalg` under `vmap`.
 """
 
+import math
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -17,11 +17,12 @@ from jax.scipy.linalg import cho_solve
 from eb_jax.core.precision import Array
 
 _LARGEST_ELIMINATED = 32  # above this LAPACK wins even one matrix at a time
+_LARGEST_FOR_LAPACK = 64  # above this OpenBLAS starts threads, which spin while XLA's work
 
 
 def solver_for(matrix: jax.Array) -> Callable[[Array], Array]:
     """A function that solves `matrix @ x = b`, or gives NaN if that is not positive definite."""
-    if len(matrix) <= _LARGEST_ELIMINATED:
+    if not _LARGEST_ELIMINATED < len(matrix) <= _LARGEST_FOR_LAPACK:
         whitener = inverse_cholesky(matrix)
         return lambda b: (whitener @ b) @ whitener
     factor = _safely(lambda a: jnp.linalg.cholesky(a, symmetrize_input=False), matrix)
@@ -36,18 +37,20 @@ def _safely(lapack_call: Callable[..., Array], *arguments: Array) -> Array:
 
 
 def inverse_cholesky(matrix: jax.Array) -> jax.Array:
-    """The lower triangular W for which `W @ matrix @ W.T` is the identity; for small matrices."""
+    """The lower triangular W for which `W @ matrix @ W.T` is the identity.
+
+    Crout's elimination turns [matrix, identity] into [the factor, W], some rows at a time.
+    """
     size = len(matrix)
-    identity, later = np.eye(size), np.triu(np.ones((size, size)), 1)
+    block = 1 if size <= _LARGEST_ELIMINATED else math.gcd(size, 16)
 
-    def eliminate(state: tuple[Array, ...], step: tuple[Array, ...]) -> tuple[Any, Array]:
-        # A step is carried to the next iteration to be applied, which lets XLA do that in place.
-        (work, keep, multiples, row), (k, others, below) = state, step
-        work = work * keep - multiples[:, None] * row
-        # The inverse factor grows in the columns that elimination has emptied.
-        pivot = work[k, k]
-        return (work, others, below * work[:, k] / pivot, work[k] * others + (1 - others)), pivot
+    def eliminate(done: Array, step: tuple[Array, Array]) -> tuple[Array, None]:
+        first, rows = step
+        rows -= jax.lax.dynamic_slice_in_dim(done, first, block, 1).T @ done
+        pivot = jax.lax.dynamic_slice_in_dim(rows, first, block, 1)
+        rows = jax.lax.rsqrt(pivot) * rows if block == 1 else inverse_cholesky(pivot) @ rows
+        return jax.lax.dynamic_update_slice_in_dim(done, rows, first, 0), None
 
-    start = matrix, jnp.ones(size), jnp.zeros(size), jnp.zeros(size)
-    (work, *_), pivots = jax.lax.scan(eliminate, start, (np.arange(size), 1 - identity, later))
-    return (work * later.T + identity) * jax.lax.rsqrt(pivots)[:, None]
+    both = jnp.hstack([matrix, np.eye(size)])
+    steps = np.arange(0, size, block, dtype=np.uint32), both.reshape(-1, block, 2 * size)
+    return jax.lax.scan(eliminate, jnp.zeros_like(both), steps)[0][:, size:]

@@ -63,12 +63,13 @@ def unlimited(demand: Demand, prices: Prices, ideal: Level) -> Plan:
     xp = namespace(demand, prices)
     profit = prices.profit(ideal.quantity, ideal.sales)
     stocked = profit > 0
+    dropped = ~stocked & (ideal.quantity > 0)
     return Plan(
         # First, so that its temporaries are gone before the other results take memory.
         fill_rate=_fill_rate(ideal.sales * stocked, demand),
         quantity=ideal.quantity.astype(int) * stocked,
         expected_profit=xp.maximum(profit, 0.0),
-        service_level=xp.where(stocked, ideal.cdf, demand._chance_of_none()),
+        service_level=xp.where(dropped, demand._chance_of_none(dropped), ideal.cdf),
     )
 
 

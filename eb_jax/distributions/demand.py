@@ -150,10 +150,15 @@ class Demand(ItemDistributions):
         """Everything a decision needs to know about checked, whole quantities."""
         return self._per_item(self.law.at, name, quantity)
 
-    def _chance_of_none(self) -> Array:
-        """`cdf(0)`, without the work on each item that a general argument needs."""
+    def _chance_of_none(self, wanted: Array) -> Array:
+        """`cdf(0)` at least where `wanted`, without the work that a general argument needs."""
         rows = np.arange(len(self.law.mean()))
-        return namespace(self).asarray(self.law.at(rows, 0 * rows).cdf)[self.index]
+        if is_traced(self, wanted) or 4 * rows.size < wanted.size or not wanted.any():
+            return namespace(self).asarray(self.law.at(rows, 0 * rows).cdf)[self.index]
+        chances = np.zeros(rows.size)
+        rows = np.flatnonzero(np.bincount(self.index[wanted]))
+        chances[rows] = self.law.at(rows, 0 * rows).cdf
+        return chances[self.index]
 
     def _lowest_level(self, q: Array, *, upper: bool) -> Level:
         """The lowest level with `cdf >= q` or, if `upper`, with `sf <= q`."""

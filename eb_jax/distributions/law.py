@@ -41,6 +41,14 @@ class Law(Record, ABC):
             total += np.bincount(row, self.pmf(row, k) * (k - mean[row]) ** 2, len(mean))
         return total
 
+    def table(self, rows: Array, levels: int) -> tuple[Array, Array]:
+        """`sf` and `sales` at the first levels, (rows, levels), in traced code."""
+        raise NotImplementedError
+
+    def warn_of_faults(self, items: Array) -> None:
+        """Say if rows, of this many items each, had to be mended."""
+        return
+
     @abstractmethod
     def pmf(self, rows: Array, k: Array) -> Array:
         """P[demand = k], for whole k >= 0."""

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax.scipy.special import ndtri
 
 from eb_jax.core.derivatives import off_zero
-from eb_jax.core.likelihood import log_pmf, log_ratio
+from eb_jax.core.likelihood import log_none, log_pmf
 from eb_jax.core.precision import Array, own_settings
 from eb_jax.distributions.law import Level
 from eb_jax.distributions.tails import tails
@@ -53,6 +53,7 @@ def walk(
     """The level that meets each target, and whether the walk could be trusted to find it."""
     weights, means, dispersions = weights.T, means.T, dispersions.T
     base = means / (1 + dispersions * means)
+    ones = jnp.ones(len(weights))  # a CPU vectorises a product with these, and not a sum
     in_reach = jnp.where(goal == Goal.QUANTITY, target <= _LONGEST_WALK, True)
     in_reach &= jnp.where(goal == Goal.SF, target >= _SMALLEST_WALKED_TAIL, True)
     in_reach &= jnp.where(goal == Goal.CDF, target <= 1 - _SMALLEST_WALKED_TAIL, True)
@@ -63,12 +64,12 @@ def walk(
     def step(state: tuple[Array, Array, Level]) -> tuple[Array, Array, Level]:
         k, masses, level = state
         masses *= base * (1 + dispersions * k) * (1 / (k + 1))
-        cdf = jnp.minimum(level.cdf + masses.sum(axis=0), 1.0)
+        cdf = jnp.minimum(level.cdf + ones @ masses, 1.0)
         higher = Level(level.quantity + 1, cdf, 1 - cdf, level.sales + level.sf)
         return k + 1, masses, _choose(walking(level), higher, level)
 
-    masses = weights * jnp.exp(log_ratio(0.0, means, dispersions))
-    none, zero = jnp.minimum(masses.sum(axis=0), 1.0), jnp.zeros_like(target)
+    masses = weights * jnp.exp(log_none(means, dispersions))
+    none, zero = jnp.minimum(ones @ masses, 1.0), jnp.zeros_like(target)
     *_, level = jax.lax.while_loop(
         lambda state: (state[0] < _LONGEST_WALK) & walking(state[2]).any(),
         step,

@@ -1,6 +1,6 @@
 """Mixtures of gammas and points, and the counts they give rise to."""
 
-import functools
+from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from eb_jax.core.batching import bucket, map_chunks, pad, snug, take, widen
 from eb_jax.core.derivatives import off_zero
-from eb_jax.core.likelihood import log_peak, log_ratio
+from eb_jax.core.likelihood import log_none, log_peak, log_ratio
 from eb_jax.core.precision import Array, is_traced, namespace
 from eb_jax.distributions import levels
 from eb_jax.distributions.law import Law, Level
@@ -20,7 +20,43 @@ from eb_jax.distributions.levels import Goal
 ITERATIVE_CELLS = 2**10
 
 
-class Mixture(Law):
+class Components(Law):
+    """A law whose rows are mixtures, which kernels are given some rows at a time."""
+
+    @abstractmethod
+    def map_rows(
+        self, kernel: Callable[..., Any], rows: Array, *arguments: Array, cells: int = 2**13
+    ) -> Any:
+        """`kernel(weights, means, dispersions, *arguments)` on the given rows, in fixed shapes."""
+
+    def pmf(self, rows: Array, k: Array) -> Array:
+        return self.map_rows(levels.pmf, rows, k)
+
+    def at(self, rows: Array, k: Array) -> Level:
+        return self._find(rows, k, Goal.QUANTITY)
+
+    def invert(self, rows: Array, q: Array, upper: bool) -> Level:
+        return self._find(rows, q, Goal.SF if upper else Goal.CDF)
+
+    def _find(self, rows: Array, target: Array, goal: Goal) -> Level:
+        goals = np.full(len(rows), goal, float)
+        if is_traced(self, rows, target):
+            return self.map_rows(levels.find, rows, target, goals)
+        # A chunk takes as long as its slowest row, so like sizes go together; bytes sort fast.
+        size = target if goal == Goal.QUANTITY else self.mean()[rows]
+        order = np.argsort((4 * np.log2(1 + size)).astype(np.uint8), stable=True)
+        level, found = self.map_rows(levels.walk, rows[order], target[order], goals)
+        result = np.empty((len(level), len(rows)))
+        for whole, part in zip(result, level, strict=True):
+            whole[order] = part
+        if not found.all():
+            far = order[~found]
+            asked = rows[far], target[far], goals[far]
+            result[:, far] = self.map_rows(levels.search, *asked, cells=ITERATIVE_CELLS)
+        return Level(*result)
+
+
+class Mixture(Components):
     """One mixture a row, as arrays of shape (rows, components).
 
     Read as rates, a component is a gamma with that mean and shape `1 / dispersion`, or a point if
@@ -43,14 +79,22 @@ class Mixture(Law):
         spread = self.dispersions * self.means**2 + (self.means - centre) ** 2
         return (self.weights * spread).sum(axis=-1)
 
-    def pmf(self, rows: Array, k: Array) -> Array:
-        return self.map_rows(levels.pmf, rows, k)
+    def table(self, rows: Array, levels: int) -> tuple[Array, Array]:
+        """Chances are built up from that of no demand, which underflows at a mean of about 700."""
+        weights, means, dispersions = (jnp.asarray(part)[rows].T for part in jax.tree.leaves(self))
+        base = means / (1 + dispersions * means)
 
-    def at(self, rows: Array, k: Array) -> Level:
-        return self._find(rows, k, Goal.QUANTITY)
+        # Panjer (1981), "Recursive evaluation of a family of compound distributions".
+        def step(state: tuple[Array, ...], level: Array) -> tuple[Any, tuple[Array, Array]]:
+            masses, cdf, sales = state
+            cdf = jnp.minimum(cdf + jnp.ones(len(masses)) @ masses, 1.0)
+            masses *= base * (1 + dispersions * level) * (1 / (level + 1))
+            return (masses, cdf, sales + (1 - cdf)), (1 - cdf, sales)
 
-    def invert(self, rows: Array, q: Array, upper: bool) -> Level:
-        return self._find(rows, q, Goal.SF if upper else Goal.CDF)
+        zero = jnp.zeros(means.shape[1])
+        start = weights * jnp.exp(log_none(means, dispersions)), zero, zero
+        sf, sales = jax.lax.scan(step, start, np.arange(float(levels)))[1]
+        return sf.T, sales.T
 
     def over(self, horizon: Array) -> Self:
         """Rates turned into expected demand over a horizon for each row."""
@@ -80,7 +124,6 @@ class Mixture(Law):
     def map_rows(
         self, kernel: Callable[..., Any], rows: Array, *arguments: Array, cells: int = 2**13
     ) -> Any:
-        """`kernel(weights, means, dispersions, *arguments)` on the given rows, in fixed shapes."""
         if is_traced(self, rows, *arguments):
             parts = (
                 jnp.asarray(part)[rows] for part in (self.weights, self.means, self.dispersions)
@@ -96,25 +139,6 @@ class Mixture(Law):
             return parts + [argument.astype(float) for argument in arguments]
 
         return map_chunks(kernel, rows, *arguments, width=width, select=select)
-
-    def _find(self, rows: Array, target: Array, goal: Goal) -> Level:
-        if is_traced(self, rows, target):
-            return self.map_rows(lambda *parts: levels.find(*parts, np.int32(goal)), rows, target)
-        walk, search = (
-            functools.partial(kernel, goal=np.int32(goal))
-            for kernel in (levels.walk, levels.search)
-        )
-        # A chunk takes as long as its slowest row, so like sizes go together; bytes sort fast.
-        size = target if goal == Goal.QUANTITY else self.mean()[rows]
-        order = np.argsort((4 * np.log2(1 + size)).astype(np.uint8), stable=True)
-        level, found = self.map_rows(walk, rows[order], target[order])
-        result = np.empty((len(level), len(rows)))
-        for whole, part in zip(result, level, strict=True):
-            whole[order] = part
-        if not found.all():
-            far = order[~found]
-            result[:, far] = self.map_rows(search, rows[far], target[far], cells=ITERATIVE_CELLS)
-        return Level(*result)
 
 
 @jax.jit

@@ -20,7 +20,7 @@ from eb_jax.core.derivatives import slope_by_differences
 from eb_jax.core.likelihood import log_pmf
 from eb_jax.core.precision import Array, own_settings
 
-_POISSON_DISPERSION = 1e-40  # small enough to change no digit at any supported mean
+POISSON_DISPERSION = 1e-40  # small enough to change no digit at any supported mean
 _MAX_TERMS = 200_000  # enough at the centre of the largest count
 # From here the expansion is within 1e-11, and the fraction would need over 500 terms.
 _ASYMPTOTIC_SIZE = 2e5
@@ -33,7 +33,7 @@ def tails(n: Array, mean: Array, dispersion: Array) -> tuple[Array, Array, Array
     With no dispersion and any real n, P[X >= n] is also P[Gamma(n, 1) <= mean].
     """
     mass = jnp.exp(log_pmf(n, mean, dispersion))
-    dispersion = jnp.maximum(dispersion, _POISSON_DISPERSION)
+    dispersion = jnp.maximum(dispersion, POISSON_DISPERSION)
     asymptotic = jnp.minimum(n, 1 / dispersion) > _ASYMPTOTIC_SIZE
     lower, fraction = _nearer_tail(n, mean, dispersion, (mass > 0) & ~asymptotic)
     offset = (mean - n) * (1 / (1 + dispersion * mean)) / n
@@ -112,7 +112,7 @@ at_least = jax.jit(_at_least)
 
 def _nearer_tail(n: Array, mean: Array, dispersion: Array, needed: Array) -> tuple[Array, Array]:
     """Whether the fraction converges on the lower tail, and n P[X = n] over the tail it gives."""
-    dispersion = jnp.maximum(dispersion, _POISSON_DISPERSION)
+    dispersion = jnp.maximum(dispersion, POISSON_DISPERSION)
     shape, p = 1 / dispersion, 1 / (1 + dispersion * mean)
     q, distance = dispersion * mean * p, (mean - n) * p
     lower = distance > (p - q) / 2  # kept clear of the fraction's pole at a distance of -1

@@ -10,7 +10,7 @@ import numpy as np
 
 from eb_jax.core.audience import arg
 from eb_jax.core.derivatives import slope_by_differences
-from eb_jax.core.histogram import Histogram
+from eb_jax.core.histogram import Histogram, Resident
 from eb_jax.core.loops import while_loop
 from eb_jax.core.precision import Array, namespace, own_settings
 from eb_jax.distributions.censoring import log_chance, score
@@ -36,12 +36,9 @@ class Gamma(Method):
     _takes_sold_out = True
 
     def _fit_batch(self, data: Histogram) -> Fit:
-        return map_instances(_fit_gammas, data)
-
-    def _fit_fixed(self, data: Histogram, doublings: int | None) -> tuple[Fit, Array]:
-        if doublings is not None:  # one exposure, given as one number, which spares a search
+        if isinstance(data, Resident):  # an exposure given as one number spares a search
             data = data._replace(exposure=data.exposure[:, 0])
-        return self._fit_batch(data), np.zeros(len(data.counts), bool)
+        return map_instances(_fit_gammas, data)
 
     def _advice(self, failed: Fit) -> str:
         return (

@@ -2,20 +2,21 @@
 
 import functools
 from collections.abc import Callable
-from typing import Annotated, ClassVar, TypeVar
+from typing import Annotated, Any, ClassVar, ParamSpec, TypeVar
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from eb_jax.core.batching import lanes_for, map_chunks
 from eb_jax.core.histogram import Histogram
-from eb_jax.core.precision import Array, namespace
+from eb_jax.core.precision import Array, is_traced, namespace
 from eb_jax.core.snapshot import Snapshot
 from eb_jax.distributions.censoring import log_marginal_at_least
+from eb_jax.distributions.posteriors import Posteriors
 from eb_jax.distributions.priors import Prior
 from eb_jax.methods.result import Fit
 
+P = ParamSpec("P")
 T = TypeVar("T")
 
 _ROWS_A_CALL = 2**10
@@ -37,6 +38,7 @@ class Method:
     _has_prior: ClassVar[bool] = True  # without one, attributes have nothing to shift
     _takes_sold_out: ClassVar[bool] = False  # whether `_fit_batch` understands `Censored` data
     _differentiable: ClassVar[bool] = True  # whether JAX's derivatives of `_fit_batch` are right
+    _traceable: ClassVar[bool] = True  # whether a sweep can compile `_finish` and its `predict`
 
     @property
     def name(self) -> str:
@@ -63,27 +65,49 @@ class Method:
         return Fit(prior=prior, log_likelihood=total, converged=namespace(total).isfinite(total))
 
     @property
-    def _traceable(self) -> bool:
-        """Whether a sweep can compile `_fit_fixed` and the fit's `predict`, into a `Mixture`."""
-        return True
+    def _bulk(self) -> int:
+        """How many ordinary fits' room one of these takes in a sweep's batch."""
+        return 1
 
-    def _doublings(self, data: Histogram) -> jax.Array:
-        """The `doublings` at which each instance should first be tried by `_fit_fixed`; traced."""
-        return jnp.zeros(len(data.counts), int)
+    def _prepare(self, data: Histogram) -> Any:
+        """The `staged` steps of a fit, between which the host may pick shapes from the results."""
 
-    def _fit_fixed(self, data: Histogram, doublings: int) -> tuple[Fit, jax.Array]:
-        """A traced fit in shapes that grow with `doublings`, and which instances need more of it.
-
-        The data have one exposure and counts of a few hundred at most. Instances with no weight
-        are padding, and their results are not used.
-        """
-        blank = (data.weights[:, :1] == 0) & (jnp.arange(data.weights.shape[1]) == 0)
-        harmless = Histogram(*(jnp.where(blank, 1.0, column) for column in data))
-        return self._fit_batch(harmless), jnp.zeros(len(blank), bool)
+    def _finish(self, data: Histogram, prepared: Any) -> Fit:
+        """The rest of the fit, which a sweep compiles together with its predictions."""
+        return self._fit_batch(without_blanks(data))
 
     def _advice(self, failed: Fit) -> str:
         """What a user should change, given the batch of fits that did not converge."""
         return "its log-likelihood is not finite, so the prior rules out a count that was observed"
+
+
+def staged(function: Callable[P, T]) -> Callable[P, T]:
+    """Compile a step when its arguments are on a device, so that they stay there.
+
+    With NumPy arrays or tracers it runs as written. Keywords and a method's `self` are static.
+    """
+
+    @functools.wraps(function)
+    def run(*args: P.args, **settings: P.kwargs) -> T:
+        method = Snapshot(args[0]) if isinstance(args[0], Method) else None
+        arrays = args[method is not None :]
+        leaves = jax.tree.leaves(arrays)
+        if not any(isinstance(leaf, jax.Array) for leaf in leaves) or is_traced(leaves):
+            return function(*args, **settings)
+        return _stage(function, method, tuple(settings.items()), arrays)
+
+    return run
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def _stage(function: Any, method: Snapshot[Method] | None, settings: Any, arrays: Any) -> Any:
+    return function(*([method.value] if method else []), *arrays, **dict(settings))
+
+
+def without_blanks(data: Histogram) -> Histogram:
+    """Padding instances get one item, so that no method has to allow for them."""
+    blank = (data.weights[:, :1] == 0) & (np.arange(data.weights.shape[1]) == 0)
+    return jax.tree.map(lambda column: namespace(data).where(blank, 1.0, column), data)
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -107,7 +131,8 @@ def log_likelihood(priors: Prior, data: Histogram) -> Array:
     prior_of = np.repeat(np.arange(instances) % len(components.weights), rows)
     used = np.flatnonzero(data.weights) if xp is np else np.arange(instances * rows)
     counts, exposure, weights = (column.ravel()[used] for column in data[:3])
-    logs = components.log_marginal(prior_of[used], counts, exposure)
+    many = Posteriors.of(components, counts, exposure, 1.0)
+    logs = many.log_marginals if many else components.log_marginal(prior_of[used], counts, exposure)
     if data.sold_out is not None:
         flags = data.sold_out.ravel()[used]
         bounds = log_marginal_at_least(components, prior_of[used], counts * flags, exposure)

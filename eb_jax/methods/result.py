@@ -17,7 +17,9 @@ from eb_jax.core.precision import Array, float64, is_traced, namespace
 from eb_jax.core.records import static
 from eb_jax.core.storage import Saved, added
 from eb_jax.distributions.demand import Demand
+from eb_jax.distributions.law import Law
 from eb_jax.distributions.mixture import Mixture
+from eb_jax.distributions.posteriors import Posteriors
 from eb_jax.distributions.priors import Prior
 from eb_jax.distributions.rates import Rates
 from eb_jax.methods.cases import Cases, needs_a_prior, own_rates, refined
@@ -125,7 +127,11 @@ class Fit(Saved, kw_only=True):
 
     def _demand(self, cases: Cases, index: Array) -> Demand:
         """Subclasses whose predictions are not Poisson given a rate replace this."""
-        return Demand(self._over_horizon(cases), index)
+        law: Law | None = None
+        if type(self) is Fit and cases.sold_out is None and cases.factor_variance is None:
+            assert self.prior is not None
+            law = Posteriors.of(self.prior.components(), *cases[1:4])
+        return Demand(self._over_horizon(cases) if law is None else law, index)
 
     def _over_horizon(self, cases: Cases) -> Mixture:
         rates = self._rates(cases)

@@ -7,22 +7,23 @@ and Augustin (1997), "Model selection: an integral part of inference".
 """
 
 import dataclasses
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
 
-from eb_jax.core.batching import merge, pad, take
+from eb_jax.core.batching import bucket, merge, pad, take
 from eb_jax.core.checks import require_positive
-from eb_jax.core.histogram import Histogram, coarsen
+from eb_jax.core.histogram import Histogram, Resident, coarsen
 from eb_jax.core.precision import Array, is_traced, namespace
+from eb_jax.distributions.mixture import Mixture
 from eb_jax.distributions.priors import DiscretePrior, GammaMixture
 from eb_jax.methods.gamma import SMALLEST_EXPECTED_COUNT, Gamma
 from eb_jax.methods.npmle.conditional_gradient import Limits
-from eb_jax.methods.npmle.driver import COARSE_ROWS, Mixing, doublings_needed, maximise
+from eb_jax.methods.npmle.driver import COARSE_ROWS, Mixing, maximise
 from eb_jax.methods.npmle.start import merge_closest
 from eb_jax.methods.outliers import deviance
-from eb_jax.methods.protocol import Method, log_likelihood
+from eb_jax.methods.protocol import Method, log_likelihood, staged
 from eb_jax.methods.result import Fit
 
 T = TypeVar("T")
@@ -63,62 +64,98 @@ class Smooth(Method):
         require_positive("max_iterations", self.max_iterations, whole=True)
 
     def _fit_batch(self, data: Histogram) -> Fit:
-        return self._fit_fixed(data, None)[0]
+        return self._finish(data, self._prepare(data))
 
-    def _doublings(self, data: Histogram) -> Array:
-        return doublings_needed(data, np.inf, 1 / candidate_shapes(data))
+    def _prepare(self, data: Histogram) -> tuple[GammaMixture, Array]:
+        sample, outliers = self._sample(data)
+        found, dispersion, limits = self._set_up(sample)
+        candidates = maximise(sample, limits, dispersion)
+        fewer, sharpest, starts = _pruning(candidates, limits, dispersion)
+        smaller = maximise(sample, fewer, sharpest, start=starts)
+        fits = candidates, smaller, limits, dispersion
+        prior, converged, used = self._weigh(data, found, outliers, *fits)
+        if is_traced(prior):
+            return prior, converged
+        size = int(np.asarray(used))
+        return _first(
+            prior, size=bucket(size, 64) if isinstance(data, Resident) else size
+        ), converged
 
-    def _fit_fixed(self, data: Histogram, doublings: int | None) -> tuple[Fit, Array]:
-        xp, sample = namespace(data), within_bounds(data)
-        single, _ = Gamma()._fit_fixed(sample, doublings)
+    def _finish(self, data: Histogram, prepared: tuple[GammaMixture, Array]) -> Fit:
+        prior, converged = prepared
+        total = log_likelihood(prior, data)
+        if not isinstance(data, Resident):  # a sweep has no other use for it, and checks its scores
+            converged = converged & namespace(total).isfinite(total)
+        return Fit(prior=prior, log_likelihood=total, converged=converged)
+
+    def _sample(self, data: Histogram) -> tuple[Histogram, tuple[Mixture, ...]]:
+        """What the candidates are fitted to, and components for any items left out of that.
+
+        No certificate is promised, so a very long histogram is fitted through a coarser one.
+        """
+        if is_traced(data) or data.counts.shape[1] <= 4 * COARSE_ROWS:
+            return data, ()
+        each = np.arange(len(data.counts))[:, None]
+        return merge([coarsen(take(data, instance), COARSE_ROWS) for instance in each], each), ()
+
+    def _families(self, data: Histogram) -> tuple[Any, Array]:
+        """The parametric fits, and the shape of a gamma that the sharpest candidate must match."""
+        single = Gamma()._fit_batch(data)
         assert isinstance(single.prior, GammaMixture)
-        expected = single.prior.mean()[:, None] * sample.exposure
-        erased = (deviance(sample.counts, expected) > _ERASED).any(axis=1, keepdims=True)
-        shapes = candidate_shapes(sample, single.prior.shapes * erased)
-        candidates, converged, overflowed = self._fit_candidates(sample, shapes, doublings)
-        single_score = single.log_likelihood - 2 * self.penalty
-        shares = as_shares(xp.column_stack([single_score, self._score(candidates)]) + _LOG_ODDS)
-        prior = _average(single.prior, _as_gammas(candidates.means, shapes, data), shares)
-        total, converged = log_likelihood(prior, data), converged & single.converged
-        return Fit(prior=prior, log_likelihood=total, converged=converged), overflowed
+        expected = single.prior.mean()[:, None] * data.exposure
+        erased = (deviance(data.counts, expected) > _ERASED).any(axis=1, keepdims=True)
+        return single, single.prior.shapes * erased
 
-    def _fit_candidates(
-        self, data: Histogram, shapes: Array, doublings: int | None
-    ) -> tuple[Mixing, Array, Array]:
-        """The mixture of each shape; and for each instance, whether it converged or overflowed."""
+    def _average(
+        self, data: Histogram, found: Any, outliers: Any, candidates: Mixing, dispersion: Array
+    ) -> tuple[GammaMixture, Array]:
+        """All the fits as one mixture, and whether the parametric ones converged."""
+        xp, single_score = namespace(data), found.log_likelihood - 2 * self.penalty
+        shares = as_shares(xp.column_stack([single_score, self._score(candidates)]) + _LOG_ODDS)
+        lowest = SMALLEST_EXPECTED_COUNT / data.exposure.max(axis=1)[:, None, None]
+        shapes = xp.broadcast_to(1 / dispersion[..., None], candidates.means.atoms.shape)
+        rates = shapes / xp.maximum(candidates.means.atoms, lowest)
+        mixtures = GammaMixture.unchecked(
+            shapes=shapes, rates=rates, weights=candidates.means.weights
+        )
+        every = _side_by_side(take(found.prior, np.s_[:, None]), mixtures)
+        every = every.replace(weights=every.weights * shares[..., None])
+        return jax.tree.map(lambda part: part.reshape(len(shares), -1), every), found.converged
+
+    @staged
+    def _set_up(self, data: Histogram) -> tuple[Any, Array, Limits]:
+        found, rival = self._families(data)
         # Candidates are compared by total log-likelihood, so more items need a tighter gap.
         tolerance = namespace(data).clip(2 / data.weights.sum(axis=1, keepdims=True), 1e-6, 4e-4)
         limits = Limits(tolerance, self.max_iterations, np.inf)
-        candidates = maximise(data, limits, 1 / shapes, doublings=doublings)
-        pruned = self._prune_sharpest(data, candidates, limits, 1 / shapes[:, -1:], doublings)
-        return pruned, (candidates.gap <= tolerance).all(axis=1), candidates.overflowed.any(axis=1)
+        return found, 1 / _candidate_shapes(data, rival), limits
+
+    @staged
+    def _weigh(
+        self,
+        data: Histogram,
+        found: Any,
+        outliers: tuple[Mixture, ...],
+        candidates: Mixing,
+        smaller: Mixing,
+        limits: Limits,
+        dispersion: Array,
+    ) -> tuple[GammaMixture, Array, Array]:
+        """The prior, with unused components last; whether it converged; and the most in use."""
+        xp, instances = namespace(data), np.arange(len(dispersion))[:, None]
+        choices = _side_by_side(take(candidates, np.s_[:, -1:]), smaller)
+        best = take(choices, (instances, self._score(choices).argmax(axis=1)[:, None]))
+        pruned = _side_by_side(take(candidates, np.s_[:, :-1]), best)
+        prior, settled = self._average(data, found, outliers, pruned, dispersion)
+        used = prior.weights > 0
+        prior = take(prior, (instances, xp.argsort(~used, axis=1, stable=True)))
+        converged = settled & (candidates.gap <= limits.tolerance).all(axis=1)
+        return prior, converged, used.sum(axis=1).max().clip(1)
 
     def _score(self, fits: Mixing) -> Array:
         live = fits.means.weights > 0
         parameters = live.sum(axis=2) - 1 + (live & (fits.means.atoms > 0)).sum(axis=2)
         return fits.log_likelihood - self.penalty * parameters
-
-    def _prune_sharpest(
-        self,
-        data: Histogram,
-        candidates: Mixing,
-        limits: Limits,
-        dispersion: Array,
-        doublings: int | None,
-    ) -> Mixing:
-        """Let the last mixture drop one or two components, if they do not pay their penalty.
-
-        Like the NPMLE it overfits, and would lose to broad ones even where rates are clustered.
-        """
-        xp, sharpest = namespace(candidates), take(candidates, np.s_[:, -1:])
-        once = merge_closest(sharpest.means)
-        starts = _side_by_side(once, merge_closest(once))
-        limits = limits._replace(rounds=_PRUNING_ROUNDS, atoms=(starts.weights > 0).sum(axis=2))
-        smaller = maximise(data, limits, xp.tile(dispersion, 2), start=starts, doublings=doublings)
-        choices = _side_by_side(sharpest, smaller)
-        instances, winners = np.arange(len(dispersion)), self._score(choices).argmax(axis=1)
-        best = take(choices, (instances[:, None], winners[:, None]))
-        return _side_by_side(take(candidates, np.s_[:, :-1]), best)
 
     def _advice(self, failed: Fit) -> str:
         return (
@@ -127,7 +164,26 @@ class Smooth(Method):
         )
 
 
-def candidate_shapes(data: Histogram, rival: Array = 0.0) -> Array:
+@staged
+def _pruning(
+    candidates: Mixing, limits: Limits, dispersion: Array
+) -> tuple[Limits, Array, DiscretePrior]:
+    """Let the last mixture drop one or two components, if they do not pay their penalty.
+
+    Like the NPMLE it overfits, and would lose to broad ones even where rates are clustered.
+    """
+    once = merge_closest(take(candidates.means, np.s_[:, -1:]))
+    starts = _side_by_side(once, merge_closest(once))
+    limits = limits._replace(rounds=_PRUNING_ROUNDS, atoms=(starts.weights > 0).sum(axis=2))
+    return limits, dispersion[:, -1:].repeat(2, axis=1), starts
+
+
+@staged
+def _first(prior: GammaMixture, *, size: int) -> GammaMixture:
+    return take(prior, np.s_[:, :size])
+
+
+def _candidate_shapes(data: Histogram, rival: Array) -> Array:
     """(instances, 7) shapes, up to one whose spread is small beside a typical item's noise.
 
     Over thousands of items a sharper gamma can gain more than it loses by ignoring a best-seller.
@@ -149,14 +205,6 @@ def as_shares(scores: Array) -> Array:
     return shares / shares.sum(axis=1, keepdims=True)
 
 
-def within_bounds(data: Histogram) -> Histogram:
-    """No certificate is promised, so a very long histogram is fitted through a coarser one."""
-    if is_traced(data) or data.counts.shape[1] <= 4 * COARSE_ROWS:
-        return data
-    each = np.arange(len(data.counts))[:, None]
-    return merge([coarsen(take(data, instance), COARSE_ROWS) for instance in each], each)
-
-
 def _side_by_side(first: T, second: T) -> T:
     """Join two sets of variants, padding their slots to one length."""
 
@@ -166,27 +214,3 @@ def _side_by_side(first: T, second: T) -> T:
         return namespace(a, b).concatenate([a, b], axis=1)
 
     return jax.tree.map(join, first, second)
-
-
-def _as_gammas(means: DiscretePrior, shapes: Array, data: Histogram) -> GammaMixture:
-    xp = namespace(means)
-    lowest = SMALLEST_EXPECTED_COUNT / data.exposure.max(axis=1)[:, None, None]
-    shapes = xp.broadcast_to(shapes[..., None], means.atoms.shape)
-    rates = shapes / xp.maximum(means.atoms, lowest)
-    return GammaMixture.unchecked(shapes=shapes, rates=rates, weights=means.weights)
-
-
-def _average(single: GammaMixture, mixtures: GammaMixture, shares: Array) -> GammaMixture:
-    """All candidates as one mixture."""
-    every = _side_by_side(take(single, np.s_[:, None]), mixtures)
-    every = every.replace(weights=every.weights * shares[..., None])
-    return compact(jax.tree.map(lambda part: part.reshape(len(shares), -1), every))
-
-
-def compact(prior: GammaMixture) -> GammaMixture:
-    """A batch without the components that have no weight, unless its shape must stay fixed."""
-    if is_traced(prior):
-        return prior
-    unused = prior.weights == 0
-    order = np.argsort(unused, axis=1, stable=True)[:, : (~unused).sum(axis=1).max()]
-    return take(prior, (np.arange(len(order))[:, None], order))

@@ -5,10 +5,13 @@ exposure. A sum of it over many rows is then matched by the Gauss rule of those 
 Golub and Welsch (1969), "Calculation of Gauss quadrature rules".
 """
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
-from eb_jax.core.arrays import Floats
 from eb_jax.core.histogram import Histogram, from_columns
+from eb_jax.core.loops import while_loop
+from eb_jax.core.precision import Array, namespace
 
 NODES = 16
 
@@ -32,18 +35,37 @@ def condense(data: Histogram) -> Histogram:
     return Histogram(values.repeat(list(map(len, times))), *map(np.concatenate, (times, masses)))
 
 
-def _gauss_rule(values: np.ndarray, weights: np.ndarray) -> tuple[Floats, np.ndarray]:
+def condense_resident(data: Histogram) -> Histogram:
+    """The same for a sweep's batch, in 32 rows; the padding has no weight, and finite terms."""
+    counts, weights = jnp.where(data.weights > 0, data.counts, 1.0), data.weights
+    if counts.shape[1] > 2 * NODES:
+        rest = counts[:, NODES:], weights[:, NODES:]
+        rules = jax.lax.map(lambda rows: _gauss_rule(*rows), rest)  # in turn: see `core.linalg`
+        long = weights[:, 2 * NODES, None] > 0
+        counts, weights = (
+            jnp.hstack([part[:, :NODES], jnp.where(long, rule, part[:, NODES : 2 * NODES])])
+            for part, rule in zip((counts, weights), rules, strict=True)
+        )
+    return Histogram(counts, jnp.broadcast_to(data.exposure[:, :1], counts.shape), weights)
+
+
+def _gauss_rule(values: Array, weights: Array) -> tuple[Array, Array]:
     """Values and weights that sum polynomials in log(value) of degree 31 exactly, by Lanczos."""
     if values.size <= NODES:
         return values, weights
-    logs = np.log(values / values[0])
-    basis = np.sqrt(weights / weights.sum())[None]
-    while len(basis) < NODES:
-        vector = logs * basis[-1]
+    xp = namespace(values)
+    logs, first = xp.log(values / values[0]), np.eye(NODES)[:, :1]
+
+    def extend(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        size, basis = state
+        vector = logs * basis[size - 1]
         for _ in range(2):  # the second pass removes what rounding left of the first
             vector -= (basis @ vector) @ basis
-        if (length := np.linalg.norm(vector)) <= 1e-12 * logs.max():
-            break
-        basis = np.vstack([basis, vector / length])
-    nodes, vectors = np.linalg.eigh((basis * logs) @ basis.T)
-    return values[0] * np.exp(nodes), weights.sum() * vectors[0] ** 2
+        length = xp.sqrt(vector @ vector)
+        vector /= xp.where(length > 1e-12 * logs.max(), length, np.inf)
+        return size + 1, basis + (np.arange(NODES) == size)[:, None] * vector
+
+    start = 1, first * xp.sqrt(weights / weights.sum())
+    basis = while_loop(xp, lambda state: state[0] < NODES, extend, start)[1]
+    nodes, vectors = xp.linalg.eigh((basis * logs) @ basis.T)
+    return values[0] * xp.exp(nodes), weights.sum() * vectors[0] ** 2

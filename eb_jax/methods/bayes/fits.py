@@ -96,16 +96,17 @@ class BayesFit(Fit, kw_only=True):
 
 def averaged_prior(family: str, draws: Floats) -> Mixture:
     """The rate of a new item, for each instance of `draws` (instances, chains, draws, 2)."""
-    none = np.zeros(len(draws))
+    none = namespace(draws).zeros(len(draws))
     return _over_draws(_posteriors, family, draws, np.arange(len(draws)), none, none)
 
 
 def averaged_log_likelihood(family: str, draws: Array, data: Histogram) -> Array:
     """Each instance's total log-likelihood under its averaged prior."""
-    used = instance, _ = np.nonzero(data.weights)
+    xp = namespace(data)
+    used = instance, _ = np.nonzero(data.weights if xp is np else np.ones(data.weights.shape))
     columns = (column[used] for column in (*data[:2], *data[3:]))
-    terms = _over_draws(_log_averages, family, draws, instance, *columns)
-    return np.bincount(instance, data.weights[used] * terms, len(draws))
+    terms = data.weights[used] * _over_draws(_log_averages, family, draws, instance, *columns)
+    return np.bincount(instance, terms) if xp is np else terms.reshape(len(draws), -1).sum(axis=1)
 
 
 def _over_draws(kernel: Any, family: str, draws: Array, instance: Array, *columns: Array) -> Any:

@@ -24,6 +24,7 @@ from eb_jax.methods.bayes.frame import find_frame
 CHAINS = 4
 _WARMUP = 200
 _MAX_TREE_DEPTH = 6  # a standard normal needs 2 or 3
+_STEP_SIZES = 16  # to each doubling
 _SVI_STEPS = 400
 _SVI_PARTICLES = 8
 _MEAN_PRIOR_WIDTH = 3.0
@@ -96,6 +97,9 @@ def _run_chain(potential: Potential, draws: int, target_accept: jax.Array, key: 
 
     def advance(state: Any, _: None) -> Any:
         state = kernel.sample(state, (), {})
+        # Adapting the step would magnify rounding errors, and so tie the draws to the hardware.
+        step = 2 ** (jnp.round(_STEP_SIZES * jnp.log2(state.adapt_state.step_size)) / _STEP_SIZES)
+        state = state._replace(adapt_state=state.adapt_state._replace(step_size=step))
         statistics = {"diverging": state.diverging, "energy": state.energy}
         return state, (state.z, statistics)
 

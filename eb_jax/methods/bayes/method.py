@@ -4,26 +4,28 @@ import dataclasses
 import functools
 from typing import Any
 
+import jax
 import numpy as np
 
 from eb_jax.core.arrays import Floats
 from eb_jax.core.batching import bucket, lanes_for, map_chunks, merge, pad, take
 from eb_jax.core.checks import require_positive, require_seed
 from eb_jax.core.errors import InputError
-from eb_jax.core.histogram import Histogram, from_columns
-from eb_jax.core.precision import Array, is_traced
+from eb_jax.core.histogram import Histogram, Resident, from_columns
+from eb_jax.core.precision import Array, is_traced, namespace
 from eb_jax.distributions.priors import GammaMixture
-from eb_jax.methods.bayes.condense import NODES, condense
+from eb_jax.methods.bayes.condense import NODES, condense, condense_resident
+from eb_jax.methods.bayes.diagnostics import importance_ess, r_hat_and_ess
 from eb_jax.methods.bayes.families import FAMILIES
 from eb_jax.methods.bayes.fits import BayesFit, averaged_log_likelihood, averaged_prior
-from eb_jax.methods.protocol import Method
+from eb_jax.methods.protocol import Method, staged, without_blanks
 from eb_jax.methods.result import Fit
 
 _MAX_R_HAT = 1.01
 _MIN_ESS = 400
 _FEWEST_DRAWS = 16
 _USUAL_ACCEPTANCE = 0.9
-_CAREFUL_ACCEPTANCE = 0.99
+_CAREFUL_ACCEPTANCE = np.float64(0.99)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -68,8 +70,12 @@ class Bayes(Method):
                 raise InputError(f"{name} must be {rule}, but found {found!r}", argument=name)
 
     @property
-    def _traceable(self) -> bool:
-        return False
+    def _revision(self) -> int:  # type: ignore[override]
+        return 2 if self.inference == "nuts" else 1
+
+    @property
+    def _bulk(self) -> int:
+        return 8
 
     def _fit_batch(self, data: Histogram) -> Fit:
         if is_traced(data):
@@ -77,9 +83,20 @@ class Bayes(Method):
                 "bayes cannot be fitted under jit or vmap and is not differentiable; fit_many "
                 'fits a batch of it, and method="gamma" and method="smooth" can be traced'
             )
-        draws, statistics = self._sample(data, self.target_accept or _USUAL_ACCEPTANCE)
-        if self.inference == "nuts" and self.target_accept is None:
-            draws, statistics = self._without_divergences(data, draws, statistics)
+        return self._finish(data, self._prepare(data))
+
+    def _prepare(self, data: Histogram) -> Any:
+        drawn = self._sample(data, np.float64(self.target_accept or _USUAL_ACCEPTANCE))
+        if self.inference == "svi" or self.target_accept is not None:
+            return drawn
+        if not (diverged := np.asarray(_diverged(data, drawn[1]))).any():
+            return drawn
+        redone = diverged | isinstance(data, Resident)  # whose shape is compiled already
+        again = self._sample(data if redone.all() else take(data, redone), _CAREFUL_ACCEPTANCE)
+        return _replaced(drawn, again, diverged, redone.cumsum() - 1)
+
+    def _finish(self, data: Histogram, prepared: Any) -> Fit:
+        draws, statistics = prepared
         parts = averaged_prior(self.family, draws)
         shapes = 1 / parts.dispersions
         return BayesFit(
@@ -94,42 +111,26 @@ class Bayes(Method):
             **self._diagnose(draws, statistics),
         )
 
-    def _without_divergences(self, data: Histogram, draws: Floats, statistics: Any) -> Any:
-        diverged = statistics["diverging"].any(axis=(1, 2))
-        if not diverged.any():
-            return draws, statistics
-        again = tuple(self._sample(take(data, diverged), _CAREFUL_ACCEPTANCE))
-        kept = take((draws, statistics), ~diverged)
-        return merge([kept, again], [np.flatnonzero(~diverged), np.flatnonzero(diverged)])
-
-    def _sample(self, data: Histogram, target_accept: float) -> Any:
-        """An instance's own rows pick its kernel: NUTS would magnify any change in rounding."""
+    @staged
+    def _sample(self, data: Histogram, target_accept: Array) -> Any:
         from eb_jax.methods.bayes.inference import sample  # NumPyro is slow to import
 
         kernel = functools.partial(
             sample,
             seed=np.int64(self.seed),
-            target_accept=np.float64(target_accept),
+            target_accept=target_accept,
             family=self.family,
             inference=self.inference,
             draws=int(self.draws),
         )
+        xp, data = namespace(data), without_blanks(data)
         sold, time = ((data.weights * column).sum(axis=1) for column in data[:2])
-        log_pooled_rate = np.log((sold + 0.5) / time)
-        short = [condense(from_columns(*instance)) for instance in zip(*data, strict=True)]
-        sizes = np.array([bucket(instance.counts.size, 2 * NODES) for instance in short])
-        groups, results = [np.flatnonzero(sizes == size) for size in np.unique(sizes)], []
-        for group in groups:
-            padded = np.array([_padded(short[at], sizes[at]) for at in group]).swapaxes(0, 1)
-            # On a CPU four chains already fill the vector units, and cores take an instance each.
-            width = lanes_for(len(group), 1)
-            chunks = map_chunks(kernel, from_columns(*padded), log_pooled_rate[group], width=width)
-            results.append(chunks)
-        return merge(results, groups)
+        log_pooled_rate = xp.log((sold + 0.5) / time)
+        if isinstance(data, Resident):
+            return kernel(condense_resident(data), log_pooled_rate)
+        return _by_size(kernel, data, log_pooled_rate)
 
     def _diagnose(self, draws: Array, statistics: dict[str, Array]) -> dict[str, Any]:
-        from eb_jax.methods.bayes.diagnostics import importance_ess, r_hat_and_ess
-
         if self.inference == "svi":
             ess = importance_ess(statistics["log_weight"])
             return {"ess": ess, "converged": ess >= _MIN_ESS}
@@ -150,6 +151,31 @@ class Bayes(Method):
             more += ' or use inference="nuts"' * (self.inference == "svi")
             faults.append(f"ESS is {failed.ess.min():.0f}, under {_MIN_ESS}, so {more}")
         return "; ".join(faults)
+
+
+def _by_size(kernel: Any, data: Histogram, log_pooled_rate: Floats) -> Any:
+    short = [condense(from_columns(*instance)) for instance in zip(*data, strict=True)]
+    sizes = np.array([bucket(instance.counts.size, 2 * NODES) for instance in short])
+    groups, results = [np.flatnonzero(sizes == size) for size in np.unique(sizes)], []
+    for group in groups:
+        padded = np.array([_padded(short[at], sizes[at]) for at in group]).swapaxes(0, 1)
+        # On a CPU four chains already fill the vector units, and cores take an instance each.
+        width = lanes_for(len(group), 1)
+        results.append(
+            map_chunks(kernel, from_columns(*padded), log_pooled_rate[group], width=width)
+        )
+    return merge(results, groups)
+
+
+@staged
+def _diverged(data: Histogram, statistics: dict[str, Array]) -> Array:
+    return (data.weights[:, 0] > 0) & statistics["diverging"].any(axis=(1, 2))
+
+
+@staged
+def _replaced(drawn: Any, again: Any, where: Array, source: Array) -> Any:
+    xp = namespace(drawn)
+    return jax.tree.map(lambda old, new: xp.where(where, new[source].T, old.T).T, drawn, again)
 
 
 def _padded(instance: Histogram, rows: int) -> list[Array]:

@@ -17,9 +17,9 @@ from eb_jax.core.checks import require_positive
 from eb_jax.core.derivatives import not_differentiable
 from eb_jax.core.errors import InputError
 from eb_jax.core.histogram import Histogram
-from eb_jax.core.precision import Array, is_traced, own_settings
+from eb_jax.core.precision import is_traced, own_settings
 from eb_jax.methods.npmle.conditional_gradient import Limits
-from eb_jax.methods.npmle.driver import doublings_needed, maximise
+from eb_jax.methods.npmle.driver import Mixing, maximise
 from eb_jax.methods.protocol import Method, log_likelihood
 from eb_jax.methods.result import Fit
 
@@ -59,21 +59,16 @@ class NPMLE(Method):
 
     def _fit_batch(self, data: Histogram) -> Fit:
         if not is_traced(data):
-            return self._fit_fixed(data, None)[0]
-        return _at_optimum(self._fit_fixed(jax.lax.stop_gradient(data), None)[0], data)
+            return self._finish(data, self._prepare(data))
+        return _at_optimum(self._finish(data, self._prepare(jax.lax.stop_gradient(data))), data)
 
-    def _doublings(self, data: Histogram) -> Array:
-        return doublings_needed(data, self.max_atoms or math.inf)
-
-    def _fit_fixed(self, data: Histogram, doublings: int | None) -> tuple[Fit, Array]:
+    def _prepare(self, data: Histogram) -> Mixing:
         limits = Limits(self.tol, self.max_iterations, self.max_atoms or math.inf)
-        means, gap, total, overflowed = maximise(
-            data, limits, inner=self.inner, doublings=doublings
-        )
-        prior = means.replace(atoms=means.atoms[:, 0], weights=means.weights[:, 0])
-        gap = gap[:, 0]
-        fit = Fit(prior=prior, log_likelihood=total[:, 0], converged=gap <= self.tol, gap=gap)
-        return fit, overflowed[:, 0]
+        return maximise(data, limits, inner=self.inner)
+
+    def _finish(self, data: Histogram, prepared: Mixing) -> Fit:
+        prior, gap, total = jax.tree.map(lambda part: part[:, 0], prepared)
+        return Fit(prior=prior, log_likelihood=total, converged=gap <= self.tol, gap=gap)
 
     def _advice(self, failed: Fit) -> str:
         assert failed.gap is not None

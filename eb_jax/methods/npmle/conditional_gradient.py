@@ -52,7 +52,7 @@ class Solution(NamedTuple):
     support: Support
     gap: Array
     mean_log_likelihood: Array
-    crowded: Array
+    crowded: Array  # it stopped for want of slots
 
 
 @functools.partial(jax.jit, static_argnames=("inner", "lanes"))
@@ -74,12 +74,14 @@ def solve(
         updated = run(*take((problems, limits, states), chosen))
         return jax.tree.map(lambda whole, part: whole.at[chosen].set(part), states, updated)
 
-    zero, blank = jnp.zeros(ids.size), ~(problems.shares.sum(axis=1) > 0) | (limits.rounds == 0)
+    zero, blank = jnp.zeros(ids.size), ~(problems.shares.sum(axis=1) > 0)
     skipped, gap = blank | (jnp.diff(ids, prepend=-1) == 0), zero + jnp.nan
     states = SolverState(starts, zero + FIRST_DAMPING, gap, zero - jnp.inf, zero, zero > 0, skipped)
     final = jax.lax.while_loop(lambda states: ~states.done.all(), advance, states)
     constant = jnp.sum(problems.shares * jax.vmap(type(problems).log_constants)(problems), axis=1)
-    crowded = final.crowded & (final.gap > limits.tolerance)
+    crowded = (
+        final.crowded & (final.gap > limits.tolerance) & (starts.roots.shape[1] < limits.atoms)
+    )
     return Solution(final.support, final.gap, constant + final.mean_log_ratio, crowded)
 
 

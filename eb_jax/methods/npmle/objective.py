@@ -154,9 +154,8 @@ def log_marginals(problem: Problem, support: Support) -> jax.Array:
     def of_rows(rows: Problem) -> jax.Array:
         log_joint = jnp.log(support.weights)[:, None] + rows.log_likelihoods(support.roots)
         top = log_joint.max(axis=0)
-        # The mask changes no value. It keeps XLA from a slow library kernel for the whole line.
-        joint = jnp.where(support.weights[:, None] == 0, 0.0, jnp.exp(log_joint - top))
-        return top + jnp.log(joint.sum(axis=0))
+        # A CPU vectorises this product, and not a sum.
+        return top + jnp.log(jnp.sign(support.weights) @ jnp.exp(log_joint - top))
 
     block = _block_size(problem, support.roots.size)
     if block == problem.counts.size:
@@ -173,7 +172,8 @@ def log_marginals(problem: Problem, support: Support) -> jax.Array:
 
 def ratios(problem: Problem, log_marginal: jax.Array, roots: jax.Array) -> jax.Array:
     """The likelihood at each root over the mixture's: (roots, rows)."""
-    return jnp.exp(jnp.minimum(problem.log_likelihoods(roots) - log_marginal, _LARGEST_LOG_RATIO))
+    logs = problem.log_likelihoods(roots) - log_marginal
+    return jnp.exp(jnp.clip(logs, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO))
 
 
 def scores(problem: Problem, roots: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:

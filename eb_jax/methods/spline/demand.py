@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
+from eb_jax.core.audience import arg
+from eb_jax.core.errors import warn
 from eb_jax.core.precision import Array, namespace
 from eb_jax.distributions.demand import Demand
 from eb_jax.distributions.law import Law, Level
@@ -114,6 +117,25 @@ class SeriesLaw(Law):
             short += 2**power * (level.sf > q if upper else level.cdf < q)
         listed = self._look_up(rows, short + 1)
         return self._choose(rows, listed, self.closed.invert(rows, q, upper))
+
+    def table(self, rows: Array, levels: int) -> tuple[Array, Array]:
+        listed = self._look_up(rows[:, None], np.arange(levels))
+        (sf, sales), chosen = self.closed.table(rows, levels), self.tabulated[rows, None]
+        return jnp.where(chosen, listed.sf, sf), jnp.where(chosen, listed.sales, sales)
+
+    def warn_of_faults(self, items: Array, first: str = "") -> None:
+        valid, diverges, tabulated = map(np.asarray, (self.valid, self.diverges, self.tabulated))
+        items = np.asarray(items).ravel().astype(np.int64)
+        faulty, diverging, replaced = (items @ x for x in (~valid, diverges, ~valid & ~tabulated))
+        if faulty:
+            message = (
+                f"spline_full's series is no distribution for {faulty - diverging} and diverges "
+                f"for {diverging} of {items.sum()} items{first}. It was mended for "
+                f"{faulty - replaced} and replaced by spline_plugin for {replaced}; the demand's "
+                f"valid, diverges and plugin say which. {arg('method', 'smooth')} always gives a "
+                "distribution"
+            )
+            warn(message, SeriesWarning)
 
     def _look_up(self, rows: Array, k: Array) -> Level:
         xp = namespace(self, rows, k)

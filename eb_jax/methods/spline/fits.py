@@ -13,7 +13,7 @@ from eb_jax.core.audience import arg, item_name
 from eb_jax.core.batching import bucket, map_chunks, take, widen
 from eb_jax.core.checks import as_counts, require_positive
 from eb_jax.core.derivatives import not_differentiable
-from eb_jax.core.errors import InputError, warn
+from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array, float64, is_traced, namespace
 from eb_jax.core.records import static
 from eb_jax.distributions.demand import Demand
@@ -25,7 +25,6 @@ from eb_jax.methods.spline.demand import (
     Question,
     SeriesDemand,
     SeriesLaw,
-    SeriesWarning,
     mend,
     sum_series,
 )
@@ -150,7 +149,8 @@ class FullSplineFit(SplineFit, kw_only=True):
         )
         demand = SeriesDemand(law, index)
         if not is_traced(law) and not law.valid.all():
-            warn(_faults(demand), SeriesWarning)
+            first = f" (first: {item_name(demand.valid.argmin())})"
+            law.warn_of_faults(np.bincount(index.ravel(), minlength=len(summed)), first)
         return demand
 
     def _questions(self, cases: Cases) -> tuple[Question, Array, Array]:
@@ -179,14 +179,3 @@ def _negative_binomials(plugin: Mixture, cases: Cases, where: Array) -> Mixture:
 
 def use_a_prior() -> str:
     return f"{arg('method', 'smooth')} and {arg('method', 'npmle')} take any exposures"
-
-
-def _faults(demand: SeriesDemand) -> str:
-    faulty, diverging, replaced = ~demand.valid, demand.diverges.sum(), demand.plugin.sum()
-    return (
-        f"spline_full's series is no distribution for {faulty.sum() - diverging} and diverges for "
-        f"{diverging} of {faulty.size} items (first: {item_name(faulty.argmax())}). It was mended "
-        f"for {faulty.sum() - replaced} and replaced by spline_plugin for {replaced}; the demand's "
-        f"valid, diverges and plugin say which. {arg('method', 'smooth')} always gives a "
-        "distribution"
-    )

@@ -15,7 +15,7 @@ from eb_jax.core.devices import accelerator_shapes
 from eb_jax.core.errors import InputError
 from eb_jax.core.histogram import Histogram
 from eb_jax.core.precision import Array, is_traced, namespace
-from eb_jax.methods.protocol import Method
+from eb_jax.methods.protocol import Method, staged, without_blanks
 from eb_jax.methods.result import Fit
 from eb_jax.methods.spline.basis import LAST_DEFAULT_KNOT, default_knots, features, tail_start
 from eb_jax.methods.spline.fits import FullSplineFit, SplineFit, use_a_prior
@@ -64,18 +64,24 @@ class Spline(Method):
         return "spline_full" if self.full else "spline_plugin"
 
     @property
-    def _traceable(self) -> bool:
-        return not self.full  # the series is no mixture, and warns of its faults
+    def _bulk(self) -> int:
+        return 4 if self.full else 1
 
     def _fit_batch(self, data: Histogram) -> Fit:
         default = isinstance(self.knots, int)
-        return self._fit(data, LAST_DEFAULT_KNOT if default else math.ceil(np.max(self.knots)))
+        reach = LAST_DEFAULT_KNOT if default else math.ceil(np.max(self.knots))
+        return self._fit(data, reach=reach)
 
-    def _doublings(self, data: Histogram) -> Array:
-        return (tail_start(self._knots(data))[:, None] > _FEWEST_CELLS * 8 ** np.arange(5)).sum(1)
+    def _prepare(self, data: Histogram) -> Fit:
+        data, start = self._latest_tail(data)
+        return self._fit(data, reach=bucket(int(np.asarray(start)), 32, 4))
 
-    def _fit_fixed(self, data: Histogram, doublings: int) -> tuple[Fit, Array]:
-        return self._fit(data, _FEWEST_CELLS * 8**doublings), np.zeros(len(data.counts), bool)
+    def _finish(self, data: Histogram, prepared: Fit) -> Fit:
+        return prepared
+
+    @staged
+    def _latest_tail(self, data: Histogram) -> tuple[Histogram, Array]:
+        return without_blanks(data), tail_start(self._knots(data)).max()
 
     def _knots(self, data: Histogram) -> Array:
         if isinstance(self.knots, int):
@@ -83,7 +89,8 @@ class Spline(Method):
         xp = namespace(data)
         return xp.tile(xp.array(self.knots), (len(data.counts), 1))
 
-    def _fit(self, data: Histogram, reach: int) -> Fit:
+    @staged
+    def _fit(self, data: Histogram, *, reach: int) -> Fit:
         xp, items = namespace(data), data.weights.sum(axis=1)
         shared = ((data.exposure == data.exposure[:, :1]) | (data.weights == 0)).all(axis=1)
         if xp is np and not shared.all():

@@ -1,6 +1,7 @@
-"""Catalogues that the device's tables cannot hold, planned item by item as a user would.
+"""Catalogues planned item by item, as a user would.
 
-That is the way of counts or quantities beyond the tables, and of methods that cannot be traced.
+That is the way of counts beyond MAX_KERNEL_COUNT, of methods that cannot be traced, and on a CPU
+of catalogues that are mostly best-sellers.
 """
 
 import functools
@@ -9,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from eb_jax.core.arrays import Bools, Floats, Ints
-from eb_jax.core.batching import fixed_lanes, map_chunks, widen
+from eb_jax.core.batching import map_chunks, widen
 from eb_jax.core.histogram import histogram
 from eb_jax.decisions.newsvendor import evaluate, newsvendor
 from eb_jax.methods.fitting import fit, fit_histograms
@@ -38,8 +39,7 @@ def totals_by_item(
     for column, method in enumerate(methods):
         plan = outcome = best
         if method is not None:
-            with fixed_lanes():
-                fits = fit_histograms(summaries, method)
+            fits = fit_histograms(summaries, method)
             plan = newsvendor(fits.predict(counts, design.horizon), *prices)
             outcome = evaluate(plan.quantity, truth, *prices)
             converged[:, column] = fits.converged

@@ -8,12 +8,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from eb_jax.core.histogram import Histogram
+from eb_jax.core.histogram import Resident
 from eb_jax.core.precision import Array
 
 BLOCK = 1024  # items drawn from one key, and summed together
 HIGHEST_QUANTILE = 1 - 2e-9  # of the counts drawn
-BYTES_PER_ITEM = 10
+BYTES_PER_ITEM = 12
+TALLIED = 256  # counts below the last of these are tallied, and those from it on are listed
+_NO_COUNT = np.int32(2**31 - 1)
 _BITS_OF_ONE = np.uint64(0x3FF << 52)
 
 
@@ -29,8 +31,9 @@ class Drawn(NamedTuple):
 
     items: Items
     tallies: Array  # (runs, sizes, counts); the last count stands for all higher ones too
-    distinct: Array  # (runs, sizes)
-    largest: Array  # (runs, sizes)
+    distinct: Array  # (runs, sizes), among the counts below the last
+    largest: Array  # (runs, sizes), likewise
+    large: Array  # (runs, sizes): how many items have the last count or more
 
 
 def blocks_in(items: int) -> int:
@@ -100,44 +103,76 @@ def draw(
     # Each item is tallied once, under the smallest size that includes it.
     place = jnp.arange(blocks * BLOCK).reshape(blocks, BLOCK)
     segment = jnp.searchsorted(jnp.sort(sizes), place, side="right", method="compare_all")
-    cells = (sizes.size + 1) * cdf.size
+    kept = min(cdf.size, TALLIED)
+    cells = (sizes.size + 1) * kept
 
     def draw_tile(step: jax.Array, state: tuple[Items, Array]) -> tuple[Items, jax.Array]:
         run, block = jnp.divmod(step * tile + jnp.arange(tile), blocks)
         chance, share = uniforms(seed, prior, runs[run], block).swapaxes(0, 1)
         chance = jnp.minimum(chance, HIGHEST_QUANTILE)
         counts = bisect(cdf, jnp.zeros(chance.shape, jnp.int32), cdf.size, lambda at: at < chance)
-        new = Items(counts.astype(jnp.int16), cost[0] + (cost[1] - cost[0]) * share)
+        new = Items(counts, cost[0] + (cost[1] - cost[0]) * share)
         items = jax.tree.map(
             lambda whole, part: jax.lax.dynamic_update_slice_in_dim(whole, part, step * tile, 0),
             state[0],
             new,
         )
-        cell = run[:, None] * cells + segment[block] * cdf.size + counts
+        cell = run[:, None] * cells + segment[block] * kept + jnp.minimum(counts, kept - 1)
         return items, state[1].at[cell].add(1, mode="drop", wrap_negative_indices=False)
 
     shape = runs.size * blocks + -runs.size * blocks % tile, BLOCK
     empty = (
-        Items(jnp.zeros(shape, jnp.int16), jnp.zeros(shape)),
+        Items(jnp.zeros(shape, jnp.int32), jnp.zeros(shape)),
         jnp.zeros(runs.size * cells, jnp.int32),
     )
     steps = -(-jnp.sum(runs >= 0) * blocks // tile)
     items, tallies = jax.lax.fori_loop(0, steps, draw_tile, empty)
-    tallies = tallies.reshape(runs.size, -1, cdf.size).cumsum(axis=1)[:, sizes.argsort().argsort()]
-    largest = jnp.where(tallies > 0, jnp.arange(cdf.size), 0).max(axis=2)
-    return Drawn(items, tallies, jnp.count_nonzero(tallies, axis=2), largest)
+    tallies = tallies.reshape(runs.size, -1, kept).cumsum(axis=1)[:, sizes.argsort().argsort()]
+    seen = tallies[..., :-1] > 0
+    largest = (seen * jnp.arange(kept - 1)).max(axis=2)
+    return Drawn(items, tallies, seen.sum(axis=2), largest, tallies[..., -1])
+
+
+def of_runs(column: jax.Array, places: Array, blocks: int, drawn: int) -> jax.Array:
+    """(places, items) from the first `blocks` of the `drawn` that each run has."""
+    return column[places[:, None] * drawn + np.arange(blocks)].reshape(places.size, -1)
+
+
+@functools.partial(jax.jit, static_argnames=("blocks", "drawn", "room"))
+def large_counts(
+    items: Items, places: jax.Array, size: jax.Array, *, blocks: int, drawn: int, room: int
+) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """Each run's counts beyond the tallies, sorted; how many are distinct; and the largest."""
+    counts = of_runs(items.counts, places, blocks, drawn)
+    large = (counts >= TALLIED - 1) & (jnp.arange(counts.shape[1]) < size)
+    at = np.arange(places.size)[:, None], jnp.where(large, large.cumsum(1, jnp.int32) - 1, room)
+    listed = jnp.full((places.size, room), _NO_COUNT).at[at].set(counts, mode="drop").sort()
+    real = listed * (listed < _NO_COUNT)
+    return listed, (jnp.diff(real, prepend=0) > 0).sum(axis=1), real.max(axis=1)
 
 
 @functools.partial(jax.jit, static_argnames="rows")
 def histograms(
-    tallies: jax.Array, places: jax.Array, size: jax.Array, exposure: jax.Array, *, rows: int
-) -> tuple[Histogram, jax.Array]:
+    tallies: jax.Array,
+    large: jax.Array | None,
+    places: jax.Array,
+    size: jax.Array,
+    exposure: jax.Array,
+    *,
+    rows: int,
+) -> tuple[Resident, jax.Array]:
     """One size of the runs at `places` in a chunk, blank where that is -1; and each count's row."""
-    tallies = jnp.where(places[:, None] >= 0, tallies[places, size], 0)
-    row_of = jnp.cumsum(tallies > 0, axis=1, dtype=jnp.int32) - 1
-    at = jnp.arange(places.size)[:, None], jnp.where(tallies > 0, row_of, rows)
-    counts, weights = (
-        jnp.zeros((places.size, rows)).at[at].set(column.astype(float), mode="drop")
-        for column in (jnp.broadcast_to(jnp.arange(tallies.shape[1]), tallies.shape), tallies)
-    )
-    return Histogram(counts, jnp.where(weights > 0, exposure, 0.0), weights), jnp.maximum(row_of, 0)
+    kept, weights = tallies.shape[2], tallies[places, size, :-1]
+    counts = jnp.broadcast_to(jnp.arange(kept - 1), weights.shape)
+    if large is not None:
+        counts = jnp.hstack([counts, large[places]])
+        weights = jnp.hstack([weights, large[places] < _NO_COUNT])
+    weights *= places[:, None] >= 0
+    new = (weights > 0) & (jnp.diff(counts, prepend=-1) > 0)
+    row_of = jnp.cumsum(new, axis=1, dtype=jnp.int32) - 1
+    at = jnp.arange(places.size)[:, None], jnp.where(weights > 0, row_of, rows)
+    blank = jnp.zeros((places.size, rows))
+    counts = blank.at[at].set(counts.astype(float), mode="drop")
+    weights = blank.at[at].add(weights.astype(float), mode="drop")
+    data = Resident(counts, jnp.where(weights > 0, exposure, 0.0), weights)
+    return data, row_of[:, np.minimum(np.arange(kept), kept - 2)].clip(0)

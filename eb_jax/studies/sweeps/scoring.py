@@ -2,7 +2,7 @@
 
 All items share one exposure, so those with one count share a demand. An item's best quantity is
 then a search for its cost in that count's row of a table, and what it earns is an entry of the
-same table under the true prior.
+same table under the true prior. Items that fall off the tables are left to `best_sellers`.
 """
 
 import functools
@@ -10,24 +10,26 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
-from eb_jax.core.likelihood import log_ratio
+from eb_jax.core.histogram import Histogram
 from eb_jax.core.precision import Array
-from eb_jax.distributions.mixture import Mixture
+from eb_jax.distributions.law import Law
 from eb_jax.studies.sweeps.catalogues import BLOCK, Items, bisect, entries
 
-# Chances are built up from that of no demand, which underflows at a mean of about 700.
-MAX_LEVELS = 512
+MAX_LEVELS = 512  # short of where `Mixture.table` underflows
 # What is summed over a catalogue's items, for each fixed cost.
 TOTALS = "profit_where_oracle_stocks", "profit_elsewhere", "items_stocked", "units_stocked"
 
 
 class SweepPrices(NamedTuple):
-    """The prices that all items share."""
+    """The prices and times that all items share."""
 
     revenue: Array
     lowest_cost: Array
     fixed_cost: Array  # (fixed costs,)
+    exposure: Array
+    horizon: Array
 
 
 class DemandTable(NamedTuple):
@@ -39,68 +41,77 @@ class DemandTable(NamedTuple):
     most: Array  # (...): the best quantity at the lowest cost; `levels` if that is off the table
 
 
-@functools.partial(jax.jit, static_argnames="levels")
-def tabulate(demand: Mixture, terms: SweepPrices, *, levels: int) -> DemandTable:
-    """By the recurrence of negative binomial chances, in a loop whose length is known.
-
-    Panjer (1981), "Recursive evaluation of a family of compound distributions".
-    """
-    weights, means, dispersions = (jnp.moveaxis(part, -1, 0) for part in jax.tree.leaves(demand))
-    base = means / (1 + dispersions * means)
-
-    def step(state: tuple[Array, ...], level: Array) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
-        masses, cdf, sales = state
-        cdf = jnp.minimum(cdf + masses.sum(axis=0), 1.0)
-        masses *= base * (1 + dispersions * level) * (1 / (level + 1))
-        return (masses, cdf, sales + (1 - cdf)), (1 - cdf, sales)
-
-    zero, level = jnp.zeros(means.shape[1:]), jnp.arange(levels, dtype=float)
-    start = weights * jnp.exp(log_ratio(0.0, means, dispersions)), zero, zero
-    sf, sales = (jnp.moveaxis(part, 0, -1) for part in jax.lax.scan(step, start, level)[1])
-    per_unit = (terms.revenue * sales[..., None, 1:] - terms.fixed_cost[:, None]) / level[1:]
-    most = jnp.sum(~(sf <= terms.lowest_cost / terms.revenue), axis=-1)
+def tabulate(demand: Law, rows: Array, terms: SweepPrices, levels: int) -> DemandTable:
+    """The given rows, of any shape, in traced code."""
+    sf, sales = (part.reshape(*rows.shape, levels) for part in demand.table(rows.ravel(), levels))
+    returns = terms.revenue * sales[..., None, 1:] - terms.fixed_cost[:, None]
     # Where sales are certain, rounding must not make a cost equal to the revenue pay.
-    return DemandTable(sf, sales, jnp.minimum(per_unit.max(axis=-1), terms.revenue), most)
+    cutoff = jnp.minimum((returns / np.arange(1, levels)).max(axis=-1), terms.revenue)
+    return DemandTable(sf, sales, cutoff, jnp.sum(~(sf <= terms.lowest_cost / terms.revenue), -1))
 
 
-def level_bound(demand: Mixture, break_even: jax.Array) -> jax.Array:
-    """A level that no best quantity exceeds, by Cantelli's inequality."""
-    weights, means, dispersions = jax.tree.leaves(demand)
-    mean = jnp.sum(weights * means, axis=-1)
-    spread = means * (1 + dispersions * means) + (means - mean[..., None]) ** 2
-    odds = jnp.maximum(1 / break_even - 1, 0.0)
-    return mean + jnp.sqrt(odds * jnp.sum(weights * spread, axis=-1))
+class Decisions(NamedTuple):
+    """What a method believes at each count of each catalogue; unlisted counts are never stocked."""
+
+    sf: Array  # (places, counts, levels)
+    cutoff: Array  # (places, counts, fixed costs)
+    listed: Array  # (places, counts)
 
 
-@functools.partial(jax.jit, static_argnames=("blocks", "drawn", "tile", "levels"))
+@functools.partial(jax.jit, static_argnames="levels")
+def decide(
+    demand: Law | None,
+    data: Histogram,
+    row_of: jax.Array,
+    truth: DemandTable,
+    terms: SweepPrices,
+    *,
+    levels: int,
+) -> tuple[Decisions, jax.Array]:
+    """Also, (2, places): how many items are not listed, and how many more levels would list.
+
+    `demand` has a row for each of the histograms', or is None for the oracle.
+    """
+    (places, counts), rows = row_of.shape, data.counts.shape[1]
+    each = np.arange(places)[:, None]
+    if demand is None:
+        table = jax.tree.map(lambda part: jnp.broadcast_to(part, (places, *part.shape)), truth)
+    else:
+        table = tabulate(demand, each * rows + np.arange(min(rows, counts)), terms, levels)
+        table = jax.tree.map(lambda part: part[each, row_of], table)
+    known = truth.most < MAX_LEVELS
+    listed = known & (table.most < levels)
+    count = jnp.minimum(data.counts, counts - 1).astype(int)
+    items = jnp.stack([~listed, known & ~listed])[:, each, count] * data.weights
+    cutoff = jnp.where(listed[..., None], table.cutoff, -jnp.inf)
+    return Decisions(table.sf[..., :levels], cutoff, listed), items.sum(axis=2)
+
+
+@functools.partial(jax.jit, static_argnames=("blocks", "drawn", "tile"))
 def score(
     items: Items,
     places: Array,
     size: Array,
-    believed: DemandTable,
-    row_of: Array | None,
+    believed: Decisions,
     truth: DemandTable,
     terms: SweepPrices,
     *,
     blocks: int,
     drawn: int,
     tile: int,
-    levels: int,
 ) -> Array:
     """(places, fixed costs, TOTALS) over the first `size` items of the runs at `places`.
 
-    `believed` is (places, rows), with `row_of` each count; or, without that, the truth itself.
     Each run has `drawn` blocks, of which `blocks` hold these items. `places` is padded with -1.
     """
+    _, kept, levels = believed.sf.shape
     sf, cutoff = believed.sf.ravel(), believed.cutoff.reshape(-1, terms.fixed_cost.size)
 
     def score_block(catalogue: jax.Array, block: jax.Array) -> jax.Array:
         counts, cost = (column[places[catalogue] * drawn + block] for column in items)
-        row = counts = counts.astype(jnp.int32)
-        if row_of is not None:
-            row = entries(row_of.ravel(), catalogue * row_of.shape[1] + counts)
-            row += catalogue * believed.sf.shape[1]
-        first, break_even = row * believed.sf.shape[-1], cost / terms.revenue
+        counts = jnp.minimum(counts, kept - 1)
+        row = catalogue * kept + counts
+        first, break_even = row * levels, cost / terms.revenue
         quantity = bisect(sf, first, levels, lambda chance: chance > break_even) - first
         sales = entries(truth.sales.ravel(), counts * MAX_LEVELS + quantity)
         profit = terms.revenue * sales - cost * quantity - terms.fixed_cost[:, None]

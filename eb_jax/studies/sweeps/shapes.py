@@ -1,16 +1,18 @@
 """How much of a sweep a device holds at once. Only these widths tell a CPU from an accelerator."""
 
+from eb_jax.core.arrays import Bools, Floats
 from eb_jax.core.batching import bucket, snug
 from eb_jax.core.devices import accelerator_shapes, device_memory
-from eb_jax.studies.sweeps.catalogues import BLOCK, BYTES_PER_ITEM, blocks_in
+from eb_jax.studies.sweeps.catalogues import BLOCK, BYTES_PER_ITEM, TALLIED, blocks_in
 from eb_jax.studies.sweeps.design import SweepDesign
 from eb_jax.studies.sweeps.scoring import MAX_LEVELS
 
 _CPU_RUNS, _CPU_ITEMS, _CPU_TILE = 64, 2**22, 8
 # A chunk's items, a batch of its fits and a tile's temporaries each get this share of the memory.
 _SHARE = 1 / 4
-_BYTES_PER_TALLY = 16 * MAX_LEVELS
-_BYTES_PER_ROW = 2**13  # of a histogram, before doubling: its posteriors and its row of a table
+_BYTES_PER_TALLY = 32 * TALLIED
+_BYTES_PER_ROW = 2**13  # of a histogram: its posteriors
+_BYTES_PER_TABLE = 2**10  # for each count, at the usual number of levels
 _BYTES_PER_SUM = 64  # for each item and fixed cost
 
 
@@ -26,14 +28,25 @@ def runs_per_chunk(design: SweepDesign) -> int:
     return most if traceable else min(most, _CPU_RUNS)
 
 
-def fits_per_call(waiting: int, capacity: int, rows: int, doublings: int) -> int:
+def fits_per_call(waiting: int, capacity: int, rows: int, bulk: int) -> int:
     """The width of a batch of fits. A CPU's is fixed, so that it compiles once."""
     if not accelerator_shapes():
-        return max(2, _CPU_RUNS * 32 // (rows << doublings))
-    most = max(1, int(_SHARE * device_memory()) // ((rows << doublings) * _BYTES_PER_ROW))
-    most = min(most, (2**31 - 1) // (rows * MAX_LEVELS))  # `score` indexes their tables in int32
+        return max(2, _CPU_RUNS * 32 // (rows * bulk))
+    each = rows * bulk * _BYTES_PER_ROW + _BYTES_PER_TABLE * min(2 * rows, TALLIED)
+    most = max(1, int(_SHARE * device_memory()) // each)
+    most = min(most, (2**31 - 1) // (TALLIED * MAX_LEVELS))  # `score` indexes tables in int32
     share = -(-waiting // -(-waiting // most))
     return min(capacity, most, bucket(share, 16, 4) if share <= 256 else snug(share))
+
+
+def unlisted_per_call(items: int) -> int:
+    """How many best-sellers to search for at once."""
+    return min(bucket(items, 256, 4), 4096) if accelerator_shapes() else 32
+
+
+def too_many_unlisted(items: Floats, rows: int) -> Bools:
+    """Where many of them share each count, a CPU gains from the tables of `newsvendor`."""
+    return (items > max(8 * rows, 1024)) & (not accelerator_shapes())
 
 
 def blocks_per_step(blocks: int, fixed_costs: int = 1) -> int:

@@ -5,37 +5,38 @@ needs, so that no catalogue's result depends on its neighbours', and it collects
 """
 
 import itertools
-from collections import defaultdict
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 
-from eb_jax.core.arrays import Floats, Ints
-from eb_jax.core.batching import bucket, take
+from eb_jax.core.arrays import Bools, Floats, Ints
+from eb_jax.core.batching import bucket
+from eb_jax.core.errors import ConvergenceWarning, warn
 from eb_jax.core.histogram import Histogram, padded_rows
+from eb_jax.core.likelihood import MAX_KERNEL_COUNT
 from eb_jax.core.precision import Array, to_numpy
-from eb_jax.core.snapshot import Snapshot
-from eb_jax.methods.fitting import fit_histograms
-from eb_jax.methods.protocol import Method
+from eb_jax.distributions.law import Law
+from eb_jax.methods.npmle.driver import COARSE_ROWS
+from eb_jax.methods.protocol import Method, staged
+from eb_jax.methods.result import Fit
 from eb_jax.studies.sweeps import shapes
+from eb_jax.studies.sweeps.best_sellers import add_unlisted, find_unlisted
 from eb_jax.studies.sweeps.by_item import ITEMS_AT_ONCE, totals_by_item
-from eb_jax.studies.sweeps.catalogues import blocks_in, draw, histograms
+from eb_jax.studies.sweeps.catalogues import blocks_in, draw, histograms, large_counts
 from eb_jax.studies.sweeps.design import SweepDesign
-from eb_jax.studies.sweeps.forecasts import first_doublings, forecast
-from eb_jax.studies.sweeps.scoring import MAX_LEVELS, TOTALS, DemandTable, score, tabulate
+from eb_jax.studies.sweeps.scoring import MAX_LEVELS, TOTALS, decide, score
 from eb_jax.studies.sweeps.table import as_scores
 from eb_jax.studies.sweeps.truth import Truth
 
 _FEWEST_LEVELS = 32
-_MOST_DOUBLINGS = 4
 
 
 class Chunk:
     """Some runs of one prior, drawn into arrays with room for `capacity` runs.
 
     A run's `place` is its position in the chunk. A `size` is a position in the design's sizes, and
-    a `column` one in `methods`. Totals are NaN until they are known. A fit that overflows its
-    arrays is done again in arrays of twice the size.
+    a `column` one in `methods`. Totals are NaN until they are known.
     """
 
     def __init__(
@@ -53,8 +54,10 @@ class Chunk:
             blocks=self.blocks,
             tile=shapes.blocks_per_step(capacity * self.blocks),
         )
-        self.distinct, self.largest = (np.asarray(part)[: len(runs)] for part in summary)
-        # The oracle comes first, since every score needs it.
+        self.distinct, self.largest, self.large = (
+            np.asarray(part)[: len(runs)] for part in summary
+        )
+        # The oracle comes first, since every gap needs it.
         self.methods = [None, *(each for each in design.methods.values() if each is not None)]
         shape = len(runs), len(design.sizes), len(self.methods)
         self.totals = np.full((*shape, len(design.fixed_cost), len(TOTALS)), np.nan)
@@ -71,64 +74,68 @@ class Chunk:
         return as_scores(self.totals[asked], self.totals[:, :, :1], self.converged[asked], items)
 
     def _plan_on_device(self, size: int) -> None:
-        most = self.truth.most[self.largest[:, size]]
-        if not (places := np.flatnonzero(most < MAX_LEVELS)).size:
-            return
-        every, levels = _padded(places, self.capacity), _levels(most[places])
-        self.totals[places, size, 0] = self._score(every, size, self.truth.demand, None, levels)
-        widths = [padded_rows(rows) for rows in self.distinct[places, size].tolist()]
-        for column, method in enumerate(self.methods):
-            if method is not None and method._traceable:
-                catalogues = self.tallies, every, size, self.design.exposure
-                starts = first_doublings(Snapshot(method), *catalogues)
-                waiting: dict[Any, list[Any]] = defaultdict(list)
-                for place, doublings, width in zip(
-                    places, np.asarray(starts), widths, strict=False
-                ):
-                    waiting[int(doublings), width].append(place)
-                self._plan_in_batches(waiting, size, column)
-
-    def _plan_in_batches(self, waiting: dict[Any, list[int]], size: int, column: int) -> None:
-        """`waiting` has the places for each (doublings, rows)."""
-        while waiting and min(waiting)[0] <= _MOST_DOUBLINGS:
-            doublings, rows = min(waiting)
-            group = np.array(waiting.pop((doublings, rows)))
-            width = shapes.fits_per_call(group.size, self.capacity, rows, doublings)
+        distinct, large, highest = self.distinct[:, size], None, 0
+        if most := int(self.large[:, size].max()):
+            every, items = np.arange(self.capacity), self.design.sizes[size]
+            room = bucket(most, 128, 4)
+            large, *found = large_counts(self.items, every, items, **self._blocks(size), room=room)
+            more, highest = (np.asarray(part)[: len(self.runs)] for part in found)
+            distinct = distinct + more
+        widths = np.array([padded_rows(rows) for rows in distinct.tolist()])
+        feasible = (highest <= MAX_KERNEL_COUNT) & (widths <= 4 * COARSE_ROWS)
+        for (column, method), rows in itertools.product(
+            enumerate(self.methods), np.unique(widths[feasible]).tolist()
+        ):
+            if method is not None and not method._traceable:
+                continue
+            group, bulk = np.flatnonzero(feasible & (widths == rows)), getattr(method, "_bulk", 1)
+            width = shapes.fits_per_call(group.size, self.capacity, rows, bulk)
             for batch in np.split(group, range(width, group.size, width)):
-                if overflowed := self._plan(_padded(batch, width), size, column, rows, doublings):
-                    waiting.setdefault((doublings + 1, rows), []).extend(overflowed)
+                places, exposure = _padded(batch, width), self.design.exposure
+                data, row_of = histograms(self.tallies, large, places, size, exposure, rows=rows)
+                demand, converged = self._forecast(method, data, batch.size)
+                self.totals[batch, size, column] = self._score(places, size, demand, data, row_of)
+                self.converged[batch, size, column] = converged
 
-    def _plan(self, places: Ints, size: int, column: int, rows: int, doublings: int) -> list[int]:
-        """Fit, decide and score one batch. Returns the places whose fits overflowed."""
-        method, batch, terms = self.methods[column], places[places >= 0], self.truth.terms
-        assert method is not None
-        data, row_of = histograms(self.tallies, places, size, self.design.exposure, rows=rows)
-        break_even = self.design.cost[0] / self.design.revenue
-        demand, *flags = forecast(
-            Snapshot(method), data, self.design.horizon, break_even, doublings
-        )
-        converged, overflowed, bound = (np.asarray(flag)[: batch.size] for flag in flags)
-        levels = _levels(bound)
-        believed = tabulate(demand, terms, levels=levels)
-        totals = self._score(places, size, believed, row_of, levels)
-        totals[overflowed] = np.nan
-        if not (bound < MAX_LEVELS - 1).all():  # only the table can tell whether it was long enough
-            totals[np.asarray(believed.most)[: batch.size].max(axis=1) == levels] = np.nan
-        self.totals[batch, size, column], self.converged[batch, size, column] = totals, converged
-        if (failed := np.flatnonzero(~converged & ~overflowed)).size:
-            _warn(method, take(to_numpy(data), failed[0]))
-        return batch[overflowed].tolist()
+    def _forecast(
+        self, method: Method | None, data: Histogram, used: int
+    ) -> tuple[Law | None, Bools]:
+        """The demand of each row, and whether each of the first `used` fits converged."""
+        if method is None:
+            return None, np.ones(used, bool)
+        prepared = method._prepare(data)
+        demand, converged = _predict(method, data, prepared, self.design.horizon)
+        demand.warn_of_faults(data.weights)
+        if not (converged := np.asarray(converged)[:used]).all():
+            failed = to_numpy(_whole_fit(method, data, prepared))[np.flatnonzero(~converged)]
+            warn(f"{method.name} did not converge: {method._advice(failed)}", ConvergenceWarning)
+        return demand, converged
 
     def _score(
-        self, places: Ints, size: int, table: DemandTable, row_of: Array, levels: int
+        self, places: Ints, size: int, demand: Law | None, data: Histogram, row_of: Array
     ) -> Floats:
-        items, truth = self.design.sizes[size], self.truth
+        """The totals of one batch; NaN where they are better found item by item."""
+        items, truth, real = self.design.sizes[size], self.truth, places >= 0
+        levels = bucket(truth.most[self.largest[places[real], size]].max() + 1, _FEWEST_LEVELS)
+        while True:
+            believed, left = decide(demand, data, row_of, truth.demand, truth.terms, levels=levels)
+            unlisted, beyond = np.asarray(left)
+            if not beyond.any() or levels == MAX_LEVELS:
+                break
+            levels *= 2
         tile = shapes.blocks_per_step(places.size * blocks_in(items), len(self.design.fixed_cost))
-        arrays = self.items, places, items, table, row_of, truth.demand, truth.terms
-        totals = score(
-            *arrays, blocks=blocks_in(items), drawn=self.blocks, tile=tile, levels=levels
-        )
-        return np.asarray(totals)[places >= 0]
+        blocks, tables = self._blocks(size), (believed, truth.demand, truth.terms)
+        totals = score(self.items, places, items, *tables, **blocks, tile=tile)
+        spared = shapes.too_many_unlisted(unlisted, data.counts.shape[1])
+        if count := int(unlisted[~spared].sum()):
+            searched = np.where(spared, -1, places)
+            found = find_unlisted(self.items, searched, items, believed.listed, **blocks)
+            for first in range(0, count, step := shapes.unlisted_per_call(count)):
+                totals = add_unlisted(totals, found, first + np.arange(step), data, demand, truth)
+        return np.where(spared[:, None, None], np.nan, np.asarray(totals))[real]
+
+    def _blocks(self, size: int) -> dict[str, int]:
+        return {"blocks": blocks_in(self.design.sizes[size]), "drawn": self.blocks}
 
     def _finish_by_item(self, size: int) -> None:
         items, missing = self.design.sizes[size], np.isnan(self.totals[:, size]).any(axis=(2, 3))
@@ -142,14 +149,18 @@ class Chunk:
                 self.totals[cells], self.converged[cells] = found
 
 
-def _warn(method: Method, data: Histogram) -> None:
-    """A fit from the host warns with the method's own advice, which needs more than a flag."""
-    fit_histograms([take(data, data.weights > 0)], method)
+@staged
+def _predict(method: Method, data: Histogram, prepared: Any, horizon: Array) -> tuple[Law, Array]:
+    fit = method._finish(data, prepared)
+    # Padding asks about the first count again. The count 0 might be one that the fit rules out.
+    counts = jnp.where(data.weights > 0, data.counts, data.counts[:, :1])
+    return fit.replace(exposure=data.exposure[:, 0]).predict(counts, horizon).law, fit.converged
+
+
+@staged
+def _whole_fit(method: Method, data: Histogram, prepared: Any) -> Fit:
+    return method._finish(data, prepared)
 
 
 def _padded(numbers: Ints, size: int) -> Ints:
     return np.concatenate([numbers, np.full(size - len(numbers), -1)])
-
-
-def _levels(most: np.ndarray) -> int:
-    return bucket(int(np.fmin(most.max() + 2, MAX_LEVELS)), _FEWEST_LEVELS)

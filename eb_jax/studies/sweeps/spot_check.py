@@ -26,9 +26,7 @@ def changed_methods(
 
     A few runs are repeated, and then every run of the `suspects`.
     """
-    # A sampler magnifies rounding, so what is fitted from the host is left out.
-    compiled = [label for label, each in design.methods.items() if each is None or each._traceable]
-    changed = _changed(design, saved, capacity, compiled, min(_RUNS, capacity))
+    changed = _changed(design, saved, capacity, list(design.methods), min(_RUNS, capacity))
     return changed or _changed(design, saved, capacity, suspects, design.runs)
 
 

@@ -1,51 +1,121 @@
 """A sweep's true prior, as tables on a device."""
 
-import functools
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from eb_jax.core.batching import bucket, pad
+from eb_jax.core.batching import bucket, pad, snug
+from eb_jax.core.likelihood import MAX_KERNEL_COUNT, log_pmf, log_ratio
 from eb_jax.core.precision import Array
-from eb_jax.distributions.mixture import Mixture
-from eb_jax.studies.sweeps.catalogues import HIGHEST_QUANTILE
+from eb_jax.distributions.mixture import Mixture, normalise
+from eb_jax.distributions.priors import DiscretePrior, Prior
+from eb_jax.methods.protocol import staged
+from eb_jax.studies.sweeps.catalogues import HIGHEST_QUANTILE, TALLIED
 from eb_jax.studies.sweeps.design import SweepDesign
 from eb_jax.studies.sweeps.scoring import MAX_LEVELS, DemandTable, SweepPrices, tabulate
 
 _SMALLEST_TAIL = 1e-9  # the tables hold 1 - cdf, which has few digits left below this
+_NEGLIGIBLE = 1e-17  # a component's weight, over the smallest chance that a decision turns on
+_STRETCH, _STRETCHES = 256, 8  # counts reached by recurrence from one chance, and such in a call
 
 
 class Truth(NamedTuple):
     """What every chunk of one prior needs."""
 
-    cdf: Array  # of the count, as far as draws reach or the tables allow
-    demand: DemandTable  # given each count
+    rates: Prior
+    cdf: Array  # of the count, as far as draws reach or until past MAX_KERNEL_COUNT
+    demand: DemandTable  # given each tallied count
     terms: SweepPrices
-    most: Array  # on the host: the largest best quantity up to each count; MAX_LEVELS if unknown
+    most: Array  # on the host: the largest best quantity in the table, up to each count
 
 
 def tabulate_truth(design: SweepDesign, prior: int) -> Truth:
     """On the device in use."""
-    rates = list(design.priors.values())[prior].components()
-    rates = jax.tree.map(lambda part: pad(part, bucket(part.size, 16))[None], rates)
-    terms = jax.device_put(
-        SweepPrices(*map(np.array, (design.revenue, design.cost[0], design.fixed_cost)))
+    rates = list(design.priors.values())[prior]
+    rates = jax.tree.map(lambda part: pad(part, max(snug(part.size), 32)), rates)
+    given_terms = design.revenue, design.cost[0], design.fixed_cost, design.exposure, design.horizon
+    rates, terms = jax.device_put((rates, SweepPrices(*map(np.array, given_terms))))
+    pieces, short = [jax.device_put(np.zeros(_STRETCH * _STRETCHES))], 0
+    while short == (len(pieces) - 1) * _STRETCH * _STRETCHES and short <= MAX_KERNEL_COUNT:
+        piece, more = _extended(rates, terms, np.float64(short), pieces[-1])
+        pieces, short = [*pieces, piece], short + int(np.asarray(more))
+    size = bucket(short + 2, 64)
+    demand = _table(given(rates, np.arange(min(size, TALLIED)), terms), terms)
+    most = np.maximum.accumulate(np.asarray(demand.most) % MAX_LEVELS)
+    return Truth(rates, _joined(pieces[1:], size=size), demand, terms, most)
+
+
+def given(rates: Prior, counts: Array, terms: SweepPrices) -> Mixture:
+    """The true demand of items with these counts."""
+    return _trimmed(*_posteriors(rates, counts, terms))
+
+
+def slimmed(demand: Mixture, terms: SweepPrices) -> Mixture:
+    """Each row with only the components that matter to it."""
+    return _trimmed(*_ranked(demand, terms))
+
+
+def _trimmed(demand: Mixture, ranks: Array, most: Array) -> Mixture:
+    return _first(demand, ranks, size=bucket(int(np.asarray(most)), 32))
+
+
+@staged
+def _ranked(demand: Mixture, terms: SweepPrices) -> tuple[Mixture, Array, Array]:
+    least = _NEGLIGIBLE * jnp.minimum(terms.lowest_cost / terms.revenue, 1.0)
+    ranks = jnp.cumsum(demand.weights > least, axis=1, dtype=jnp.int32)
+    return demand, ranks, ranks.max()
+
+
+@staged
+def _first(demand: Mixture, ranks: Array, *, size: int) -> Mixture:
+    at = jax.vmap(jnp.searchsorted, (0, None))(ranks, np.arange(1, size + 1, dtype=np.int32))
+    return jax.tree.map(lambda x: jnp.take_along_axis(x, at, 1, mode="fill", fill_value=0), demand)
+
+
+@staged
+def _posteriors(rates: Prior, counts: Array, terms: SweepPrices) -> tuple[Mixture, Array, Array]:
+    prior, each = jax.tree.map(lambda part: part[None], rates.components()), jnp.ones(counts.size)
+    if isinstance(rates, DiscretePrior):  # a quadrature's thousands of atoms need no gamma function
+        logs = jnp.log(prior.weights) + log_ratio(counts[:, None], prior.means * terms.exposure)
+        posterior = Mixture(*jnp.broadcast_arrays(normalise(logs)[0], prior.means, 0.0))
+    else:
+        posterior, _ = prior.given(np.zeros(counts.size, int), counts, terms.exposure * each)
+    return _ranked(posterior.over(terms.horizon * each), terms)
+
+
+@staged
+def _table(demand: Mixture, terms: SweepPrices) -> DemandTable:
+    rows = np.arange(len(demand.weights))
+    table = tabulate(demand, rows, terms, MAX_LEVELS)
+    unknown = (rows == rows[-1]) | (terms.lowest_cost < _SMALLEST_TAIL * terms.revenue)
+    return table._replace(most=jnp.where(unknown, MAX_LEVELS, table.most))
+
+
+@jax.jit
+def _extended(
+    rates: Prior, terms: SweepPrices, first: jax.Array, before: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """The cdf of the counts from `first` on, and how many of them draws can pass.
+
+    Starting the recurrence afresh in each stretch keeps it clear of underflow.
+    """
+    weights, means, dispersions = jax.tree.leaves(rates.components())
+    means, starts = means * terms.exposure, first + _STRETCH * np.arange(_STRETCHES)[:, None]
+    base = means / (1 + dispersions * means)
+
+    def step(masses: jax.Array, counts: jax.Array) -> tuple[jax.Array, jax.Array]:
+        return masses * base * (1 + dispersions * counts) * (1 / (counts + 1)), masses @ weights
+
+    masses = jnp.exp(
+        log_pmf(starts, means, None if isinstance(rates, DiscretePrior) else dispersions)
     )
-    marginal = tabulate(rates.over(np.array([design.exposure])), terms, levels=MAX_LEVELS)
-    cdf = 1 - np.asarray(marginal.sf)[0]
-    counts = min(bucket(int(np.sum(cdf < HIGHEST_QUANTILE)) + 2, 64), MAX_LEVELS)
-    demand = _given_counts(rates, design.exposure, design.horizon, terms, counts=counts)
-    most = np.maximum.accumulate(np.asarray(demand.most))
-    most[0 if design.cost[0] < _SMALLEST_TAIL * design.revenue else -1 :] = MAX_LEVELS
-    return Truth(jax.device_put(cdf[:counts]), demand, terms, most)
+    chances = jax.lax.scan(step, masses, starts + np.arange(_STRETCH)[:, None, None])[1]
+    cdf = before[-1] + chances.T.cumsum()
+    return cdf, jnp.sum(cdf < HIGHEST_QUANTILE)
 
 
-@functools.partial(jax.jit, static_argnames="counts")
-def _given_counts(
-    rates: Mixture, exposure: jax.Array, horizon: jax.Array, terms: SweepPrices, *, counts: int
-) -> DemandTable:
-    each = jnp.ones(counts)
-    posterior, _ = rates.given(jnp.zeros(counts, int), jnp.arange(counts), exposure * each)
-    return tabulate(posterior.over(horizon * each), terms, levels=MAX_LEVELS)
+@staged
+def _joined(pieces: list[Array], *, size: int) -> Array:
+    return jnp.concatenate([*pieces, jnp.ones(size)])[:size]

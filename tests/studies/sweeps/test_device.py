@@ -10,13 +10,14 @@ import pytest
 from scipy import stats
 
 import eb_jax as eb
-from eb_jax.core.histogram import Histogram
 from eb_jax.methods.bayes import inference
 from eb_jax.methods.npmle import driver
+from eb_jax.methods.spline.demand import SeriesWarning
 from eb_jax.studies.sweeps import catalogues, shapes, simulation
 from eb_jax.studies.sweeps.by_item import draw_by_item
 from eb_jax.studies.sweeps.design import checked_design
 from eb_jax.studies.sweeps.table import SCORES
+from eb_jax.studies.sweeps.truth import tabulate_truth
 from experiments import reference
 from experiments.bench import device, traffic
 from tests.studies.sweeps.own_method import Moments
@@ -112,17 +113,92 @@ def test_long_sums_are_right_in_an_accelerators_shapes(accelerator):
 
 @pytest.mark.slow
 def test_only_the_runs_with_a_huge_count_are_redone(redone):
-    prior = eb.DiscretePrior([2.0, 3000.0], [0.99, 0.01])
+    prior = eb.DiscretePrior([2.0, 3000.0, 3e5], [0.97, 0.02, 0.01])
     assert_as_a_user_would_find(prior, 60, "naive", 8)
     with jax.enable_x64(True):
         counts, _ = draw_by_item(design_of(prior, 60, 8), 0, np.arange(8), 60)
     assert 0 < len(redone) < 8
-    assert sorted(redone) == np.flatnonzero(counts.max(axis=1) > 1000).tolist()
+    assert sorted(redone) == np.flatnonzero(counts.max(axis=1) > 100_000).tolist()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["naive", "npmle"])
+def test_heavy_tails_stay_on_the_device(method, redone):
+    assert_as_a_user_would_find("lognormal(1, 1.5)", 1000, method, 6)
+    assert redone == []
+
+
+@pytest.mark.slow
+def test_best_sellers_that_a_method_misjudges_are_scored_under_the_truth(redone):
+    prior = eb.GammaMixture([2.0, 3.0], [1.0, 0.004], [0.7, 0.3])
+    assert_as_a_user_would_find(prior, 200, OWN, 3, cost=(0.2, 1.1), fixed_cost=60.0)
+    assert redone == []
+
+
+@pytest.mark.slow
+def test_a_chunk_takes_no_more_memory_for_larger_counts(monkeypatch):
+    def held(top):
+        largest = []
+
+        def watched(*arguments, **settings):
+            results = stage(*arguments, **settings)
+            largest.append(max(leaf.nbytes for leaf in jax.tree.leaves(results)))
+            return results
+
+        with monkeypatch.context() as patch:
+            stage = simulation.decide
+            patch.setattr(simulation, "decide", watched)
+            prior = eb.DiscretePrior([2.0, top], [0.9, 0.1])
+            assert_as_a_user_would_find(prior, 60, "naive", 8)
+        with jax.enable_x64(True):
+            design = design_of(prior, 60, 8)
+            chunk = simulation.Chunk(design, 0, tabulate_truth(design, 0), np.arange(8), 8)
+        return max(largest), chunk.tallies.nbytes, chunk.truth.demand.sales.nbytes
+
+    assert held(600.0) == held(60_000.0)
+
+
+@pytest.mark.slow
+def test_a_cpu_tabulates_a_catalogue_of_best_sellers_and_an_accelerator_keeps_it(
+    redone, monkeypatch
+):
+    assert_as_a_user_would_find(eb.DiscretePrior(3.0, 1.0), 1100, "naive", 2, horizon=400.0)
+    assert redone == [0, 1]
+    monkeypatch.setenv("EB_JAX_SHAPES", "accelerator")
+    assert_as_a_user_would_find(eb.DiscretePrior(3.0, 1.0), 1100, "naive", 2, horizon=400.0)
+    assert redone == [0, 1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("prior", ["weibull(1.8, 4)", "gamma(2, 40)"])
+def test_the_series_is_summed_on_the_device_and_warns_of_its_faults(prior, redone):
+    with pytest.warns(SeriesWarning):
+        assert_as_a_user_would_find(prior, 300, "spline_full", 3)
+    with pytest.warns(SeriesWarning, match="no distribution for [1-9]"):
+        eb.sweep(prior, 300, "spline_full", 3, chunk_size=3, progress=False)
+    assert redone == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("prior", "inference"), [("gamma(2, 1)", "nuts"), ("gamma(1, 20)", "svi")])
+def test_bayes_is_sampled_on_the_device_as_it_is_alone(prior, inference, redone):
+    assert_as_a_user_would_find(prior, 300, eb.Bayes(inference=inference), 3)
+    assert redone == []
+
+
+@pytest.mark.slow
+def test_a_sweep_keeps_the_samplers_diagnostics_and_its_second_try(monkeypatch):
+    monkeypatch.setattr("eb_jax.methods.bayes.method._USUAL_ACCEPTANCE", 0.01)
+    assert_as_a_user_would_find("gamma(2, 1)", 300, eb.Bayes(), 3)
+    monkeypatch.setattr("eb_jax.methods.bayes.method._CAREFUL_ACCEPTANCE", np.float64(0.01))
+    with pytest.warns(eb.ConvergenceWarning, match="transitions diverged, so raise target_accept"):
+        table = eb.sweep("gamma(2, 1)", 300, "bayes", 3, progress=False)
+    assert not table["converged"].any()
 
 
 def test_simulated_items_are_not_warned_of(redone, recwarn):
     wrong = eb.Oracle(eb.DiscretePrior(2.0, 1.0))
-    prior = eb.DiscretePrior([2.0, 20.0], [0.5, 0.5])
+    prior = eb.DiscretePrior([2.0, 2e5], [0.5, 0.5])
     eb.sweep([prior], 60, [wrong], 1, cost=1e-18, progress=False)
     assert redone == [0]
     assert eb.RangeWarning not in [warning.category for warning in recwarn]
@@ -131,15 +207,24 @@ def test_simulated_items_are_not_warned_of(redone, recwarn):
 @pytest.mark.parametrize("changes", [{"horizon": 90.0}, {"cost": 1e-18}], ids=str)
 def test_quantities_beyond_the_tables_are_not_cut_short(changes, redone):
     assert_as_a_user_would_find(eb.DiscretePrior(3.0, 1.0), 60, "naive", 2, **changes)
-    assert redone
+    assert redone == []
 
 
 @pytest.mark.slow
-def test_a_fit_with_too_little_room_says_so_and_is_redone_as_a_plain_fit(redone):
-    counts = (3.0 * np.arange(12)[None]) ** 2
-    data = Histogram(counts, np.ones((1, 12)), np.ones((1, 12)))
-    with jax.enable_x64(True):
-        assert jax.jit(lambda data: eb.NPMLE()._fit_fixed(data, 0)[1])(data).all()
+def test_a_fit_with_too_little_room_says_so_and_is_redone_as_a_plain_fit(redone, monkeypatch):
+    crowded, solve = [], driver.solve
+
+    def watched(problems, *others, **settings):
+        solution = solve(problems, *others, **settings)
+        crowded.append(bool(np.any(solution.crowded)))
+        return solution
+
+    with monkeypatch.context() as patch:
+        patch.setattr(driver, "solve", watched)
+        table = eb.sweep([stats.uniform(0, 30)], 60, "npmle", 24, chunk_size=24, progress=False)
+    assert crowded[0]
+    assert not crowded[-1]
+    assert table["converged"].all()
     assert_as_a_user_would_find(stats.uniform(0, 30), 60, "npmle", 24)
     assert redone == []
 
@@ -179,7 +264,10 @@ def test_chunks_follow_the_devices_memory(accelerator, monkeypatch):
         runs = shapes.runs_per_chunk(design)
         assert runs == 1 or memory / 8 < runs * 50_000 * catalogues.BYTES_PER_ITEM < memory / 4
     monkeypatch.setattr(shapes, "device_memory", lambda: 2**40)
-    assert shapes.fits_per_call(10**6, 10**6, 32, 0) * 32 * simulation.MAX_LEVELS < 2**31
+    assert (
+        shapes.fits_per_call(10**6, 10**6, 32, 1) * catalogues.TALLIED * simulation.MAX_LEVELS
+        < 2**31
+    )
 
 
 @pytest.mark.parametrize("instances", [1, 3])
