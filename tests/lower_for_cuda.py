@@ -74,6 +74,8 @@ def use_everything():
         eb.evaluate(eb.newsvendor(demand, 1.0, costs).quantity, demand, 1.0, costs)
         demand.pmf(1)
     eb.fit(rng.poisson(2.0, 20_000), rng.uniform(1, 2, 20_000), "npmle")  # solved in stages
+    times = rng.uniform(1, 2, 2**16)  # enough cases for posteriors that are not kept
+    eb.fit(counts[0], method="gamma").predict(rng.poisson(times), exposure=times).quantile(0.5)
     eb.fit(counts[0], method="spline_full").series([1], 4)
     eb.fit_many(counts, method="bayes")[0].to_arviz()
 
@@ -100,6 +102,8 @@ def use_everything():
     terms = {"on_hand": 0, "lead_time": 1, "holding_cost": 0.2, "shortage_cost": 1.0}
     eb.replenish(fit.posterior([30, 40]), order_cost=[0, 5], min_fill_rate=0.9, **terms)
     eb.sweep("gamma(2, 1)", 100, "naive", 2, progress=False)
+    best_sellers = eb.DiscretePrior([2.0, 900.0], [0.9, 0.1])
+    eb.sweep([best_sellers], 100, ["smooth", "bayes", "spline_full"], 2, progress=False)
     eb.compare_groups(counts[0], np.arange(100) % 2, resamples=9)
 
 

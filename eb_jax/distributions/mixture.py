@@ -108,13 +108,13 @@ class Mixture(Components):
 
     def given(self, rows: Array, counts: Array, exposure: Array) -> tuple["Mixture", Array]:
         """Bayes' rule on the priors in `rows`: posteriors, and each count's log-probability."""
-        points = not is_traced(self, rows) and not self.dispersions.any()
+        points = not is_traced(self.dispersions) and not self.dispersions.any()
         kernel = _update_points if points else update
         *parts, log_marginal = self.map_rows(kernel, rows, counts, exposure)
         if points:  # they do not move, so one prior's need not be copied for every row
-            shape = (len(rows), self.means.shape[1])
-            means = self.means if len(self.means) == 1 else self.means[rows]
-            parts += [np.broadcast_to(means, shape), np.broadcast_to(0.0, shape)]
+            xp, shape = namespace(self, rows), (len(rows), self.means.shape[1])
+            means = self.means if len(self.means) == 1 else xp.asarray(self.means)[rows]
+            parts += [xp.broadcast_to(means, shape), np.broadcast_to(0.0, shape)]
         return Mixture(*(part[:, : self.means.shape[1]] for part in parts)), log_marginal
 
     def log_marginal(self, rows: Array, counts: Array, exposure: Array) -> Array:
@@ -166,8 +166,8 @@ def update(
 def _update_points(
     weights: jax.Array, means: jax.Array, _: jax.Array, counts: jax.Array, exposure: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
-    log_joint = jnp.log(weights) + log_ratio(counts[:, None], means * exposure[:, None])
-    weights, log_marginal = normalise(log_joint)
+    log_chance = log_ratio(counts[:, None], off_zero(means * exposure[:, None]))
+    weights, log_marginal = normalise(jnp.log(off_zero(weights, 1e-250)) + log_chance)
     return weights, log_marginal + log_peak(counts)
 
 

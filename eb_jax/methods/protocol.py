@@ -20,6 +20,8 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 _ROWS_A_CALL = 2**10
+# Stages are many and brief. The CPU's older code generator takes half as long over them.
+_QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
 
 
 class Method:
@@ -99,7 +101,7 @@ def staged(function: Callable[P, T]) -> Callable[P, T]:
     return run
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+@functools.partial(jax.jit, static_argnums=(0, 1, 2), compiler_options=_QUICK_TO_COMPILE)
 def _stage(function: Any, method: Snapshot[Method] | None, settings: Any, arrays: Any) -> Any:
     return function(*([method.value] if method else []), *arrays, **dict(settings))
 

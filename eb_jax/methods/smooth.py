@@ -78,7 +78,7 @@ class Smooth(Method):
             return prior, converged
         size = int(np.asarray(used))
         return _first(
-            prior, size=bucket(size, 64) if isinstance(data, Resident) else size
+            prior, size=bucket(size, 40) if isinstance(data, Resident) else size
         ), converged
 
     def _finish(self, data: Histogram, prepared: tuple[GammaMixture, Array]) -> Fit:

@@ -30,7 +30,7 @@ _COMMON_RATE_ODDS, _COMMON_RATE_ITEMS = 1.0, 100.0
 # has a mean this many sales above the catalogue's, and the others have multiples of it.
 _TAIL_START, _TAIL_MEANS = 16.0, 8.0 ** np.arange(12)
 _TAIL_ITEMS = 0.01 * _TAIL_MEANS**-2.5
-# Among this many items, two components this many Poisson deviations apart are hard to tell from one.
+# Among this many items, two components this many Poisson deviations apart look much like one.
 _BLUR_ITEMS, _BLUR_DISTANCE = 500.0, 2.0
 # The dispersion that a slow component may hide, in units of its standard error.
 _HIDDEN_SPREAD = 3.5

@@ -56,7 +56,7 @@ class Solution(NamedTuple):
 
 
 @functools.partial(jax.jit, static_argnames=("inner", "lanes"))
-def solve(
+def solve_traced(
     problems: Problem, limits: Limits, starts: Support, ids: jax.Array, *, inner: str, lanes: int
 ) -> Solution:
     """Solve a batch, `lanes` instances at a time. Blanks and repeats of an id are skipped.
@@ -83,6 +83,14 @@ def solve(
         final.crowded & (final.gap > limits.tolerance) & (starts.roots.shape[1] < limits.atoms)
     )
     return Solution(final.support, final.gap, constant + final.mean_log_ratio, crowded)
+
+
+# XLA stops at 256-bit vectors unless told otherwise, which only an outermost kernel may do.
+solve = jax.jit(
+    solve_traced,
+    static_argnames=("inner", "lanes"),
+    compiler_options={"xla_cpu_prefer_vector_width": 512},
+)
 
 
 @jax.jit

@@ -16,7 +16,7 @@ from eb_jax.core.likelihood import MAX_KERNEL_COUNT
 from eb_jax.core.precision import Array, is_traced, namespace, to_numpy
 from eb_jax.distributions.priors import DiscretePrior
 from eb_jax.distributions.tails import POISSON_DISPERSION
-from eb_jax.methods.npmle.conditional_gradient import Limits, Solution, measure, solve
+from eb_jax.methods.npmle.conditional_gradient import Limits, Solution, measure, solve, solve_traced
 from eb_jax.methods.npmle.objective import ZERO_ROOT, Problem, SmallCounts, SoldOut, Support
 from eb_jax.methods.npmle.start import StartingGrid
 from eb_jax.methods.protocol import staged
@@ -122,7 +122,8 @@ class _Solver(NamedTuple):
             slots = min(stated, rows + 4)
             starts = starts.support(slots, np.minimum(limits.atoms, slots - slots // 8))
         lanes = min(self._widths(instances, rows, starts.roots.shape[1])[0], instances)
-        return solve(problems, limits, starts, np.arange(instances), inner=self.inner, lanes=lanes)
+        ids = np.arange(instances)
+        return solve_traced(problems, limits, starts, ids, inner=self.inner, lanes=lanes)
 
     def growing(self, problems: Problem, limits: Limits, starts: Start, atoms: Array) -> Solution:
         """Each instance begins in slots enough for its `atoms`, and doubles them while crowded."""

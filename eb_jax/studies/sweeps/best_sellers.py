@@ -3,7 +3,6 @@
 Their quantities are searched for in closed forms, so nothing here grows with their counts.
 """
 
-import functools
 from typing import NamedTuple
 
 import jax
@@ -37,7 +36,7 @@ class _Picked(NamedTuple):
     break_even: Array
 
 
-@functools.partial(jax.jit, static_argnames=("blocks", "drawn"))
+@staged
 def find_unlisted(
     items: Items, places: jax.Array, size: jax.Array, listed: jax.Array, *, blocks: int, drawn: int
 ) -> Unlisted:
@@ -59,16 +58,18 @@ def add_unlisted(
     """Add the `chosen` unlisted items, counted from 0, to the totals of `scoring.score`."""
     picked = _pick(unlisted, chosen, data, truth.terms)
     true = given(truth.rates, picked.count, truth.terms)
-    believed = best = search(*jax.tree.leaves(true), picked.break_even, np.int32(Goal.SF))
-    outcome = best
-    if isinstance(demand, Mixture):
-        rows = jax.tree.leaves(slimmed(staged(take)(demand, picked.row), truth.terms))
-        believed = search(*rows, picked.break_even, np.int32(Goal.SF))
-    elif demand is not None:
-        believed = _invert(demand, picked)
+    believed = outcome = best = _best(true, picked)
     if demand is not None:
+        if isinstance(demand, Mixture):
+            believed = _best(slimmed(staged(take)(demand, picked.row), truth.terms), picked)
+        else:
+            believed = _invert(demand, picked)
         outcome = search(*jax.tree.leaves(true), believed.quantity, np.int32(Goal.QUANTITY))
     return _add(totals, picked, believed, outcome, best, truth.terms)
+
+
+def _best(demand: Mixture, picked: _Picked) -> Level:
+    return search(*jax.tree.leaves(demand), picked.break_even, np.int32(Goal.SF))
 
 
 @staged

@@ -10,6 +10,7 @@ import numpy as np
 
 from eb_jax.core.histogram import Resident
 from eb_jax.core.precision import Array
+from eb_jax.methods.protocol import staged
 
 BLOCK = 1024  # items drawn from one key, and summed together
 HIGHEST_QUANTILE = 1 - 2e-9  # of the counts drawn
@@ -138,7 +139,7 @@ def of_runs(column: jax.Array, places: Array, blocks: int, drawn: int) -> jax.Ar
     return column[places[:, None] * drawn + np.arange(blocks)].reshape(places.size, -1)
 
 
-@functools.partial(jax.jit, static_argnames=("blocks", "drawn", "room"))
+@staged
 def large_counts(
     items: Items, places: jax.Array, size: jax.Array, *, blocks: int, drawn: int, room: int
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
@@ -151,7 +152,7 @@ def large_counts(
     return listed, (jnp.diff(real, prepend=0) > 0).sum(axis=1), real.max(axis=1)
 
 
-@functools.partial(jax.jit, static_argnames="rows")
+@staged
 def histograms(
     tallies: jax.Array,
     large: jax.Array | None,

@@ -15,6 +15,7 @@ import numpy as np
 from eb_jax.core.histogram import Histogram
 from eb_jax.core.precision import Array
 from eb_jax.distributions.law import Law
+from eb_jax.methods.protocol import staged
 from eb_jax.studies.sweeps.catalogues import BLOCK, Items, bisect, entries
 
 MAX_LEVELS = 512  # short of where `Mixture.table` underflows
@@ -58,7 +59,7 @@ class Decisions(NamedTuple):
     listed: Array  # (places, counts)
 
 
-@functools.partial(jax.jit, static_argnames="levels")
+@staged
 def decide(
     demand: Law | None,
     data: Histogram,

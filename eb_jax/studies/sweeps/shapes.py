@@ -41,7 +41,7 @@ def fits_per_call(waiting: int, capacity: int, rows: int, bulk: int) -> int:
 
 def unlisted_per_call(items: int) -> int:
     """How many best-sellers to search for at once."""
-    return min(bucket(items, 256, 4), 4096) if accelerator_shapes() else 32
+    return min(bucket(items, 256, 4), 4096) if accelerator_shapes() else 64
 
 
 def too_many_unlisted(items: Floats, rows: int) -> Bools:

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from eb_jax.core.batching import bucket, pad, snug
-from eb_jax.core.likelihood import MAX_KERNEL_COUNT, log_pmf, log_ratio
+from eb_jax.core.likelihood import MAX_KERNEL_COUNT, log_pmf
 from eb_jax.core.precision import Array
-from eb_jax.distributions.mixture import Mixture, normalise
+from eb_jax.distributions.mixture import Mixture
 from eb_jax.distributions.priors import DiscretePrior, Prior
 from eb_jax.methods.protocol import staged
 from eb_jax.studies.sweeps.catalogues import HIGHEST_QUANTILE, TALLIED
@@ -77,11 +77,7 @@ def _first(demand: Mixture, ranks: Array, *, size: int) -> Mixture:
 @staged
 def _posteriors(rates: Prior, counts: Array, terms: SweepPrices) -> tuple[Mixture, Array, Array]:
     prior, each = jax.tree.map(lambda part: part[None], rates.components()), jnp.ones(counts.size)
-    if isinstance(rates, DiscretePrior):  # a quadrature's thousands of atoms need no gamma function
-        logs = jnp.log(prior.weights) + log_ratio(counts[:, None], prior.means * terms.exposure)
-        posterior = Mixture(*jnp.broadcast_arrays(normalise(logs)[0], prior.means, 0.0))
-    else:
-        posterior, _ = prior.given(np.zeros(counts.size, int), counts, terms.exposure * each)
+    posterior, _ = prior.given(np.zeros(counts.size, int), counts, terms.exposure * each)
     return _ranked(posterior.over(terms.horizon * each), terms)
 
 
@@ -93,7 +89,7 @@ def _table(demand: Mixture, terms: SweepPrices) -> DemandTable:
     return table._replace(most=jnp.where(unknown, MAX_LEVELS, table.most))
 
 
-@jax.jit
+@staged
 def _extended(
     rates: Prior, terms: SweepPrices, first: jax.Array, before: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
