@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special, stats
 
 import eb_jax as eb
-from experiments import reference
+from experiments import choice, reference
 from experiments.reference import Prior
 
 LEVEL = 0.9
@@ -16,9 +16,13 @@ _WITH_ATOMS = ("two points", "half dead")
 
 
 def priors() -> dict[str, Prior]:
-    """The study priors that have a density, and one whose spread is hard to tell from none."""
+    """The study priors that have a density, two whose spread is hard to see, and two humps."""
     study = {name: g for name, g in reference.study_priors().items() if name not in _WITH_ATOMS}
-    return study | {"gamma(10)": reference.on_grid(stats.gamma(10, scale=0.1), top=6)}
+    return study | {
+        "gamma(10)": reference.on_grid(stats.gamma(10, scale=0.1), top=6),
+        "gamma(12)": reference.on_grid(stats.gamma(12, scale=0.125), top=6),
+        "two humps": choice.other_priors()["two humps"],
+    }
 
 
 def _simulate(prior: Prior, items: int, runs: int, seed: int) -> tuple[np.ndarray, np.ndarray]:

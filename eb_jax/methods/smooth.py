@@ -84,7 +84,7 @@ class Smooth(Method):
     def _finish(self, data: Histogram, prepared: tuple[GammaMixture, Array]) -> Fit:
         prior, converged = prepared
         total = log_likelihood(prior, data)
-        if not isinstance(data, Resident):  # a sweep has no other use for it, and checks its scores
+        if not isinstance(data, Resident):  # a sweep checks its predictions instead
             converged = converged & namespace(total).isfinite(total)
         return Fit(prior=prior, log_likelihood=total, converged=converged)
 

@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import eb_jax as eb
+from eb_jax.distributions.mixture import Mixture
+from eb_jax.methods import auto
 from eb_jax.methods.auto import families
 from eb_jax.methods.auto.templates import templates
 from experiments import choice, coverage, reference
@@ -130,6 +132,24 @@ def test_templates_have_mean_one():
 @pytest.mark.parametrize("items", [100, 1000])
 def test_intervals_cover(items):
     assert coverage.of_intervals(coverage.priors()["gamma(10)"], items, 150, 3, "auto") > 0.86
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "least"), [("gamma(12)", 0.88), ("two humps", 0.85)])
+def test_intervals_cover_a_narrow_hump_and_two_humps(name, least):
+    assert coverage.of_intervals(coverage.priors()[name], 800, 600, 3, "auto") > least
+
+
+def test_blurring_joins_only_close_components_and_keeps_two_moments():
+    counts = Mixture(
+        np.array([[0.3, 0.3, 0.4, 0]]), np.array([[0.7, 1.2, 30, 1]]), np.zeros((1, 4))
+    )
+    few, many = (auto._blurred(counts, np.array([[items]])) for items in (100, 1e12))
+    for blurred in (few, many):
+        np.testing.assert_allclose(blurred.mean(), counts.mean())
+        np.testing.assert_allclose(blurred.variance(), counts.variance())
+    np.testing.assert_allclose(few.means[0, :3], [0.95, 0.95, 30], rtol=1e-3)
+    np.testing.assert_allclose(many.means[0, :3], [0.7, 1.2, 30])
 
 
 @pytest.mark.slow

@@ -22,7 +22,7 @@ from eb_jax.methods.smooth import Smooth, as_shares
 
 # Weights before any data: the gamma, the humps, then the mixtures. The families' evidence has
 # already paid for their shapes, and the mixtures pay `penalty` for theirs.
-_LOG_ODDS = np.log([6, 10, 3, 3, 3, 4, 4, 1, 4])
+_LOG_ODDS = np.log([14, 20, 3, 3, 3, 5, 4, 1, 4])
 # A last mixture of one component says that all items share a rate, which the families all but rule
 # out. It gets this much more weight, but the more items there are, the less likely that is.
 _COMMON_RATE_ODDS, _COMMON_RATE_ITEMS = 1.0, 100.0

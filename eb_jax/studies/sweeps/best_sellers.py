@@ -38,7 +38,7 @@ class _Picked(NamedTuple):
 
 @staged
 def find_unlisted(
-    items: Items, places: jax.Array, size: jax.Array, listed: jax.Array, *, blocks: int, drawn: int
+    items: Items, places: Array, size: int, listed: jax.Array, *, blocks: int, drawn: int
 ) -> Unlisted:
     """The arguments are those of `scoring.score`."""
     items = Items(*(of_runs(column, places, blocks, drawn) for column in items))

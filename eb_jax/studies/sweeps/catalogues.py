@@ -141,7 +141,7 @@ def of_runs(column: jax.Array, places: Array, blocks: int, drawn: int) -> jax.Ar
 
 @staged
 def large_counts(
-    items: Items, places: jax.Array, size: jax.Array, *, blocks: int, drawn: int, room: int
+    items: Items, places: Array, size: int, *, blocks: int, drawn: int, room: int
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
     """Each run's counts beyond the tallies, sorted; how many are distinct; and the largest."""
     counts = of_runs(items.counts, places, blocks, drawn)
@@ -156,9 +156,9 @@ def large_counts(
 def histograms(
     tallies: jax.Array,
     large: jax.Array | None,
-    places: jax.Array,
-    size: jax.Array,
-    exposure: jax.Array,
+    places: Array,
+    size: int,
+    exposure: float,
     *,
     rows: int,
 ) -> tuple[Resident, jax.Array]:

@@ -74,7 +74,7 @@ class Chunk:
         return as_scores(self.totals[asked], self.totals[:, :, :1], self.converged[asked], items)
 
     def _plan_on_device(self, size: int) -> None:
-        distinct, large, highest = self.distinct[:, size], None, 0
+        distinct, large, highest = self.distinct[:, size], None, np.zeros(())
         if most := int(self.large[:, size].max()):
             every, items = np.arange(self.capacity), self.design.sizes[size]
             room = bucket(most, 128, 4)
@@ -154,7 +154,8 @@ def _predict(method: Method, data: Histogram, prepared: Any, horizon: Array) -> 
     fit = method._finish(data, prepared)
     # Padding asks about the first count again. The count 0 might be one that the fit rules out.
     counts = jnp.where(data.weights > 0, data.counts, data.counts[:, :1])
-    return fit.replace(exposure=data.exposure[:, 0]).predict(counts, horizon).law, fit.converged
+    demand = fit.replace(exposure=data.exposure[:, 0]).predict(counts, horizon)
+    return demand.law, fit.converged & jnp.isfinite(demand.mean()).all(axis=1)
 
 
 @staged

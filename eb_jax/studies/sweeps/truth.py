@@ -91,7 +91,7 @@ def _table(demand: Mixture, terms: SweepPrices) -> DemandTable:
 
 @staged
 def _extended(
-    rates: Prior, terms: SweepPrices, first: jax.Array, before: jax.Array
+    rates: Prior, terms: SweepPrices, first: Array, before: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
     """The cdf of the counts from `first` on, and how many of them draws can pass.
 

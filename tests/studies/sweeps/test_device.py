@@ -10,8 +10,12 @@ import pytest
 from scipy import stats
 
 import eb_jax as eb
+from eb_jax.core.batching import pad
+from eb_jax.core.histogram import Resident
+from eb_jax.core.precision import to_numpy
 from eb_jax.methods.bayes import inference
 from eb_jax.methods.npmle import driver
+from eb_jax.methods.npmle.conditional_gradient import Limits
 from eb_jax.methods.spline.demand import SeriesWarning
 from eb_jax.studies.sweeps import catalogues, shapes, simulation
 from eb_jax.studies.sweeps.by_item import draw_by_item
@@ -187,6 +191,15 @@ def test_bayes_is_sampled_on_the_device_as_it_is_alone(prior, inference, redone)
 
 
 @pytest.mark.slow
+def test_the_sampler_gives_the_same_table_in_an_accelerators_shapes(monkeypatch):
+    settings = {"sizes": 300, "methods": "bayes", "runs": 3, "progress": False}
+    expected = eb.sweep("gamma(2, 1)", **settings)
+    monkeypatch.setenv("EB_JAX_SHAPES", "accelerator")
+    table = eb.sweep("gamma(2, 1)", **settings)
+    np.testing.assert_allclose(table["profit"], expected["profit"], rtol=1e-12)
+
+
+@pytest.mark.slow
 def test_a_sweep_keeps_the_samplers_diagnostics_and_its_second_try(monkeypatch):
     monkeypatch.setattr("eb_jax.methods.bayes.method._USUAL_ACCEPTANCE", 0.01)
     assert_as_a_user_would_find("gamma(2, 1)", 300, eb.Bayes(), 3)
@@ -212,19 +225,21 @@ def test_quantities_beyond_the_tables_are_not_cut_short(changes, redone):
 
 @pytest.mark.slow
 def test_a_fit_with_too_little_room_says_so_and_is_redone_as_a_plain_fit(redone, monkeypatch):
-    crowded, solve = [], driver.solve
+    counts = (3.0 * np.arange(12)[None]) ** 2
+    data, slots, solve = Resident(counts, np.ones((1, 12)), np.ones((1, 12))), [], driver.solve
 
-    def watched(problems, *others, **settings):
-        solution = solve(problems, *others, **settings)
-        crowded.append(bool(np.any(solution.crowded)))
-        return solution
+    def watched(*arguments, **settings):
+        slots.append(arguments[2].roots.shape[1])
+        return solve(*arguments, **settings)
 
-    with monkeypatch.context() as patch:
+    with monkeypatch.context() as patch, jax.enable_x64(True):
         patch.setattr(driver, "solve", watched)
-        table = eb.sweep([stats.uniform(0, 30)], 60, "npmle", 24, chunk_size=24, progress=False)
-    assert crowded[0]
-    assert not crowded[-1]
-    assert table["converged"].all()
+        data = jax.device_put(jax.tree.map(lambda column: pad(column, 32), data))
+        start = eb.DiscretePrior([[counts[0, 1::2]]], [[np.ones(6)]])
+        found = to_numpy(driver.maximise(data, Limits(1e-6, 200, np.inf), start=start))
+    assert slots == [8, 16]
+    prior = found.means.atoms[0, 0], found.means.weights[0, 0]
+    assert reference.optimality_gap(counts[0], prior) <= 1e-6
     assert_as_a_user_would_find(stats.uniform(0, 30), 60, "npmle", 24)
     assert redone == []
 
