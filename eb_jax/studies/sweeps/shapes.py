@@ -11,8 +11,7 @@ _CPU_RUNS, _CPU_ITEMS, _CPU_TILE = 64, 2**22, 8
 # A chunk's items, a batch of its fits and a tile's temporaries each get this share of the memory.
 _SHARE = 1 / 4
 _BYTES_PER_TALLY = 32 * TALLIED
-_BYTES_PER_ROW = 2**13  # of a histogram: its posteriors
-_BYTES_PER_TABLE = 2**10  # for each count, at the usual number of levels
+_BYTES_PER_ROW = 2**13  # of a histogram, for its posteriors; its tables take up to twice that
 _BYTES_PER_SUM = 64  # for each item and fixed cost
 
 
@@ -32,8 +31,7 @@ def fits_per_call(waiting: int, capacity: int, rows: int, bulk: int) -> int:
     """The width of a batch of fits. A CPU's is fixed, so that it compiles once."""
     if not accelerator_shapes():
         return max(2, _CPU_RUNS * 32 // (rows * bulk))
-    each = rows * bulk * _BYTES_PER_ROW + _BYTES_PER_TABLE * min(2 * rows, TALLIED)
-    most = max(1, int(_SHARE * device_memory()) // each)
+    most = max(1, int(_SHARE * device_memory()) // (rows * (bulk + 2) * _BYTES_PER_ROW))
     most = min(most, (2**31 - 1) // (TALLIED * MAX_LEVELS))  # `score` indexes tables in int32
     share = -(-waiting // -(-waiting // most))
     return min(capacity, most, bucket(share, 16, 4) if share <= 256 else snug(share))

@@ -37,14 +37,15 @@ def tabulate_truth(design: SweepDesign, prior: int) -> Truth:
     rates = jax.tree.map(lambda part: pad(part, max(snug(part.size), 32)), rates)
     given_terms = design.revenue, design.cost[0], design.fixed_cost, design.exposure, design.horizon
     rates, terms = jax.device_put((rates, SweepPrices(*map(np.array, given_terms))))
-    pieces, short = [jax.device_put(np.zeros(_STRETCH * _STRETCHES))], 0
-    while short == (len(pieces) - 1) * _STRETCH * _STRETCHES and short <= MAX_KERNEL_COUNT:
-        piece, more = _extended(rates, terms, np.float64(short), pieces[-1])
+    pieces: list[Array] = []
+    short, total = 0, np.float64(0)
+    while short == len(pieces) * _STRETCH * _STRETCHES and short <= MAX_KERNEL_COUNT:
+        piece, total, more = _extended(rates, terms, np.float64(short), total)
         pieces, short = [*pieces, piece], short + int(np.asarray(more))
     size = bucket(short + 2, 64)
     demand = _table(given(rates, np.arange(min(size, TALLIED)), terms), terms)
     most = np.maximum.accumulate(np.asarray(demand.most) % MAX_LEVELS)
-    return Truth(rates, _joined(pieces[1:], size=size), demand, terms, most)
+    return Truth(rates, _joined(pieces, size=size), demand, terms, most)
 
 
 def given(rates: Prior, counts: Array, terms: SweepPrices) -> Mixture:
@@ -90,10 +91,8 @@ def _table(demand: Mixture, terms: SweepPrices) -> DemandTable:
 
 
 @staged
-def _extended(
-    rates: Prior, terms: SweepPrices, first: Array, before: jax.Array
-) -> tuple[jax.Array, jax.Array]:
-    """The cdf of the counts from `first` on, and how many of them draws can pass.
+def _extended(rates: Prior, terms: SweepPrices, first: Array, before: Array) -> tuple[Array, ...]:
+    """The cdf of the counts from `first` on, its last value, and how many of them draws can pass.
 
     Starting the recurrence afresh in each stretch keeps it clear of underflow.
     """
@@ -108,8 +107,8 @@ def _extended(
         log_pmf(starts, means, None if isinstance(rates, DiscretePrior) else dispersions)
     )
     chances = jax.lax.scan(step, masses, starts + np.arange(_STRETCH)[:, None, None])[1]
-    cdf = before[-1] + chances.T.cumsum()
-    return cdf, jnp.sum(cdf < HIGHEST_QUANTILE)
+    cdf = before + chances.T.cumsum()
+    return cdf, cdf[-1], jnp.sum(cdf < HIGHEST_QUANTILE)
 
 
 @staged
