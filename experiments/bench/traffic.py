@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -95,7 +96,7 @@ def count_loops() -> Loops:
         jax.lax.while_loop,
         jax.lax.fori_loop,
         jax.lax.cond,
-        driver.solve,
+        driver.solve_traced,
     )
 
     def add(**amounts: Any) -> None:
@@ -124,10 +125,10 @@ def count_loops() -> Loops:
         wait()
         return fori_loop(first, last, lambda i, state: (wait(), step(i, state))[1], start)
 
+    @functools.partial(jax.jit, static_argnames=("inner", "lanes"))
     def counted_solve(problems: Any, limits: Any, starts: Any, ids: Any, **options: Any) -> Any:
         lanes.append(options["lanes"])
-        real = (problems.shares.sum(axis=1) > 0) & (limits.rounds > 0)
-        real &= jax.numpy.diff(ids, prepend=-1) != 0
+        real = (problems.shares.sum(axis=1) > 0) & (jax.numpy.diff(ids, prepend=-1) != 0)
         jax.debug.callback(add, rows=ids.size, real_rows=real.sum())
         return solve(problems, limits, starts, ids, **options)
 
