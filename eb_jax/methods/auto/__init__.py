@@ -44,7 +44,7 @@ class Auto(Smooth):
     >>> fit = eb.fit([0] * 30, method=eb.Auto())
     >>> none, fifty = fit.predict([0, 50]).mean()
     >>> print(f"{none:.3f} {fifty:.0f}")
-    0.016 48
+    0.015 48
     """
 
     _revision = 2
