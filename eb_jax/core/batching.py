@@ -1,8 +1,6 @@
 """Run compiled kernels on any amount of data through a few fixed shapes."""
 
-import contextlib
-import contextvars
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
@@ -18,7 +16,6 @@ U = TypeVar("U")
 
 # A CPU wants chunks that stay in its cache; an accelerator wants them wide.
 _ACCELERATOR_WIDENING = 32
-_fixed_lanes = contextvars.ContextVar("fixed_lanes", default=False)
 
 
 def bucket(size: int, smallest: int, factor: int = 2) -> int:
@@ -92,22 +89,10 @@ def lanes_for(instances: int, on_cpu: int) -> int:
     A CPU's few lanes are fixed, so that another number of instances compiles nothing. An
     accelerator's many are cut down to an even share of the instances, so that none holds a copy.
     """
-    if _fixed_lanes.get():
-        return widen(on_cpu)
     if not accelerator_shapes():
         return on_cpu if instances > 1 else 1
     calls = -(-instances // widen(on_cpu))
     return -(-instances // calls)
-
-
-@contextlib.contextmanager
-def fixed_lanes() -> Iterator[None]:
-    """Make fits round alike in batches of any size. A sampler would magnify any difference."""
-    token = _fixed_lanes.set(True)
-    try:
-        yield
-    finally:
-        _fixed_lanes.reset(token)
 
 
 def map_chunks(

@@ -6,8 +6,8 @@ from typing import Any
 import jax
 
 # XLA's older code generator for CPUs takes a third of the time. Later releases have dropped it.
-_OLDER_EMITTERS = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
-_OPTIONS = _OLDER_EMITTERS | {
+OLDER_EMITTERS = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
+_OPTIONS = OLDER_EMITTERS | {
     "xla_backend_optimization_level": 2,
     "xla_cpu_parallel_codegen_split_count": 1,
     "xla_llvm_disable_expensive_passes": True,

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from eb_jax.core.batching import lanes_for, map_chunks
+from eb_jax.core.compiling import OLDER_EMITTERS
 from eb_jax.core.histogram import Histogram
 from eb_jax.core.precision import Array, is_traced, namespace
 from eb_jax.core.snapshot import Snapshot
@@ -20,8 +21,6 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 _ROWS_A_CALL = 2**10
-# Stages are many and brief. The CPU's older code generator takes half as long over them.
-_QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
 
 
 class Method:
@@ -101,7 +100,7 @@ def staged(function: Callable[P, T]) -> Callable[P, T]:
     return run
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2), compiler_options=_QUICK_TO_COMPILE)
+@functools.partial(jax.jit, static_argnums=(0, 1, 2), compiler_options=OLDER_EMITTERS)
 def _stage(function: Any, method: Snapshot[Method] | None, settings: Any, arrays: Any) -> Any:
     return function(*([method.value] if method else []), *arrays, **dict(settings))
 

@@ -7,7 +7,7 @@ import pytest
 
 import eb_jax as eb
 from eb_jax.cli import process
-from eb_jax.core.batching import fixed_lanes, lanes_for, widen
+from eb_jax.core.batching import lanes_for, widen
 from eb_jax.core.devices import cores, device_memory
 from eb_jax.core.linalg import solver_for
 from eb_jax.core.precision import float64
@@ -31,8 +31,6 @@ def test_shapes_follow_the_device_in_use(monkeypatch):
 def test_an_accelerators_lanes_hold_no_copies(monkeypatch):
     monkeypatch.setenv("EB_JAX_SHAPES", "accelerator")
     assert [lanes_for(instances, 1) for instances in (1, 5, 32, 40)] == [1, 5, 32, 20]
-    with fixed_lanes():
-        assert lanes_for(5, 1) == 32
 
 
 def test_chunks_are_no_wider_than_the_work_and_the_memory(monkeypatch):
