@@ -76,6 +76,8 @@ class Posteriors(Components):
 def _constants(prior: Mixture, counts: jax.Array) -> jax.Array:
     dispersions = prior.dispersions[:, None]
     at_peak = log_kernel(counts, counts, jnp.ones(()), dispersions)
+    # The kernel puts a floor under rates, which would let a rate of 0 explain a sale.
+    at_peak += 1e30 * ((prior.means[:, None] == 0) & (counts > 0))
     return jnp.log(prior.weights[:, None]) + log_peak(counts, dispersions) - at_peak
 
 

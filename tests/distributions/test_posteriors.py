@@ -66,3 +66,10 @@ def test_the_chance_of_none_keeps_its_digits_at_any_size():
         found, poisson = (np.asarray(jax.jit(log_none)(mean, x)) for x in (dispersion, 0.0))
     np.testing.assert_allclose(found, -np.log1p(dispersion * mean) / dispersion, rtol=1e-15)
     np.testing.assert_allclose(poisson, -mean, rtol=1e-15)
+
+
+def test_a_rate_of_0_never_explains_a_sale():
+    fit = eb.fit([0], method=eb.Oracle(eb.DiscretePrior([0.0, 1000.0], [0.5, 0.5])))
+    counts, exposure = np.r_[1, np.zeros(70_000, int)], np.linspace(1, 2, 70_001)
+    with pytest.warns(eb.RangeWarning):
+        assert fit.predict(counts, exposure=exposure).mean()[0] == pytest.approx(1000)

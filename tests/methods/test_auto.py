@@ -164,3 +164,9 @@ def test_it_runs_under_jit():
     with jax.enable_x64(True):
         traced = np.asarray(jax.jit(lambda x: eb.fit(x).predict(x).mean())(counts))
     np.testing.assert_allclose(traced, eb.fit(counts).predict(counts).mean(), rtol=1e-3)
+
+
+def test_humps_that_a_few_long_histories_tell_apart_stay_apart():
+    rng, exposure = np.random.default_rng(0), np.repeat([0.1, 30], [360, 40])
+    counts = rng.poisson(rng.choice([0.1, 1.0], 400) * exposure)
+    assert np.diff(eb.fit(counts, exposure).prior.cdf([0.25, 0.6])) < 0.02

@@ -68,12 +68,19 @@ class Auto(Smooth):
         items = data.weights.sum(axis=1, keepdims=True)
         shares = as_shares(xp.column_stack(evidence) + _log_odds(candidates.means, items))
         exposure = (data.weights * data.exposure).sum(axis=1, keepdims=True) / items
+        # Items that were seen for longest resolve the most, though they count as fewer.
+        longer = (data.weights * data.exposure**2).sum(axis=1, keepdims=True) / (
+            items * exposure**2
+        )
         gamma, humps = found.gamma.prior, found.humps.prior
         parts = (
             gamma.replace(weights=gamma.weights * shares[:, :1]),
             humps.replace(weights=humps.weights * shares[:, 1:2]),
             _candidate_components(
-                candidates.means, dispersion, shares[:, 2:], items[..., None], exposure[..., None]
+                candidates.means,
+                dispersion,
+                shares[:, 2:],
+                *(x[..., None] for x in (items, exposure, longer)),
             ),
             _tail(gamma.mean()[:, None] + _TAIL_START / exposure, items),
             *outliers,
@@ -95,20 +102,27 @@ def _log_odds(mixtures: DiscretePrior, items: Array) -> Array:
 
 
 def _candidate_components(
-    means: DiscretePrior, dispersion: Array, shares: Array, items: Array, exposure: Array
+    means: DiscretePrior,
+    dispersion: Array,
+    shares: Array,
+    items: Array,
+    exposure: Array,
+    longer: Array,
 ) -> Mixture:
     """Each is widened by the errors in the mean and spread of as many items as it holds."""
     xp = namespace(means)
     members, dispersions = xp.maximum(items * means.weights, 1.0), dispersion[..., None]
     sold = xp.maximum(members * exposure * means.atoms, UNSEEN_SALES)
-    mixtures = Mixture(means.weights, sold / members, dispersions)
+    mixtures = Mixture(means.weights, longer * sold / members, dispersions)
     weights, expected, dispersions = jax.tree.leaves(
-        _blurred(mixtures.widened(dispersions / members + 1 / sold), items)
+        _blurred(mixtures.widened(dispersions / members + 1 / sold), items / longer)
     )
     # A component that holds every item stays sharp: the families allow for its spread.
-    error = xp.sqrt(2 * (1 - weights).clip(0) / members) / ((0.2 + expected) * (1 + expected))
+    error = xp.sqrt(2 * (1 - weights).clip(0) * longer / members) / (
+        (0.2 + expected) * (1 + expected)
+    )
     dispersions = xp.hypot(dispersions, _HIDDEN_SPREAD * error)
-    mixtures = Mixture(weights * shares[..., None], expected / exposure, dispersions)
+    mixtures = Mixture(weights * shares[..., None], expected / (exposure * longer), dispersions)
     return jax.tree.map(lambda part: part.reshape(len(shares), -1), mixtures)
 
 
