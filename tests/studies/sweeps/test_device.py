@@ -89,7 +89,7 @@ def test_any_prices_and_times_are_scored_on_the_device(seed, redone):
     times = {"exposure": exposure, "horizon": horizon}
     prices = {"revenue": revenue, "cost": cost, "fixed_cost": fixed_cost * (seed % 2) / 4}
     assert_as_a_user_would_find(prior, 300, OWN, 3, **times, **prices)
-    assert redone == []
+    assert sorted(redone) == []
 
 
 def test_a_method_is_used_as_it_now_stands():
@@ -129,14 +129,14 @@ def test_only_the_runs_with_a_huge_count_are_redone(redone):
 @pytest.mark.parametrize("method", ["naive", "npmle"])
 def test_heavy_tails_stay_on_the_device(method, redone):
     assert_as_a_user_would_find("lognormal(1, 1.5)", 1000, method, 6)
-    assert redone == []
+    assert sorted(redone) == []
 
 
 @pytest.mark.slow
 def test_best_sellers_that_a_method_misjudges_are_scored_under_the_truth(redone):
     prior = eb.GammaMixture([2.0, 3.0], [1.0, 0.004], [0.7, 0.3])
     assert_as_a_user_would_find(prior, 200, OWN, 3, cost=(0.2, 1.1), fixed_cost=60.0)
-    assert redone == []
+    assert sorted(redone) == []
 
 
 @pytest.mark.slow
@@ -167,10 +167,10 @@ def test_a_cpu_tabulates_a_catalogue_of_best_sellers_and_an_accelerator_keeps_it
     redone, monkeypatch
 ):
     assert_as_a_user_would_find(eb.DiscretePrior(3.0, 1.0), 1100, "naive", 2, horizon=400.0)
-    assert redone == [0, 1]
+    assert sorted(redone) == [0, 1]
     monkeypatch.setenv("EB_JAX_SHAPES", "accelerator")
     assert_as_a_user_would_find(eb.DiscretePrior(3.0, 1.0), 1100, "naive", 2, horizon=400.0)
-    assert redone == [0, 1]
+    assert sorted(redone) == [0, 1]
 
 
 @pytest.mark.slow
@@ -180,14 +180,14 @@ def test_the_series_is_summed_on_the_device_and_warns_of_its_faults(prior, redon
         assert_as_a_user_would_find(prior, 300, "spline_full", 3)
     with pytest.warns(SeriesWarning, match="no distribution for [1-9]"):
         eb.sweep(prior, 300, "spline_full", 3, chunk_size=3, progress=False)
-    assert redone == []
+    assert sorted(redone) == []
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("prior", "inference"), [("gamma(2, 1)", "nuts"), ("gamma(1, 20)", "svi")])
 def test_bayes_is_sampled_on_the_device_as_it_is_alone(prior, inference, redone):
     assert_as_a_user_would_find(prior, 300, eb.Bayes(inference=inference), 3)
-    assert redone == []
+    assert sorted(redone) == []
 
 
 @pytest.mark.slow
@@ -213,14 +213,14 @@ def test_simulated_items_are_not_warned_of(redone, recwarn):
     wrong = eb.Oracle(eb.DiscretePrior(2.0, 1.0))
     prior = eb.DiscretePrior([2.0, 2e5], [0.5, 0.5])
     eb.sweep([prior], 60, [wrong], 1, cost=1e-18, progress=False)
-    assert redone == [0]
+    assert sorted(redone) == [0]
     assert eb.RangeWarning not in [warning.category for warning in recwarn]
 
 
 @pytest.mark.parametrize("changes", [{"horizon": 90.0}, {"cost": 1e-18}], ids=str)
 def test_quantities_beyond_the_tables_are_not_cut_short(changes, redone):
     assert_as_a_user_would_find(eb.DiscretePrior(3.0, 1.0), 60, "naive", 2, **changes)
-    assert redone == []
+    assert sorted(redone) == []
 
 
 @pytest.mark.slow
@@ -241,7 +241,7 @@ def test_a_fit_with_too_little_room_says_so_and_is_redone_as_a_plain_fit(redone,
     prior = found.means.atoms[0, 0], found.means.weights[0, 0]
     assert reference.optimality_gap(counts[0], prior) <= 1e-6
     assert_as_a_user_would_find(stats.uniform(0, 30), 60, "npmle", 24)
-    assert redone == []
+    assert sorted(redone) == []
 
 
 @pytest.mark.slow
@@ -320,4 +320,4 @@ def test_the_benchmark_counts_rows_and_waits():
 @pytest.mark.slow
 def test_auto_is_the_same_compiled_as_plain(redone):
     assert_as_a_user_would_find("gamma(2, 0.5)", 100, "auto", 4)
-    assert redone == []
+    assert sorted(redone) == []
