@@ -149,12 +149,9 @@ def _read_numbers(name: str, table: Array, seen: Array) -> Iterator[tuple[Driver
     if not (highest > lowest).any():
         return
     moves = np.maximum(-lowest, highest).clip(0)
-    if (
-        form == "price"
-    ):  # a slipped decimal point must not pass for a move that the history has seen
-        moves = moves[
-            moves <= max(np.log(_SLIP), 2 * np.quantile(moves[moves > 0], 0.9, method="higher"))
-        ]
+    if form == "price":  # a slipped decimal point must not pass for a move that has been seen
+        common = np.quantile(moves[moves > 0], 0.9, method="higher")
+        moves = moves[moves <= max(np.log(_SLIP), 2 * common)]
         past.clip(-2 * moves.max(), 2 * moves.max(), out=past)
     moved = past[seen & (past != 0)]
     scale = 1.0 if form == "flag" else float(np.sqrt(np.mean(np.square(moved), dtype=float)))
