@@ -47,7 +47,7 @@ def map_shelves(
 
     def run(batch: _Batch) -> list[T]:
         periods = int(_path_length(batch.periods, 8))  # each length is compiled for
-        *wanted, width = batch
+        wanted, width = (batch.items, batch.periods, batch.draws), batch.width
         paths, early = (
             (forecast.paths(*wanted), None)
             if forecast.stepped is None

@@ -64,9 +64,8 @@ def purchase(
         """What each order saves, less what its offer loses against the one first chosen."""
         assert best.curves is not None
         premium = (offers.price[chosen] - offers.price[first]).clip(0) * terms.pack_size
-        later = terms.shortage_cost * (best.figures["short_before_arrival"] - short_at_first).clip(
-            0
-        )
+        more_short = best.figures["short_before_arrival"] - short_at_first
+        later = terms.shortage_cost * more_short.clip(0)
         packs, saving = best.curves
         saving = saving - premium[:, None] * packs - later[:, None] * (packs > 0)
         return Menus(packs, saving, offers.price[chosen] * terms.pack_size)

@@ -21,9 +21,7 @@ from eb_jax.history.forecast.outlook import Common
 _WINDOW = 32  # periods that an update looks at again
 _SMALLEST_JUMP = 0.15  # in logs, that is worth telling
 _ROUNDS = 8
-_SHARPNESS = (
-    5  # of the turn from doubt to belief: one odd week, as a part week is, counts for little
-)
+_SHARPNESS = 5  # of the turn from doubt to belief, so that one odd week counts for little
 _USUAL = 30  # times the periods that confirm a step: a year of weeks, or half a year of days
 _LARGEST_VARIANCE = 0.5
 _WINSOR = 4.0  # scales: a lockdown in the past does not widen every interval

@@ -27,7 +27,8 @@ def estimate(guess: Dynamics, table: Periods) -> Dynamics:
     parts = [tracking.log_likelihood(table.cut(slice(None), block)) for block in blocks]
 
     def log_likelihood(logs: Array) -> Array:
-        return np.concatenate([part(guess.scaled(logs)) for part in parts])
+        dynamics = guess.scaled(logs)
+        return np.concatenate([part(dynamics) for part in parts])
 
     logs, axes = np.zeros(len(LEARNED)), np.eye(len(LEARNED))
     pull = 1 / HYPER.prior_spread**2

@@ -145,6 +145,7 @@ def _stretches(table: Periods) -> Iterator[tuple[int, Periods, Array]]:
     (periods, items), width = table.sales.shape, _width(table.sales.shape[1])
 
     def filled(part: Array, start: int) -> Array:
+        # One copy, where `pad` on each axis would make two.
         rows = np.broadcast_to(part, table.sales.shape)[start : start + _STRETCH]
         block = np.zeros((_STRETCH, width), part.dtype)
         block[: len(rows), :items], block[: len(rows), items:] = rows, rows[:, -1:]
