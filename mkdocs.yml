@@ -57,7 +57,6 @@ nav:
       - planning/stock-plans.md
       - planning/forecasts.md
       - planning/backtests.md
-      - planning/report.md
   - For Python users:
       - python/frames.md
       - python/histories.md
@@ -67,10 +66,8 @@ nav:
   - For researchers:
       - research/methods.md
       - research/mathematics.md
-      - research/uncertainty.md
       - research/attributes.md
       - research/bayes.md
-      - research/spline.md
       - research/history.md
       - research/ordering.md
       - research/paper.md
