@@ -33,7 +33,6 @@ KINDS = {
     "fit": "methods.result.Fit",
     "full_spline_fit": "methods.spline.fits.FullSplineFit",
     "gamma_mixture": "distributions.priors.GammaMixture",
-    "history_averages_3": "history.filter.averages.Averages",
     "history_belief": "history.filter.filtering.Belief",
     "history_calendar": "history.data.calendar.Calendar",
     "history_counts": "history.filter.filtering.Counts",

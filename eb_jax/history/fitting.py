@@ -55,18 +55,14 @@ def fit_history(
         problem = f"the history model had not settled in {max_iterations} rounds"
         warn(f"{problem}; raise max_iterations", ConvergenceWarning)
     end = observed_periods(table)
-    checked_from = max(end - CHECKED_PERIODS, 0)
+    first, checked = max(end - CHECKED_PERIODS, 0), chosen[:: 1 + len(chosen) // CHECKED_ITEMS]
 
-    def cut(*index: Array | slice) -> tuple[Array, Array | None]:
-        return table[index], None if flags is None else flags[index]
+    def cut(periods: slice) -> tuple[Array, Array | None]:
+        return table[checked, periods], None if flags is None else flags[checked, periods]
 
-    forecaster, earlier = forecaster.after(*cut(slice(None), slice(checked_from)))
-    chosen = chosen[:: 1 + len(chosen) // CHECKED_ITEMS]
-    observed, expected = frequencies(
-        forecaster.take(chosen), *cut(chosen, slice(checked_from, end))
-    )
-    forecaster, later = forecaster.after(*cut(slice(None), slice(checked_from, None)))
-    log_likelihood, lost = earlier + later
+    before = forecaster.take(checked).after(*cut(slice(first)))[0]
+    observed, expected = frequencies(before, *cut(slice(first, end)))
+    forecaster, (log_likelihood, lost) = forecaster.after(table, flags)
     return HistoryFit(
         converged=np.bool_(converged),
         log_likelihood=log_likelihood.sum(),
@@ -76,7 +72,7 @@ def fit_history(
         lost_sales=lost,
         items=None,
         _periods=np.int64(periods),
-        _sold=np.nansum(table, dtype=float),
+        _sold=np.fmax(table, 0).sum(dtype=float),
         _largest=largest,
         _steadiness=np.float64(steady),
         _forecaster=forecaster,

@@ -144,18 +144,11 @@ class Forecaster(NamedTuple):
         factors = np.broadcast_to(
             factors * self.effects.is_open(ahead)[:, None], (periods, len(items))
         )
-        shares = anchor_shares(
-            ahead[:, None] + 1, np.broadcast_to(lift, factors.shape), self.network.reach
-        )
-        paths = draw_paths(
-            self.outlook(items),
-            factors,
-            shares,
-            self._spread(ahead[:, None] + 1),
-            draws,
-            seed,
-            common,
-        )
+        steps, lift = ahead[:, None] + 1, np.broadcast_to(lift, factors.shape)
+        anchors = anchor_shares(steps, self.network.reach).astype(np.float32)
+        shares = np.concatenate([anchors * (1 - lift), anchors * lift])
+        outlook, spread = self.outlook(items), self._spread(steps)
+        paths = draw_paths(outlook, factors, shares, spread, draws, seed, common)
         return paths.transpose(2, 0, 1)
 
     @float64

@@ -58,8 +58,8 @@ def learn(
     network = idle_network(int(np.clip(end // 3, 2, longest)))
     if steady < 1:
         typical = np.broadcast_to(rows(effects.typical, chosen), chosen.shape)
-        examples, cells = draw_examples(dynamics, table, typical, network.reach)
-        network, finished = train(examples, cells, end, network.reach, 1 - steady, max_iterations)
+        examples = draw_examples(dynamics, table, typical, network.reach)
+        network, finished = train(examples, end, network.reach, 1 - steady, max_iterations)
         settled &= finished
     state = tracking.blank(dynamics, len(sales))
     return Forecaster(effects, course, dynamics, network, state, NO_CHANGES), steady, settled

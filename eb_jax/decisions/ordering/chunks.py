@@ -22,6 +22,8 @@ T = TypeVar("T")
 _DRAWN_TOGETHER = 256  # items, at most
 _MOST_CELLS = 2**25  # of their paths
 _PATHS_A_CHUNK = 2**15
+# A long list can fill larger chunks, over which the host's work for each is spread.
+_LONG_LIST, _LONG_CHUNKS = 4096, 4
 _ROWS_A_PATH = 400  # that the kernels hold, beside four copies of its periods
 _SHORT_PATH = 12  # periods
 _DRAWS = np.array([256, 512, 2048, 8192])
@@ -53,15 +55,18 @@ def map_shelves(
             if forecast.stepped is None
             else forecast.stepped(*wanted)
         )
-        paths = pad(paths, periods, 1)
+
+        def padded_paths(some: Array) -> Array:
+            return pad(pad(some, periods, 1), width, 0, "edge")
+
         parts = []
         for start in range(0, len(batch.items), width):
             some = slice(start, start + width)
             padded = pad(batch.items[some], width, mode="edge")
-            own, demand = take(terms, padded), pad(paths[some], width, 0, "edge")
+            own, demand = take(terms, padded), padded_paths(paths[some])
             future = foresee(Clock.of(own), for_kernels(own, periods), demand)
             if early is not None:
-                future = future._replace(early=pad(pad(early[some], periods, 1), width, 0, "edge"))
+                future = future._replace(early=padded_paths(early[some]))
             known = None
             if exact is not None and exact.applies[padded].any():
                 known = Exact(_only(exact.demand, padded), exact.applies[padded])
@@ -84,8 +89,9 @@ def _batches(forecast: Forecast, terms: Terms, items: Ints, closer: Bools) -> It
     order = np.lexsort((forecast.mean[items], terms.lead_time[items] == 0, *keys.T))
     for group in np.split(order, np.flatnonzero(np.diff(keys[order], axis=0).any(axis=1)) + 1):
         length, draws = keys[group[0], :2].tolist()
-        size, item_bytes = _size(length, draws), 4 * draws * (4 * length + _ROWS_A_PATH)
-        width = widen(min(_PATHS_A_CHUNK // draws, size), len(group), item_bytes)
+        longer = _LONG_CHUNKS if len(group) >= _LONG_LIST else 1
+        size, item_bytes = _size(length, draws, longer), 4 * draws * (4 * length + _ROWS_A_PATH)
+        width = widen(min(longer * _PATHS_A_CHUNK // draws, size), len(group), item_bytes)
         size = max(size, width)
         for start in range(0, len(group), size):
             yield _Batch(items[group[start : start + size]], length, draws, width)
@@ -97,9 +103,11 @@ def _path_length(periods: Array, least_step: int) -> Array:
     return (np.ceil(periods / step) * step).astype(int)
 
 
-def _size(periods: int, draws: int) -> int:
+def _size(periods: int, draws: int, longer: int) -> int:
     """How many items' paths to draw together."""
-    return min(_DRAWN_TOGETHER, 2 ** (max(_MOST_CELLS // (periods * draws), 1).bit_length() - 1))
+    return min(
+        longer * _DRAWN_TOGETHER, 2 ** (max(_MOST_CELLS // (periods * draws), 1).bit_length() - 1)
+    )
 
 
 def _draws(forecast: Forecast, terms: Terms, closer: Bools) -> Ints:

@@ -54,11 +54,11 @@ def without_one_offs(sales: Array, known: Array | None = None) -> tuple[Array, A
     """
     table = sales.astype(np.float32)
     rows = np.arange(len(table))
-    units = np.nan_to_num(table, nan=-1.0)
+    units = np.fmax(table, -1)
     when = units.argmax(axis=1)
     largest = units[rows, when]
     units[rows, when] = -1
-    next_largest = units.max(axis=1)
+    next_largest = units[rows, units.argmax(axis=1)]  # on short rows, `max` is slower
     if known is not None:
         next_largest, ordinary = np.fmax(next_largest, known), np.nanmin(known)
     elif largest.max() > 0:
@@ -83,7 +83,7 @@ def censored(table: Array, sold_out: Array | None) -> Array | None:
 
 def observed_periods(sales: Array) -> int:
     """How many periods there are up to the last in which any item was observed."""
-    return int(np.flatnonzero(~np.isnan(sales).all(axis=0))[-1]) + 1
+    return next(end for end in range(sales.shape[1], 0, -1) if (sales[:, end - 1] >= 0).any())
 
 
 def on_sale(sales: Array) -> Array:

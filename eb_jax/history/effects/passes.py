@@ -10,7 +10,7 @@ from eb_jax.core.batching import bucket, in_parallel, pad, widen
 from eb_jax.core.precision import Array
 from eb_jax.history.data.panel import on_sale
 from eb_jax.history.data.terms import Term, rows
-from eb_jax.history.effects.residuals import MOST_FOLDS, Block, Scores, tally
+from eb_jax.history.effects.residuals import MOST_FOLDS, Block, Scores, tally, tally_few
 
 _BLOCK_CELLS = 2**16
 _WARM_UP = 4  # rounds of filling in the periods that sold out
@@ -78,7 +78,7 @@ class Passes:
         units = self._padded(np.where(on_sale(sales[some]), sales[some], np.nan), np.nan)
         flags = None if sold_out is None else self._padded(sold_out[some]) & (units > 0)
         dispersion = np.full(self.width, 0.3, np.float32)
-        return jax.device_put(Block(units, flags, np.nan_to_num(units), dispersion))
+        return jax.device_put(Block(units, flags, np.fmax(units, 0), dispersion))
 
     def shift(self, term: Term, step: Array) -> None:
         def one(at: int) -> None:
@@ -96,7 +96,7 @@ class Passes:
         folds = int(design.fold.max()) + 1
         term = Term(*(pad(part, self.length, 0) for part in design.term[:2]))
         kernel = functools.partial(
-            tally,
+            tally if len(self.rows) > 1 else tally_few,
             common=pad(np.exp(common.clip(-10, 10), dtype=np.float32), self.length),
             fold=pad(design.fold.astype(np.int32), self.length),
             knots=np.int32(design.knots),

@@ -9,7 +9,6 @@ from eb_jax.core.precision import Array
 from eb_jax.history.filter.filtering import Counts, Periods
 
 HALF_LIVES = np.array([0.7, 2, 5, 13, 35, 100, 400], np.float32)
-LIFTED = slice(0, None, 2)
 
 
 class Averages(NamedTuple):
@@ -20,14 +19,16 @@ class Averages(NamedTuple):
         units: Demand over its factor.
         roots: The square root of that, which lumps move less.
         sales: Whether there was any.
-        lifted: At some of the half-lives: exposure, units and sales, each period by its lift.
+        lifted: With `lifted_units` and `lifted_sales`: the same, with each period times its lift.
     """
 
     exposure: Array
     units: Array
     roots: Array
     sales: Array
-    lifted: tuple[Array, ...]
+    lifted: Array
+    lifted_units: Array
+    lifted_sales: Array
 
 
 def count(past: Counts, period: Periods, ended: Array) -> Counts:
@@ -43,11 +44,12 @@ def count(past: Counts, period: Periods, ended: Array) -> Counts:
     )
 
 
-def average(past: Averages, period: Periods, weight: Array, rate: Array) -> Averages:
-    """With one more period, of this weight and demand over its factor."""
-    sold, decay = period.sales > 0, (0.5 ** (1 / HALF_LIVES))[:, None]
+def average(past: Array, period: Periods, counts: Counts, demand: Array) -> Array:
+    """The (fields, half-lives, items) of `Averages`, with one more period."""
+    sold, rate = period.sales > 0, demand / period.factor
+    launched = sold | (period.sales == 0) & (counts.sales > 0)
+    weight = launched * 2 * period.factor / (1 + period.factor)
+    lifted = weight * period.lift
     now = weight, weight * rate, weight * jnp.sqrt(rate), weight * sold
-    sums = [total * decay + more for total, more in zip(past[:4], now, strict=True)]
-    lifted = zip(past.lifted, (now[0], now[1], now[3]), strict=True)
-    later = tuple(x * decay[LIFTED] + more * period.lift for x, more in lifted)
-    return Averages._make([*sums, later])
+    more = jnp.stack([*now, lifted, lifted * rate, lifted * sold])
+    return past * (0.5 ** (1 / HALF_LIVES))[:, None] + more[:, None]

@@ -57,9 +57,6 @@ class Suspect(NamedTuple):
     before: Array
 
 
-UNSUSPECTED = Suspect(None, None, None)  # for a forecast, which has no use for one
-
-
 class Change(NamedTuple):
     """`what` is 0 where there is none."""
 

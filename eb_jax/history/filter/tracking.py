@@ -9,20 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from eb_jax.core.batching import pad, widen
+from eb_jax.core.compiling import unoptimised_jit
 from eb_jax.core.precision import Array
-from eb_jax.history.filter.averages import HALF_LIVES, LIFTED, Averages, average, count
-from eb_jax.history.filter.detection import UNSUSPECTED, Change, Glance, Suspect, detect
+from eb_jax.history.filter.averages import HALF_LIVES, Averages, average, count
+from eb_jax.history.filter.detection import Glance, Suspect, detect
 from eb_jax.history.filter.dynamics import ENDED, Dynamics
-from eb_jax.history.filter.filtering import (
-    Belief,
-    Counts,
-    Observation,
-    Periods,
-    condition_on,
-    predict,
-    prior,
-)
-from eb_jax.history.filter.loops import empty_trail, over_rows, recorded
+from eb_jax.history.filter.filtering import Belief, Counts, Periods, condition_on, predict, prior
+from eb_jax.history.filter.loops import scan, stacked, unstacked
 
 _WIDTH = 1024
 # A block of so few is narrower. It keeps states that nobody reads, which costs less than compiling
@@ -35,10 +28,10 @@ T = TypeVar("T")
 
 
 class State(NamedTuple):
-    """Every array has the items along its last axis."""
+    """Every array has the items along its last axis. `averages` are `Averages`, as one array."""
 
     belief: Belief
-    averages: Averages
+    averages: Array
     counts: Counts
     suspect: Suspect
 
@@ -59,9 +52,9 @@ class Followed(NamedTuple):
 
 
 def blocks(items: int) -> list[slice]:
-    """The items in even runs that one call of a kernel takes."""
-    count = -(-items // _width(items))
-    return [slice(at * items // count, (at + 1) * items // count) for at in range(count)]
+    """The runs of items that one call of a kernel takes."""
+    width = _width(items)
+    return [slice(at, at + width) for at in range(0, items, width)]
 
 
 def in_blocks(kernel: Callable[..., T], state: State, typical: Array, *more: Array | None) -> T:
@@ -79,24 +72,22 @@ def in_blocks(kernel: Callable[..., T], state: State, typical: Array, *more: Arr
 
 def blank(dynamics: Dynamics, items: int) -> State:
     """The state of items that have no past. Its arrays are views, which take no memory."""
-    sums, zero = np.zeros((len(HALF_LIVES), 1), np.float32), np.zeros(1, np.float32)
-    averages = Averages._make([sums] * 4 + [(sums[LIFTED],) * 3])
+    zero = np.zeros(1, np.float32)
+    averages = np.zeros((len(Averages._fields), len(HALF_LIVES), 1), np.float32)
     state = State(prior(dynamics), averages, Counts(*[zero] * 6), Suspect(*[zero] * 3))
     return jax.tree.map(lambda part: np.broadcast_to(part, (*part.shape[:-1], items)), state)
 
 
 def log_likelihood(table: Periods) -> Callable[[Dynamics], Array]:
     """That of each of a block's whole histories, as a function of the dynamics."""
-    items, stretches = table.sales.shape[1], list(_stretches(table))
+    items, stretches = table.sales.shape[1], jax.device_put(list(_stretches(table)))
     zero = np.zeros(_width(items), np.float32)
 
     def given(dynamics: Dynamics) -> Array:
-        belief, counts, total = Belief(*(x + zero for x in prior(dynamics))), Counts(*[zero] * 6), 0
-        for _, stretch, length in stretches:
-            belief, counts, steps, _ = _filter(
-                dynamics, belief, counts, stretch, length, items <= _FEW
-            )
-            total += np.asarray(steps.seen.log_likelihood)[:length, :items].sum(0, dtype=float)
+        carry, total = (Belief(*(x + zero for x in prior(dynamics))), Counts(*[zero] * 6)), 0
+        for stretch in stretches:
+            (*carry, more), _ = _filter(dynamics, *carry, *stretch, items <= _FEW)
+            total += np.asarray(more, float)[:items]
         return total
 
     return given
@@ -106,30 +97,33 @@ def follow(dynamics: Dynamics, state: State, table: Periods) -> Followed:
     """Take one block of items through some periods."""
     items = table.sales.shape[1]
     state, totals, changes = _padded(state), np.zeros((2, items)), []
-    for start, stretch, length in _stretches(table):
-        state, sums, found, _, _ = _advance(dynamics, state, stretch, length, items <= _FEW)
-        totals += np.asarray(sums)[:, :items]
-        period, item = np.nonzero(np.asarray(found.what)[:length, :items])
-        what, age, *levels = (np.asarray(x)[period, item] for x in found)
-        changes.append(np.column_stack([item, start + period - age, what, *levels]))
+    for at, (rows, length) in enumerate(_stretches(table)):
+        state, sums, _, (found, _) = _advance(dynamics, state, rows, length, items <= _FEW)
+        totals += np.array(sums)[:, :items]
+        found = np.asarray(found)[:length, :, :items]
+        period, item = np.nonzero(found[:, 0] > 0)
+        what, age, *levels = found[period, :, item].T
+        changes.append(np.column_stack([item, at * _STRETCH + period - age, what, *levels]))
     state = jax.tree.map(lambda part: np.asarray(part)[..., :items], state)
     return Followed(state, totals[0], totals[1], np.concatenate(changes))
 
 
-def states_at(
-    dynamics: Dynamics, table: Periods, origin: Array, item: Array
-) -> tuple[State, Array]:
-    """Some of a block's states before some periods; and its demand, estimated where it sold out."""
+def states_at(dynamics: Dynamics, table: Periods, origins: Array, into: Array) -> Array:
+    """A block's demand, estimated where it sold out.
+
+    Its states before the (draws, items) `origins` go `into` (draws, items, rows), as `stacked`.
+    """
     items = table.sales.shape[1]
-    state, picked, demands = _padded(blank(dynamics, items)), [], []
-    for start, stretch, length in _stretches(table):
-        state, _, _, demand, trail = _advance(dynamics, state, stretch, length, True)
-        inside = origin // _STRETCH == start // _STRETCH
-        cells = origin[inside] - start, ..., item[inside]
-        picked.append(jax.tree.map(lambda x, cells=cells: np.asarray(x)[cells], trail))
-        demands.append(np.asarray(demand)[:length, :items])
-    order = np.argsort(np.argsort(origin // _STRETCH, kind="stable"))
-    return jax.tree.map(lambda *x: np.concatenate(x)[order].T, *picked), np.concatenate(demands)
+    state, demands = _padded(blank(dynamics, items)), []
+    for at, (rows, length) in enumerate(_stretches(table)):
+        state, _, (steps, beliefs), (_, averages) = _advance(dynamics, state, rows, length, True)
+        draw, item = np.nonzero(origins // _STRETCH == at)
+        steps, top = np.asarray(steps), 0
+        for trail in np.asarray(beliefs), np.asarray(averages), steps[:, : len(Counts._fields)]:
+            picked = trail[origins[draw, item] % _STRETCH, :, item]
+            into[draw, item, top : (top := top + picked.shape[1])] = picked
+        demands.append(steps[:length, -1, :items])
+    return np.concatenate(demands)
 
 
 def _width(items: int) -> int:
@@ -141,50 +135,54 @@ def _padded(state: State) -> State:
     return jax.tree.map(lambda x: pad(x, width, mode="edge"), state)
 
 
-def _stretches(table: Periods) -> Iterator[tuple[int, Periods, Array]]:
-    (periods, items), width = table.sales.shape, _width(table.sales.shape[1])
-
-    def filled(part: Array, start: int) -> Array:
-        # One copy, where `pad` on each axis would make two.
-        rows = np.broadcast_to(part, table.sales.shape)[start : start + _STRETCH]
-        block = np.zeros((_STRETCH, width), part.dtype)
-        block[: len(rows), :items], block[: len(rows), items:] = rows, rows[:, -1:]
-        return block
-
+def _stretches(table: Periods) -> Iterator[tuple[Array, Array]]:
+    """The table's fields as (`_STRETCH`, fields, width) arrays, and how many periods each holds."""
+    (periods, items), fields = table.sales.shape, jax.tree.leaves(table)
     for start in range(0, periods, _STRETCH):
-        stretch = Periods(*(x if x is None else filled(x, start) for x in table))
-        yield start, stretch, np.int32(min(periods - start, _STRETCH))
+        length = min(periods - start, _STRETCH)
+        rows = np.empty((_STRETCH, len(fields), _width(items)), np.float32)
+        for at, field in enumerate(fields):
+            rows[:length, at, :items] = np.broadcast_to(field, table.sales.shape)[start:][:length]
+        rows[:length, :, items:] = rows[:length, :, items - 1, None]
+        yield rows, np.int32(length)
 
 
-class _Trail(NamedTuple):
-    """By period: the belief and counts before it, and what it showed."""
+def _period(row: Array) -> Periods:
+    return Periods(row[0], row[1], row[2], row[3] > 0 if len(row) > 3 else None)
 
-    glance: Glance
+
+class _Step(NamedTuple):
+    """What the filter records of a period: the counts before it, and the belief after."""
+
     counts: Counts
-    seen: Observation
+    glance: Glance
+    jump: Array
+    demand: Array
 
 
 def _advance(
-    dynamics: Dynamics, state: State, table: Periods, periods: Array, keep: bool
-) -> tuple[State, Array, Change, Array, State | None]:
-    """One stretch on: the state, its totals, changes and demand, and if `keep` each period's state.
+    dynamics: Dynamics, state: State, table: Array, periods: Array, keep: bool
+) -> tuple[State, tuple[Array, Array], tuple, tuple]:
+    """One stretch on: the state, its log-likelihood and lost sales, and each kernel's records.
 
     Two kernels, so that learning the dynamics can run the first alone.
     """
-    belief, counts, steps, beliefs = _filter(
+    (belief, counts, total), steps = _filter(
         dynamics, state.belief, state.counts, table, periods, keep
     )
-    averages, suspect, sums, changes, trail = _describe(state, steps, belief, table, periods, keep)
-    trail = State(beliefs, trail, steps.counts, UNSUSPECTED) if keep else None
-    return State(belief, averages, counts, suspect), sums, changes, steps.seen.demand, trail
+    describe = _describe_few if table.shape[-1] <= _FEW else _describe_many
+    (averages, suspect, _, lost), changes = describe(state, steps[0], table, periods, keep)
+    return State(belief, averages, counts, suspect), (total, lost), steps, changes
 
 
 @functools.partial(jax.jit, static_argnames="keep")
 def _filter(
-    dynamics: Dynamics, belief: Belief, counts: Counts, table: Periods, periods: Array, keep: bool
-) -> tuple[Belief, Counts, _Trail, Belief | None]:
-    def advance(t: Array, carry: tuple, period: Periods) -> tuple:
-        belief, counts, steps, trail = carry
+    dynamics: Dynamics, belief: Belief, counts: Counts, table: Array, periods: Array, keep: bool
+) -> tuple:
+    """By period it records a `_Step`, and if `keep` the belief before it."""
+
+    def advance(carry: tuple[Belief, Counts, Array], row: Array) -> tuple:
+        (belief, counts, total), period = carry, _period(row)
         posterior, seen = condition_on(dynamics, belief, period, counts)
         later = count(counts, period, posterior.moments[0][ENDED])
         # Nothing happens to an item before it is listed.
@@ -193,42 +191,33 @@ def _filter(
             predict(dynamics, posterior, later.observed, later.silence),
             belief,
         )
-        steps = recorded(steps, t, _Trail(Glance.at(belief), counts, seen))
-        return after, later, steps, recorded(trail, t, belief) if keep else None
+        step = stacked(_Step(counts, Glance.at(after), seen.jump, seen.demand))
+        record = step, stacked(belief) if keep else None
+        return (after, later, total + seen.log_likelihood), record
 
-    steps = empty_trail(_Trail(Glance(*counts[:5]), counts, Observation(*counts[:3])), _STRETCH)
-    trail = empty_trail(belief, _STRETCH) if keep else None
-    return over_rows(advance, (belief, counts, steps, trail), table, periods)
+    return scan(advance, (belief, counts, jnp.zeros_like(counts.sales)), table, periods)
 
 
-@functools.partial(jax.jit, static_argnames="keep")
-def _describe(
-    state: State, steps: _Trail, last: Belief, table: Periods, periods: Array, keep: bool
-) -> tuple[Averages, Suspect, Array, Change, Averages | None]:
-    """All that follows from the filter's run, and does not bear on it."""
-    before, counts, seen = steps
-    after = jax.tree.map(
-        lambda x, end: jnp.roll(x, -1, 0).at[periods - 1].set(end), before, Glance.at(last)
-    )
+def _describe(state: State, steps: Array, table: Array, periods: Array, keep: bool) -> tuple:
+    """All that follows from the filter's run, and does not bear on it.
 
-    def watch(t: Array, carry: tuple[Suspect, Change], row: tuple) -> tuple[Suspect, Change]:
-        suspect, change = detect(carry[0], *row)
-        return suspect, recorded(carry[1], t, change)
+    By period it records a `Change`, and if `keep` the averages before it.
+    """
 
-    zeros = jnp.zeros_like(table.sales)
-    rows: tuple = before, after, seen.jump, table.sales > 0, counts
-    suspect, changes = over_rows(watch, (state.suspect, Change(*[zeros] * 4)), rows, periods)
+    def advance(carry: tuple[Array, Suspect, Array, Array], row: tuple[Array, Array]) -> tuple:
+        (averages, suspect, then, lost), period = carry, _period(row[1])
+        (counts, now, jump, demand), sold = unstacked(row[0], like), period.sales > 0
+        suspect, change = detect(suspect, unstacked(then, like).glance, now, jump, sold, counts)
+        if period.sold_out is not None:
+            lost += period.sold_out * (demand - jnp.nan_to_num(period.sales))
+        carry = average(averages, period, counts, demand), suspect, row[0], lost
+        return carry, (stacked(change), stacked(averages) if keep else None)
 
-    def add(t: Array, carry: tuple, row: tuple) -> tuple:
-        averages, trail = carry
-        return average(averages, *row), recorded(trail, t, averages) if keep else None
+    zero = jnp.zeros_like(state.counts.sales)
+    like = _Step(state.counts, Glance.at(state.belief), zero, zero)
+    start = state.averages, state.suspect, stacked(like), zero
+    return scan(advance, start, (steps, table), periods)
 
-    launched = (table.sales > 0) | (table.sales == 0) & (counts.sales > 0)
-    weight = launched * 2 * table.factor / (1 + table.factor)
-    rows = table, weight, seen.demand / table.factor
-    trail = empty_trail(state.averages, _STRETCH) if keep else None
-    averages, trail = over_rows(add, (state.averages, trail), rows, periods)
-    lost = zeros
-    if table.sold_out is not None:
-        lost = table.sold_out * (seen.demand - jnp.nan_to_num(table.sales))
-    return averages, suspect, jnp.stack([seen.log_likelihood.sum(0), lost.sum(0)]), changes, trail
+
+_describe_many = jax.jit(_describe, static_argnames="keep")
+_describe_few = unoptimised_jit(_describe, static_argnames="keep")

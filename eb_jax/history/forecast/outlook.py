@@ -6,6 +6,7 @@ demand that drivers add has three such anchors of its own. Doubt about the rate 
 steps, and grows with the step, more slowly than in a random walk.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -72,11 +73,10 @@ class Window(NamedTuple):
     common: tuple[Array, ...]
 
 
-def anchor_shares(steps: Array, lift: Array, reach: int) -> Array:
-    """(anchors, periods, items) each anchor's weight at steps from 1; level from `reach` on."""
-    position = np.minimum(np.log(steps) / np.log(max(reach, 2)), 1) * (STEPS - 1)
-    by_step = [np.maximum(1 - np.abs(position - anchor), 0) for anchor in range(STEPS)]
-    return np.array([part * share for part in (1 - lift, lift) for share in by_step])
+def anchor_shares(steps: Array, reach: int) -> Array:
+    """(`STEPS`, *steps.shape) each anchor's weight at steps from 1; level from `reach` on."""
+    position = np.minimum(np.log(steps) / math.log(max(reach, 2)), 1) * (STEPS - 1)
+    return np.array([np.maximum(1 - np.abs(position - anchor), 0) for anchor in range(STEPS)])
 
 
 def elapsed(steps: Array) -> Array:
@@ -91,21 +91,21 @@ def window(
     """From (periods, items) factors, 0 outside each item's window, at rising (periods, 1) steps."""
     total = factors.sum(axis=0)
     share = factors / np.where(total > 0, total, 1)
-    squares = np.sum(share**2, axis=0)
-    pairs = 2 * share * np.maximum(1 - share.cumsum(axis=0), 0)
+    squares, pairs = share**2, share * np.maximum(1 - share.cumsum(axis=0), 0)
+    anchors, lifted, clock = anchor_shares(steps, reach), factors * lift, elapsed(steps)
 
-    def own(values: Array) -> Array:
-        return np.sum(share**2 * values, axis=0) / (squares + 1e-30)
+    def add(weights: Array, values: Array) -> Array:
+        return np.einsum("pi,...pi->...i", weights, values)
 
-    def shared(values: Array) -> Array:
-        return np.sum(pairs * values, axis=0) / (pairs.sum(axis=0) + 1e-30)
+    def mean(weights: Array, values: Array) -> Array:
+        return add(weights, values) / (weights.sum(axis=0) + 1e-30)
 
     return Window(
-        exposure=np.array([np.sum(x * factors, axis=0) for x in anchor_shares(steps, lift, reach)]),
-        periods=1 / np.where(total > 0, np.minimum(squares, 1), 1),
-        own=own(elapsed(steps)),
-        shared=shared(elapsed(steps)),
-        common=() if common is None else (own(sum(common)), shared(common.lasting)),
+        exposure=np.concatenate([add(factors - lifted, anchors), add(lifted, anchors)]),
+        periods=1 / np.where(total > 0, np.minimum(squares.sum(axis=0), 1), 1),
+        own=mean(squares, clock),
+        shared=mean(pairs, clock),
+        common=() if common is None else (mean(squares, sum(common)), mean(pairs, common.lasting)),
     )
 
 

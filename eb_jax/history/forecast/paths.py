@@ -7,6 +7,7 @@ all items meet the same path of the catalogue.
 
 import functools
 import itertools
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -59,23 +60,19 @@ def draw_paths(
         some, factor, share = jax.tree.map(
             lambda x, top=top: x[..., top : top + width], (outlook, factors, shares)
         )
-        laws = _laws(some, factor, share, steps)
-        edges = pad(some.weight.cumsum(axis=0), width)[..., None]
+        laws = pad(_laws(some, factor, share, steps), width)
         for left in range(0, draws, length):
             if common:
                 choice, noises = _common_noise(periods, draws, length, seed)[left // length]
             else:
                 rng = np.random.default_rng([seed, top, left])
                 choice, noises = _own_noise(rng, (width, length))
-            scenario = jax.device_put((choice >= edges).sum(axis=0, dtype=np.int32))
             walk = np.zeros((width, length), np.float32)
             into = paths[top : top + width, :, left : left + length]
             for at, (law, noise) in enumerate(zip(laws, noises, strict=False)):
                 # Three kernels, since a look-up fused with the arithmetic would keep it scalar.
                 shock = shocks[at, left : left + length]
-                walk, rate, deviation, place = _advance(
-                    pad(law, width), scenario, walk, noise, shock
-                )
+                walk, rate, deviation, place = _advance(law, choice, walk, noise, shock)
                 units = _sell(rate, deviation, _look_up(table, place), noise.count)
                 into[:, at] = np.asarray(units)[: len(into), : into.shape[2]]
     return paths
@@ -121,45 +118,51 @@ def _common_noise(
 
 
 def _laws(outlook: Outlook, factors: Array, shares: Array, steps: Array) -> Array:
-    """(periods, 7, scenarios, items): what `_advance` needs, which a scenario's paths share."""
-    shares, clock = shares[:, :, None].astype(np.float32), elapsed(steps)[:, None, None]
-    mean, chance = (sum(map(np.multiply, shares, x)) for x in (outlook.mean, outlook.chance))
+    """(periods, 8, scenarios, items): what `_advance` needs, which a scenario's paths share."""
+    clock = elapsed(steps).astype(np.float32)[:, None, None]
+    mean, chance = (np.einsum("api,asi->psi", shares, x) for x in (outlook.mean, outlook.chance))
     rate = mean * factors[:, None] / chance
     walked = outlook.doubt + outlook.drift * clock
-    stride = np.sqrt(np.diff(walked, axis=0, prepend=0))
+    stride = np.sqrt(np.diff(walked, axis=0, prepend=np.float32(0)))
     shared = np.expm1(walked)
     lumps = (1 + shared) * outlook.burstiness + outlook.batching / (rate + 1e-20)
-    dispersion = shared + lumps * (1 + sum(shares[STEPS:]) * (outlook.lifted_lumps - 1))
+    dispersion = shared + lumps * (
+        1 + shares[STEPS:].sum(axis=0)[:, None] * (outlook.lifted_lumps - 1)
+    )
     # A skewed gamma keeps only part of its normal's correlation: the first Hermite term, roughly.
     linear, wanted = 1 / (1 + 0.22 * dispersion), shared / dispersion
     correlation = 2 * wanted / (linear + np.sqrt(linear**2 + 4 * (1 - linear) * wanted))
     loadings = np.sqrt(correlation / walked), np.sqrt((1 - correlation).clip(0))
-    dispersion = np.minimum(dispersion, np.expm1(_HIGHEST_LEVEL**2))
+    dispersion = np.minimum(dispersion, math.expm1(_HIGHEST_LEVEL**2))
     level = (np.sqrt(np.log1p(dispersion)) * (_LEVELS / _HIGHEST_LEVEL)).clip(0, _LEVELS - 1)
-    parts = chance, rate, np.sqrt(dispersion), np.floor(level), stride, *loadings
+    ends = np.broadcast_to(outlook.weight.cumsum(axis=0), rate.shape)
+    parts = ends, chance, rate, np.sqrt(dispersion), np.floor(level), stride, *loadings
     return np.stack(parts, axis=1, dtype=np.float32)
 
 
 @jax.jit
 def _advance(
-    law: Array, scenario: Array, walk: Array, noise: Noise, shock: Array
+    law: Array, choice: Array, walk: Array, noise: Noise, shock: Array
 ) -> tuple[Array, Array, Array, Array]:
     """The walk; and the period's mean rate, its relative spread and its place in `_quantiles`."""
 
-    def pick(values: Array) -> Array:
-        picked = values[0]
-        for at, value in enumerate(values[1:], start=1):
-            picked = jnp.where(scenario == at, value, picked)
-        return jnp.broadcast_to(picked, scenario.shape)
+    ends, *law = law[..., None]
 
-    chance, rate, spread, level, stride, on_walk, on_own = map(pick, law[..., None])
+    def pick(values: Array) -> Array:
+        """The value under the scenario in whose share of (0, 1) the path's `choice` falls."""
+        picked = values[0]
+        for end, value in zip(ends[:-1], values[1:], strict=True):
+            picked = jnp.where(choice >= end, value, picked)
+        return picked
+
+    chance, rate, spread, level, stride, on_walk, on_own = map(pick, law)
     walk += noise.walk * stride
     score = walk * on_walk + noise.rate * on_own
     column = ((score / _HIGHEST_SCORE + 1) * (_SCORES / 2)).clip(0, _SCORES - 1)
     place = (level * _SCORES + jnp.floor(column)).astype(jnp.int32)
     return (
         walk,
-        jnp.where((noise.active < chance) & (scenario < law.shape[1]), rate * shock, 0),
+        jnp.where((noise.active < chance) & (choice < ends[-1]), rate * shock, 0),
         spread,
         place,
     )

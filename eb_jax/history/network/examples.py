@@ -11,11 +11,12 @@ from eb_jax.core.precision import Array
 from eb_jax.history.filter import tracking
 from eb_jax.history.filter.dynamics import Dynamics
 from eb_jax.history.filter.filtering import Periods
-from eb_jax.history.filter.tracking import State
+from eb_jax.history.filter.loops import stacked, unstacked
 from eb_jax.history.forecast.outlook import Window, window
 from eb_jax.history.network.reading import Reading, read
 
-MOST_EXAMPLES = 2**16
+BATCH, MOST_BATCHES = 256, 256
+_READ = 1024  # examples a call
 SINGLE_PERIODS = 3  # for each origin; and then one total of several, which shows what persists
 _NEW_ITEMS = 0.03
 _SHORTEST_HALF_LIFE = 3.0
@@ -23,19 +24,31 @@ _LONG = 200
 _ENOUGH_CELLS = 15_000  # in one half-life
 
 
-class Examples(NamedTuple):
-    """The examples run along the last axis, and `targets` along the one before."""
+class Target(NamedTuple):
+    """A run of periods after each origin. `demand` is NaN where there is none to score."""
 
-    reading: Reading
     window: Window
-    demand: Array  # NaN where there is nothing to score
+    demand: Array
     sold_out: Array | None
 
 
-def draw_examples(
-    dynamics: Dynamics, table: Periods, typical: Array, reach: int
-) -> tuple[Examples, float]:
-    """A seeded sample from a (periods, items) table, and how many cells' worth it is drawn from."""
+class Examples(NamedTuple):
+    """As `stacked` batches, each of many items.
+
+    Attributes:
+        batches: (`MOST_BATCHES`, rows, `BATCH`), of which the first `used` are filled.
+        like: A reading and a target, for their shapes.
+        cells: How many cells' worth of sales they are drawn from.
+    """
+
+    batches: Array
+    used: int
+    like: tuple[Reading, Target]
+    cells: float
+
+
+def draw_examples(dynamics: Dynamics, table: Periods, typical: Array, reach: int) -> Examples:
+    """A seeded sample from a (periods, items) table."""
     periods, items = table.sales.shape
     # A long history has many spells to learn from; a short one should look to its latest.
     half_life = np.clip(
@@ -43,53 +56,70 @@ def draw_examples(
     )
     recency = 0.5 ** (np.arange(periods)[::-1] / max(half_life, _SHORTEST_HALF_LIFE))
     cells = float(recency @ np.sum(table.sales >= 0, axis=1))
-    count = min(MOST_EXAMPLES, 4 * table.sales.size) // items
+    count = min(MOST_BATCHES * BATCH, 4 * table.sales.size) // items
 
-    # All are drawn at once, so that they do not depend on the width of a block.
-    rng, shape = np.random.default_rng(0), (items, count)
+    # All are drawn at once, so that they do not depend on the width of a block. A batch is a run
+    # of items, so those are shuffled.
+    rng, shape = np.random.default_rng(0), (count, items)
+    shuffled = rng.permutation(items)
     origins = rng.choice(periods, shape, p=recency / recency.sum())
     # A new item is taken to be like a launch, or like any item of now with its past forgotten.
     new, launch = rng.random(shape) < _NEW_ITEMS, rng.random(shape) < 0.5
-    first = np.argmax(table.sales >= 0, axis=0)[:, None]
+    first = np.argmax(table.sales >= 0, axis=0)[shuffled]
     origins = np.where(new & launch & (first > 0), first, origins)
     uniforms = rng.random((SINGLE_PERIODS + 1, *shape))
 
-    def one(block: slice) -> tuple[State, Array, Window, Array, Array | None]:
-        part, origin = table.cut(slice(None), block), origins[block].ravel()
-        item = np.repeat(np.arange(part.sales.shape[1]), count)
-        state, demand = tracking.states_at(dynamics, part, origin * ~new[block].ravel(), item)
-        uniform = uniforms[:, block].reshape(len(uniforms), -1)
-        return state, typical[block][item], *_targets(part, demand, origin, item, reach, uniform)
+    like = tracking.blank(dynamics, 1)
+    states = np.zeros((*shape, len(stacked(like))), np.float32)
+
+    def one(block: slice) -> tuple[Array, Target]:
+        part, origin = table.cut(slice(None), shuffled[block]), origins[:, block]
+        demand = tracking.states_at(dynamics, part, origin * ~new[:, block], states[:, block])
+        item = np.tile(np.arange(origin.shape[1]), count)
+        uniform = uniforms[..., block].reshape(len(uniforms), -1)
+        targets = _targets(part, demand, origin.ravel(), item, reach, uniform)
+        return stacked(targets).reshape(-1, *origin.shape), targets[0]
 
     parts = in_parallel(one, tracking.blocks(items))
-    state, usual, *targets = jax.tree.map(lambda *x: np.concatenate(x, axis=-1), *parts)
-    reading = tracking.in_blocks(functools.partial(read, dynamics, np.float32(reach)), state, usual)
-    return Examples(reading, *targets), cells
+    targets = np.concatenate([part[0] for part in parts], axis=2).reshape(-1, origins.size)
+    states, batches = states.reshape(origins.size, -1), None
+    for start in range(0, origins.size, _READ):
+        some = np.arange(start, start + _READ) % origins.size
+        state = unstacked(states[some].T, like)
+        reading = read(dynamics, np.float32(reach), state, typical[shuffled[some % items]])
+        if batches is None:
+            shapes = jax.tree.map(lambda x: np.zeros((*x.shape[:-1], 1)), (reading, parts[0][1]))
+            batches = np.zeros((MOST_BATCHES, len(stacked(shapes[0])) + len(targets), BATCH), "f")
+        batches = _store(batches, np.int32(start // BATCH), reading, targets.take(some, axis=1))
+    return Examples(batches, -(-origins.size // BATCH), shapes, cells)
+
+
+@functools.partial(jax.jit, donate_argnums=0)
+def _store(batches: Array, first: Array, reading: Reading, targets: Array) -> Array:
+    """In place, so that the examples never leave the device."""
+    rows = stacked((reading, targets))
+    more = rows.reshape(len(rows), -1, BATCH).swapaxes(0, 1)
+    return jax.lax.dynamic_update_slice_in_dim(batches, more, first, 0)
 
 
 def _targets(
     table: Periods, demand: Array, origin: Array, item: Array, reach: int, uniform: Array
-) -> tuple[Window, Array, Array | None]:
+) -> list[Target]:
     room = np.minimum(len(table.sales) - origin, reach)
     # Near steps decide most orders, so they are drawn more often.
     last = ((room + 1) ** uniform).astype(int)
     last[SINGLE_PERIODS - 1] = 1 + room * uniform[SINGLE_PERIODS - 1]
     last[-1] = np.minimum(last[-1] + 1, room)
-    single = origin + last[:-1] - 1, item
+    targets, flags = [], table.sold_out
+    for step in last[:-1]:
+        at = origin + step - 1, item
+        one = window(
+            table.factor[at][None], table.lift[at][None], step[None].astype("float32"), reach
+        )
+        targets.append(Target(one, table.sales[at], None if flags is None else flags[at]))
     steps = np.arange(1, reach + 1, dtype=np.float32)[:, None]
     run = np.minimum(origin + np.arange(reach)[:, None], len(table.sales) - 1), item
     inside = (steps <= last[-1]) & (table.sales[run] >= 0)
-    windows = [
-        window(factor[None], lift[None], step[None], reach)
-        for factor, lift, step in zip(
-            table.factor[single], table.lift[single], last[:-1], strict=True
-        )
-    ]
-    windows.append(window(table.factor[run] * inside, table.lift[run], steps, reach))
+    several = window(table.factor[run] * inside, table.lift[run], steps, reach)
     total = np.where(inside.sum(axis=0) > 1, np.sum(demand[run] * inside, axis=0), np.nan)
-    flags = table.sold_out
-    return (
-        jax.tree.map(lambda *x: np.stack(x, axis=-2).astype(np.float32), *windows),
-        np.vstack([table.sales[single], total], dtype=np.float32),
-        None if flags is None else np.vstack([flags[single], np.zeros(origin.size, bool)]),
-    )
+    return [*targets, Target(several, total, None if flags is None else np.zeros(len(item)))]

@@ -14,7 +14,6 @@ import numpy as np
 
 from eb_jax.core.compiling import quick_jit
 from eb_jax.core.precision import Array
-from eb_jax.history.filter.detection import UNSUSPECTED
 from eb_jax.history.filter.dynamics import ENDED, REGIMES, Dynamics
 from eb_jax.history.filter.tracking import State
 from eb_jax.history.forecast.outlook import ANCHORS, STEPS, Outlook
@@ -23,11 +22,20 @@ from eb_jax.history.network.reading import FEATURES, LOGIT_LIMIT, MOVES, SETTING
 
 _HIDDEN = 32
 _ENDED = np.arange(REGIMES)[:, None] == ENDED
-
 # The anchors of lifted demand move with the plain ones, and then some more.
-_TIES = np.eye(SETTINGS, dtype=np.float32)
-for _first in (1, 1 + ANCHORS):
-    _TIES[_first + STEPS : _first + ANCHORS, _first : _first + STEPS] = np.eye(STEPS)
+_LIFTED = np.r_[0, np.tile(np.arange(ANCHORS) >= STEPS, 2), np.zeros(5)][:, None]
+_TIES = np.float32(np.eye(SETTINGS) + np.eye(SETTINGS, k=-STEPS) * _LIFTED)
+# By setting: whether it is a logit, the bounds of its value, and the limit of its correction.
+_SIZES = 1, ANCHORS, ANCHORS, 3, 1, 1
+
+
+def _by_setting(*values: float) -> Array:
+    return np.repeat(np.array(values, np.float32), _SIZES)[:, None, None]
+
+
+_IS_LOGIT = _by_setting(0, 0, 1, 0, 0, 1)
+_LOWEST = -_by_setting(80, 80, LOGIT_LIMIT, 20, 20, 80)
+_HIGHEST = _by_setting(40, 80, LOGIT_LIMIT, 20, np.log(6), 40)
 
 
 class Weights(NamedTuple):
@@ -73,9 +81,7 @@ def look_ahead(
     network: Network, dynamics: Dynamics, state: State, typical: Array, carried: Array | None
 ) -> Outlook:
     """One block's outlook."""
-    reading = read(
-        dynamics, np.float32(network.reach), state._replace(suspect=UNSUSPECTED), typical
-    )
+    reading = read(dynamics, np.float32(network.reach), state, typical)
     return _adjusted(network, reading, carried)
 
 
@@ -83,43 +89,40 @@ def look_ahead(
 def _adjusted(network: Network, reading: Reading, carried: Array | None) -> Outlook:
     if carried is not None:
         reading = reading._replace(settings=reading.settings + carried)
-    return adjust(network, reading)
+    return as_outlook(adjust(network, reading), reading.comeback)
 
 
-def adjust(network: Network, reading: Reading) -> Outlook:
-    """The outlook, with the network's corrections."""
+def adjust(network: Network, reading: Reading) -> Array:
+    """The (settings, regimes, items) with the network's corrections, on their own scales."""
     weights = network.weights
     features = (reading.features - network.centre) / network.scale
     # An item that has moved further than any that the network met is left to the filter.
     beyond = jnp.maximum(jnp.abs(features[MOVES]).max(axis=0) - HYPER.familiar, 0)
     features = jnp.concatenate([features.clip(-4, 4), jnp.ones_like(features[:1])])
     hidden = jnp.tanh(weights.second @ jnp.tanh(weights.first @ features))
-    outputs = weights.last @ hidden + 0.3 * weights.direct @ features
-    outputs /= 1 + beyond**2
-    common, own = jnp.split(outputs.reshape(SETTINGS, REGIMES + 1, -1), [1], axis=1)
-    limits = np.array([HYPER.weight_limit] + [HYPER.change_limit] * (SETTINGS - 1), np.float32)[
-        :, None, None
-    ]
-    change = jnp.tensordot(_TIES, (common + own).clip(-limits, limits), 1)
-    pull = weights.pull * ~_ENDED * (np.arange(SETTINGS) > 0)[:, None, None]
+    # A regime's correction is its own plus one for all. That is cheaper to add up in the weights.
+    last = jnp.concatenate([weights.last, 0.3 * weights.direct], axis=1)
+    common, own = jnp.split(last.reshape(SETTINGS, REGIMES + 1, -1), [1], axis=1)
+    last = jnp.tensordot(_TIES, common + own, 1).reshape(SETTINGS * REGIMES, -1)
+    change = (last @ jnp.concatenate([hidden, features])).reshape(SETTINGS, REGIMES, -1)
+    limit = _by_setting(HYPER.weight_limit, *[HYPER.change_limit] * 5)
+    change = _clip(change * (1 / (1 + beyond**2)), -limit, limit)
+    pull = weights.pull * (~_ENDED * _by_setting(0, 1, 1, 1, 1, 1))
     settings = (
         reading.settings + change * reading.unit + pull * (reading.average - reading.settings)
     )
-    return bounded(settings, reading.comeback)
+    odds = jnp.exp(_clip(settings, _LOWEST, _HIGHEST))
+    return odds / (1 + _IS_LOGIT * odds)
 
 
-def bounded(settings: Array, comeback: Array) -> Outlook:
-    """The outlook that some (settings, regimes, items) stand for."""
+def as_outlook(settings: Array, comeback: Array) -> Outlook:
+    """The outlook that those stand for."""
     # Split, since the gradient of a slice is a padded copy of the whole.
-    weight, mean, chance, spreads, drift = jnp.split(settings, np.cumsum([1, ANCHORS, ANCHORS, 4]))
-    batching, burstiness, lifted_lumps, doubt = jnp.unstack(jnp.exp(spreads.clip(-20, 20)))
-    return Outlook(
-        weight=jax.nn.softmax(weight[0], axis=0) * jnp.where(_ENDED, comeback, 1),
-        mean=jnp.exp(mean),
-        chance=jax.nn.sigmoid(chance.clip(-LOGIT_LIMIT, LOGIT_LIMIT)),
-        batching=batching,
-        burstiness=burstiness,
-        lifted_lumps=lifted_lumps,
-        doubt=jnp.minimum(doubt, 6),
-        drift=jax.nn.sigmoid(drift[0]),
-    )
+    weight, mean, chance, rest = jnp.split(settings, np.cumsum(_SIZES[:3]))
+    weight = weight[0] / weight[0].sum(axis=0) * jnp.where(_ENDED, comeback, 1)
+    return Outlook(weight, mean, chance, *jnp.unstack(rest))
+
+
+def _clip(x: Array, low: Array, high: Array) -> Array:
+    """As `jnp.clip`, whose gradient spends two divisions on ties."""
+    return jnp.where(x < low, low, jnp.where(x > high, high, x))

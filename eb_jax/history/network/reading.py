@@ -7,12 +7,13 @@ import jax.numpy as jnp
 
 from eb_jax.core.compiling import quick_jit
 from eb_jax.core.precision import Array
-from eb_jax.history.filter.averages import HALF_LIVES, LIFTED
+from eb_jax.history.filter.averages import HALF_LIVES, Averages
 from eb_jax.history.filter.dynamics import ENDED, REGIMES, Dynamics
 from eb_jax.history.filter.filtering import comeback_hazard, idling
 from eb_jax.history.filter.tracking import State
 from eb_jax.history.forecast.outlook import ANCHORS, DRIFT_STEPS, STEPS
 
+LIFTED = slice(0, None, 2)  # the half-lives at which lifted demand is read
 FEATURES = 3 * len(HALF_LIVES) + 4 * len(HALF_LIVES[LIFTED]) + REGIMES + 13
 MOVES = slice(1, 1 + len(HALF_LIVES))  # the features that set the level beside its past
 # Rows of the settings: the fields of `Outlook`, each on a scale without bounds.
@@ -42,7 +43,7 @@ class Reading(NamedTuple):
 @quick_jit
 def read(dynamics: Dynamics, reach: Array, state: State, typical: Array) -> Reading:
     """One block's reading. `typical` is each item's usual factor."""
-    belief, past, counts, _ = state
+    belief, past, counts = state.belief, Averages(*state.averages), state.counts
     weight, rate, variance, batching, burstiness, _ = belief
     chance, burstiness = idling(burstiness)
     # An ended item's scenario is that it comes back: by each anchor, some of that chance is spent.
@@ -75,7 +76,7 @@ def read(dynamics: Dynamics, reach: Array, state: State, typical: Array) -> Read
 
     exposure = past.exposure + 0.1
     rates = (past.units + 0.1 * level) / exposure
-    lifted, lifted_units, lifted_sales = past.lifted
+    lifted, lifted_units, lifted_sales = (sums[LIFTED] for sums in past[-3:])
     parts = (
         (lifted, lifted_units),
         (past.exposure[LIFTED] - lifted, past.units[LIFTED] - lifted_units),
