@@ -1,0 +1,52 @@
+# The public names. Type checkers read this file, and so does __init__.py, to load them.
+
+from eb_jax.core.caching import cache_kernels as cache_kernels
+from eb_jax.core.errors import ConvergenceWarning as ConvergenceWarning
+from eb_jax.core.errors import InputError as InputError
+from eb_jax.core.errors import RangeWarning as RangeWarning
+from eb_jax.decisions.newsvendor import Plan as Plan
+from eb_jax.decisions.newsvendor import evaluate as evaluate
+from eb_jax.decisions.newsvendor import newsvendor as newsvendor
+from eb_jax.decisions.newsvendor import realised_profit as realised_profit
+from eb_jax.decisions.ordering.replenish import Orders as Orders
+from eb_jax.distributions.demand import Demand as Demand
+from eb_jax.distributions.priors import DiscretePrior as DiscretePrior
+from eb_jax.distributions.priors import GammaMixture as GammaMixture
+from eb_jax.distributions.rates import Rates as Rates
+from eb_jax.history.model import HistoryFit as HistoryFit
+from eb_jax.methods.auto import Auto as Auto
+from eb_jax.methods.bayes import Bayes as Bayes
+from eb_jax.methods.fitting import fit as fit
+from eb_jax.methods.fitting import fit_many as fit_many
+from eb_jax.methods.npmle import NPMLE as NPMLE
+from eb_jax.methods.oracle import Oracle as Oracle
+from eb_jax.methods.protocol import Method as Method
+from eb_jax.methods.result import Fit as Fit
+from eb_jax.methods.smooth import Smooth as Smooth
+from eb_jax.methods.spline import Spline as Spline
+from eb_jax.methods.spline.demand import SeriesWarning as SeriesWarning
+from eb_jax.report import plots as plots
+from eb_jax.report.page import write_report as write_report
+from eb_jax.studies.backtest import Backtest as Backtest
+from eb_jax.studies.bands import prior_band as prior_band
+from eb_jax.studies.grouping.comparison import GroupComparison as GroupComparison
+from eb_jax.studies.grouping.comparison import compare_groups as compare_groups
+from eb_jax.studies.grouping.pooling import Grouping as Grouping
+from eb_jax.studies.grouping.pooling import pool_or_split as pool_or_split
+from eb_jax.studies.replay.result import Replay as Replay
+from eb_jax.studies.sweeps.sweep import sweep as sweep
+from eb_jax.tables.sales import Sales as Sales
+from eb_jax.tables.sales import read_sales as read_sales
+from eb_jax.workflow.backtest import backtest as backtest
+from eb_jax.workflow.fit import fit_history as fit_history
+from eb_jax.workflow.forecast import forecast as forecast
+from eb_jax.workflow.load import load as load
+from eb_jax.workflow.order import order as order
+from eb_jax.workflow.plan import plan as plan
+from eb_jax.workflow.replay import replay as replay
+from eb_jax.workflow.replenish import replenish as replenish
+from eb_jax.workflow.results.demand_forecast import DemandForecast as DemandForecast
+from eb_jax.workflow.results.purchase_list import PurchaseList as PurchaseList
+from eb_jax.workflow.results.stock_plan import StockPlan as StockPlan
+
+__version__: str
