@@ -1,19 +1,18 @@
 """`eb-jax groups`: does demand differ between groups of items?"""
 
-from typing import Annotated
+from typing import Any
 
-from eb_jax.cli.flags import Output, Run, flag, reads_sales
+from eb_jax.cli.flags import OUTPUT, Run, flag, reads_sales, required
 from eb_jax.cli.terminal import deliver, say
 
 
-@reads_sales
-def groups(
-    run: Run,
-    group: Annotated[str, flag("COL", "The column that gives each item's group.")],
-    resamples: Annotated[int, flag("N", "How many resamples calibrate the p-value.")] = 999,
-    seed: Annotated[int, flag("N", "The seed of the resampling.")] = 0,
-    output: Output = None,
-) -> None:
+@reads_sales(
+    required(flag("--group COL", "The column that gives each item's group.")),
+    flag("--resamples N", "How many resamples calibrate the p-value.", int, 999),
+    flag("--seed N", "The seed of the resampling.", int, 0),
+    OUTPUT,
+)
+def groups(run: Run, **given: Any) -> None:
     """Test whether demand differs between groups of items.
 
     The result has a row for each group. The p-value is for all of them together; a small one
@@ -21,7 +20,7 @@ def groups(
     """
     from eb_jax.workflow.groups import compare_sales
 
-    test = compare_sales(run.source, group, resamples, seed, run.holidays)
+    test = compare_sales(run.source, **given)
     say(test.summary())
     overall = {
         "p_value": float(test.p_value),
@@ -29,4 +28,4 @@ def groups(
         "degrees_of_freedom": int(test.degrees_of_freedom),
         "chi_square_p_value": float(test.chi_square_p_value),
     }
-    deliver(test.table() | overall, output, hidden=list(overall)[1:])
+    deliver(test.table() | overall, run.output, hidden=list(overall)[1:])

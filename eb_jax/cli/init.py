@@ -5,18 +5,20 @@ from typing import Annotated
 
 import typer
 
-from eb_jax.cli.flags import Holidays, flag
+from eb_jax.cli.flags import HOLIDAYS
 from eb_jax.cli.messages import reported
 from eb_jax.cli.terminal import say
 from eb_jax.core.audience import arg
+from eb_jax.workflow.steps.settings import expanded
 
 FILES = "Exports of sales, stock, open orders and suppliers' offers, in any order."
+TARGET = typer.Option(metavar="FILE.toml", help="The file to write.")
 
 
 def init(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", readable=False, help=FILES)],
-    settings: Annotated[Path, flag("FILE.toml", "The file to write.")] = Path("eb-jax.toml"),
-    holidays: Holidays = None,
+    settings: Annotated[Path, TARGET] = Path("eb-jax.toml"),
+    holidays: Annotated[str | None, typer.Option(metavar="CODE", help=HOLIDAYS)] = None,
 ) -> None:
     """Look at your files, and write settings for the weekly order.
 
@@ -24,7 +26,6 @@ def init(
     left for you. It never overwrites a file.
     """
     from eb_jax.workflow.init import write_settings
-    from eb_jax.workflow.steps.settings import expanded
 
     with reported():
         *missing, last = write_settings(expanded(files), settings, holidays)

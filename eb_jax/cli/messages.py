@@ -30,6 +30,12 @@ FLAGS = {
 
 
 class Planner(Audience):
+    """Keeps the notes and warnings that it shows, for the foot of a page."""
+
+    def __init__(self) -> None:
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+
     def spell(self, name: str, value: Any) -> str:
         """
         >>> print(Planner().spell("item", ["sku", "Store name"]))
@@ -48,7 +54,13 @@ class Planner(Audience):
         return " ".join(f"{flag} {_for_shell(str(value))}" for value in values)
 
     def tell(self, text: str) -> None:
+        self.notes += text.split("\n  ")
         say(text)
+
+    def warn(self, message: Warning | str, *_: object, **__: object) -> None:
+        if not healed(str(message)) and (text := f"Warning: {message}") not in self.warnings:
+            self.warnings.append(text)
+            say(text)
 
     def step(self, what: str) -> AbstractContextManager[Progress]:
         return working(what)
@@ -67,20 +79,13 @@ def _for_shell(text: str) -> str:
 
 
 @contextmanager
-def reported() -> Iterator[list[str]]:
-    """End a failed command with one message. Yields the warnings shown so far."""
-    shown: list[str] = []
-
-    def show(message: Warning | str, *_: object, **__: object) -> None:
-        if not healed(str(message)) and (text := f"Warning: {message}") not in shown:
-            shown.append(text)
-            say(text)
-
-    with warnings.catch_warnings(), addressing(Planner()):
-        warnings.showwarning = show
+def reported() -> Iterator[Planner]:
+    """Speak to a planner, and end a failed command with one message."""
+    with warnings.catch_warnings(), addressing(planner := Planner()):
+        warnings.showwarning = planner.warn
         warnings.filterwarnings("always", CACHE_WARNING)
         try:
-            yield shown
+            yield planner
         except InputError as error:
             say(f"Error: {error}")
             raise typer.Exit(BAD_INPUT) from None

@@ -30,7 +30,12 @@ _OTHERS = """demand date period exposure sold-out holidays sheet encoding decima
     committed discontinued replaced-by max-stock supplier supplier-minimum holdout cover resamples
     seed"""
 KEYS = {*_LISTS, *_SWITCHES, *_PATHS, *_OTHERS.split()} - {"file"}
-_PLURAL = {"attribute": "attributes", "driver": "drivers"}
+_BACKSLASH = "Write a path with / or in single quotes."
+
+
+def argument_name(key: str) -> str:
+    """What the library calls a flag, or a key of the file."""
+    return {"attribute": "attributes", "driver": "drivers"}.get(key, key.replace("-", "_"))
 
 
 def read_settings(file: str | os.PathLike[str]) -> dict[str, Any]:
@@ -55,7 +60,7 @@ def read_settings(file: str | os.PathLike[str]) -> dict[str, Any]:
                 refuse(key, "belongs in the table of a side file, such as [open-orders].")
             nearest = difflib.get_close_matches(key.lower().lstrip("-"), known, 1, 0)[0]
             refuse(key, f"is no key{f' of [{inside}]' * bool(inside)}. Did you mean {nearest!r}?")
-        return {_PLURAL.get(k, k.replace("-", "_")): value(k, v) for k, v in table.items()}
+        return {argument_name(key): value(key, given) for key, given in table.items()}
 
     def value(key: str, given: Any) -> Any:
         if key not in _LISTS:
@@ -64,7 +69,7 @@ def read_settings(file: str | os.PathLike[str]) -> dict[str, Any]:
         return expanded(parts, path.parent) if key == "sales" else parts
 
     def one(key: str, given: Any) -> Any:
-        if isinstance(given, dict) and (keys := SIDE_KEYS.get(key.replace("-", "_"))):
+        if isinstance(given, dict) and (keys := SIDE_KEYS.get(argument_name(key))):
             return checked(given, [name.replace("_", "-") for name in keys], key)
         if (key in _SWITCHES) != isinstance(given, bool):
             refuse(key, f"must {'' if key in _SWITCHES else 'not '}be true or false.")
@@ -86,9 +91,6 @@ def read_settings(file: str | os.PathLike[str]) -> dict[str, Any]:
         hint = "Give each key once." if re.search("overwrite|twice", str(error)) else hint
         problem = f"{path.name} is not valid TOML: {error}: {quoted(line)}. {hint}"
         raise InputError(problem, argument="settings") from None
-
-
-_BACKSLASH = "Write a path with / or in single quotes."
 
 
 def expanded(files: Iterable[Path], folder: Path = Path()) -> list[Path]:
