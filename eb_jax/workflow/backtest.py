@@ -11,7 +11,7 @@ from eb_jax.core.errors import warn
 from eb_jax.core.labels import eager
 from eb_jax.methods.protocol import Method
 from eb_jax.studies import backtest as backtests
-from eb_jax.workflow.steps.align import align_covariates, as_panel, each_by_code
+from eb_jax.workflow.steps.align import align_covariates, as_panel
 from eb_jax.workflow.steps.arguments import (
     History,
     PerItem,
@@ -19,6 +19,7 @@ from eb_jax.workflow.steps.arguments import (
     check_holidays,
     require_given,
 )
+from eb_jax.workflow.steps.by_item import each_by_code
 from eb_jax.workflow.steps.settings import Settings, takes_settings
 
 

@@ -12,8 +12,9 @@ from eb_jax.decisions.ordering.terms import GivenTerms, as_arrivals
 from eb_jax.studies.replay import replay as study
 from eb_jax.studies.replay.result import Replay
 from eb_jax.tables.options import refusal
-from eb_jax.workflow.steps.align import align_covariates, as_panel, by_code, each_by_code
+from eb_jax.workflow.steps.align import align_covariates, as_panel
 from eb_jax.workflow.steps.arguments import History, PerItem, SalesLike, require_given
+from eb_jax.workflow.steps.by_item import by_code, each_by_code
 from eb_jax.workflow.steps.settings import Settings, takes_settings
 
 

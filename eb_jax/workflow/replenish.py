@@ -9,8 +9,8 @@ from eb_jax.decisions.ordering.terms import GivenTerms
 from eb_jax.distributions.rates import Rates
 from eb_jax.history.model import HistoryFit
 from eb_jax.methods.result import Fit
-from eb_jax.workflow.steps.align import codes_of, each_by_code
 from eb_jax.workflow.steps.arguments import Amounts
+from eb_jax.workflow.steps.by_item import codes_of, each_by_code
 
 
 def replenish(

@@ -19,8 +19,9 @@ from eb_jax.tables.parse.values import parse_sum
 from eb_jax.tables.rows.matching import match
 from eb_jax.tables.sales import Sales
 from eb_jax.tables.wording import counted, listed, quoted
-from eb_jax.workflow.steps.align import align_covariates, as_sales, by_code
+from eb_jax.workflow.steps.align import align_covariates, as_sales
 from eb_jax.workflow.steps.arguments import check_holidays
+from eb_jax.workflow.steps.by_item import by_code
 
 
 @dataclass(frozen=True)

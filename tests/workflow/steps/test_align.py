@@ -9,7 +9,8 @@ import polars as pl
 import pytest
 
 import eb_jax as eb
-from eb_jax.workflow.steps.align import align_history, by_code
+from eb_jax.workflow.steps.align import align_history
+from eb_jax.workflow.steps.by_item import by_code
 
 UNITS = np.random.default_rng(0).poisson([[1], [4], [9]], (3, 6))
 CODES = [2001, 70, 9000]

@@ -10,7 +10,9 @@ import pytest
 import eb_jax as eb
 from eb_jax.core.checks import as_days, as_numbers
 from eb_jax.history.data.calendar import as_calendar
-from eb_jax.workflow.steps.align import align_history, align_update, by_code
+from eb_jax.workflow.steps.align import align_history
+from eb_jax.workflow.steps.by_item import by_code
+from eb_jax.workflow.steps.labelled_fit import align_update
 
 ITEMS = [f"A{number:02}" for number in range(20)]
 WEEKS = pd.date_range("2024-01-01", periods=28, freq="7D")
