@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eb_jax.core.arrays import Floats
+from eb_jax.core.arrays import Floats, Ints
 from eb_jax.core.precision import Array
 from eb_jax.decisions import beam
 from eb_jax.decisions.budget import Budget
@@ -61,20 +61,17 @@ def _allocate(curves: Curves, pack_cost: Floats, money: float) -> Floats:
     at = choice_at(price)
     chosen, spare = packs[rows, at], money - spend[rows, at].sum()
 
-    # Those in doubt give up least, for each unit of money, by a change either way.
-    surplus = saving - price * spend
-    moved = np.abs(spend - spend[rows, at, None])
-    lost = surplus[rows, at, None] - surplus
-    regret = np.divide(lost, moved, out=np.full(lost.shape, np.inf), where=moved > 0)
-    regret = np.where(spend[:, 1:2] > money, np.inf, regret).min(axis=1)
+    regret = least_regret(spend, saving - price * spend, at)
+    regret[spend[:, 1] > money] = np.inf
     doubtful = np.argsort(regret, kind="stable")[: min(_IN_DOUBT, np.isfinite(regret).sum())]
     if not doubtful.size:
         return chosen
-    choices = [_choices(packs[i], chosen[i], chosen[i] + spare // pack_cost[i]) for i in doubtful]
-    menus = [
-        beam.Menu(pack_cost[i] * (some - some[0]), _between(packs[i], saving[i], some))
-        for i, some in zip(doubtful, choices, strict=True)
-    ]
+    choices, menus = [], []
+    for i in doubtful:
+        favoured = chosen[i], chosen[i] + spare // pack_cost[i]
+        sizes, gain = sizes_to_search(packs[i], saving[i], _MENU_SIZE, *favoured)
+        choices.append(sizes)
+        menus.append(beam.Menu(pack_cost[i] * (sizes - sizes[0]), gain))
     money = spare + spend[doubtful, at[doubtful]].sum()
     record = saving[doubtful, at[doubtful]].sum()
     found, _ = beam.search(menus, money, record, 1e-9 * abs(record), _SEARCH_WIDTH)
@@ -83,12 +80,18 @@ def _allocate(curves: Curves, pack_cost: Floats, money: float) -> Floats:
     return chosen
 
 
-def _choices(packs: Floats, *favoured: float) -> Floats:
-    """The orders to search for one item: all of them, or else a grid and the `favoured` ones."""
-    grid = np.linspace(packs[1], packs[-1], _MENU_SIZE).round()
-    return np.unique(np.r_[packs, grid, np.clip(favoured, packs[1], packs[-1])])
+def least_regret(spend: Floats, surplus: Floats, at: Ints) -> Floats:
+    """What each item gives up by leaving `at`, for each unit of money moved; NaN if it cannot."""
+    own = np.arange(len(at)), at, None
+    moved = np.abs(spend - spend[own])
+    return np.fmin.reduce((surplus[own] - surplus) / np.where(moved > 0, moved, np.nan), 1)
 
 
-def _between(packs: Floats, saving: Floats, wanted: Floats) -> Floats:
+def sizes_to_search(
+    packs: Floats, saving: Floats, points: int, *favoured: float
+) -> tuple[Floats, Floats]:
+    """One item's orders and savings: all of them, or else a grid and the `favoured` ones."""
+    grid = np.linspace(packs[1], packs[-1], points).round()
+    sizes = np.unique(np.r_[packs, grid, np.clip(favoured, packs[1], packs[-1])])
     known, first = np.unique(packs, return_index=True)
-    return np.interp(wanted, known, saving[first])
+    return sizes, np.interp(sizes, known, saving[first])

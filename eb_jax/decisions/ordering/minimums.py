@@ -13,6 +13,7 @@ import numpy as np
 from eb_jax.core.arrays import Bools, Floats, Ints
 from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array
+from eb_jax.decisions.ordering.cash import least_regret, sizes_to_search
 
 _ITEMS_IN_DOUBT, _SUPPLIERS_IN_DOUBT = 24, 16
 _SIZES = 48  # of one item's order
@@ -62,13 +63,11 @@ def meet_minimums(menus: Menus, supplier: Ints, minimum: Floats, money: float) -
         surplus = total(menus.saving[rows, at] - price * spend[rows, at])
         return at, surplus, possible & (bound | (surplus > 0))
 
-    def too_dear(price: Floats) -> Bools:
-        at, _, placed = respond(float(price[0]))
-        return np.array([total(spend[rows, at])[placed].sum() > money])
+    def too_dear(price: float) -> bool:
+        at, _, placed = respond(price)
+        return total(spend[rows, at])[placed].sum() > money
 
-    price = 0.0
-    if too_dear(np.zeros(1))[0]:
-        price = float(_highest(too_dear, np.zeros(1), limit[:1])[0]) * (1 + 1e-6) + 1e-9
+    price = _price_of_money(too_dear, limit[0]) if too_dear(0.0) else 0.0
     at, surplus, placed = respond(price)
     packs, value = menus.packs[rows, at] * placed[supplier], total(spend[rows, at])
     order = np.argsort(supplier, kind="stable")
@@ -111,15 +110,12 @@ def best_menus(rivals: Sequence[Menus], money: float) -> Ints:
     spend = np.hstack([menus.packs * menus.pack_cost[:, None] for menus in rivals])
     saving, rows = np.hstack([menus.saving for menus in rivals]), np.arange(len(spend))
 
-    def best_at(price: Floats) -> Ints:
+    def best_at(price: float) -> Ints:
         return (saving - price * spend).argmax(axis=1)
 
-    def too_dear(price: Floats) -> Bools:
-        return spend[rows, best_at(price)].sum(keepdims=True) > money
-
-    price = _highest(too_dear, np.zeros(1), np.full(1, 1e9)) * (1 + 1e-6) + 1e-9
+    price = _price_of_money(lambda price: spend[rows, best_at(price)].sum() > money, 1e9)
     at = best_at(price)
-    doubtful = _by_doubt(spend, saving - price * spend, at)[:_ITEMS_IN_DOUBT]
+    doubtful = least_regret(spend, saving - price * spend, at).argsort()[:_ITEMS_IN_DOUBT]
     spare = money - spend[rows, at].sum() + spend[doubtful, at[doubtful]].sum()
     points = np.arange(spend.shape[1])[:, None]
     front = _combined([_Front(spend[row], saving[row], points) for row in doubtful], 0, spare)
@@ -128,13 +124,10 @@ def best_menus(rivals: Sequence[Menus], money: float) -> Ints:
     return at * len(rivals) // len(points)
 
 
-def _by_doubt(spend: Floats, surplus: Floats, at: Ints) -> Ints:
-    """The items, from the one that gives up least for each unit of money by leaving `at`."""
-    own = np.arange(len(at)), at, None
-    moved = np.abs(spend - spend[own])
-    return np.argsort(
-        np.fmin.reduce((surplus[own] - surplus) / np.where(moved > 0, moved, np.nan), 1)
-    )
+def _price_of_money(too_dear: Callable[[float], bool], limit: float) -> float:
+    """Just above the highest at which the orders still cost too much."""
+    highest = _highest(lambda price: np.array([too_dear(price[0])]), np.zeros(1), np.full(1, limit))
+    return float(highest[0]) * (1 + 1e-6) + 1e-9
 
 
 def _highest(holds: Callable[[Floats], Bools], low: Floats, high: Floats) -> Floats:
@@ -154,16 +147,13 @@ def _orders_of(
     packs, saving, pack_cost = (part[items] for part in menus)
     spend, rows = packs * pack_cost[:, None], np.arange(len(items))
     surplus = saving - price * spend
-    doubtful, settled = np.split(_by_doubt(spend, surplus, at), [_ITEMS_IN_DOUBT])
+    doubtful, settled = np.split(least_regret(spend, surplus, at).argsort(), [_ITEMS_IN_DOUBT])
     # No choice can be best that gives up more than `at` does by passing the minimum.
     slack = np.inf if np.isfinite(money) else -price * (spend[rows, at].sum() - minimum)
     fixed = settled, at[settled]
     fronts = [_Front(spend[fixed].sum()[None], saving[fixed].sum()[None], packs[fixed][None])]
     for row in doubtful:
-        known, first = np.unique(packs[row], return_index=True)
-        grid = np.linspace(packs[row, 1], known[-1], _SIZES).round()
-        sizes = np.unique(np.r_[known, grid])
-        gain = np.interp(sizes, known, saving[row, first])
+        sizes, gain = sizes_to_search(packs[row], saving[row], _SIZES)
         near = surplus[row, at[row]] - (gain - price * sizes * pack_cost[row]) <= slack + _CENT
         fronts.append(_Front(sizes[near] * pack_cost[row], gain[near], sizes[near, None]))
     front = _combined(fronts, minimum, money)
@@ -175,9 +165,8 @@ def _combined(fronts: Sequence[_Front], least: float, most: float) -> _Front:
     spend, saving, trail = np.zeros(1), np.zeros(1), []
     to_come = sum(front.spend.max(initial=0) for front in fronts)
     for front in fronts:
-        spend, saving = (
-            np.add.outer(*x).ravel() for x in ((spend, front.spend), (saving, front.saving))
-        )
+        spend = np.add.outer(spend, front.spend).ravel()
+        saving = np.add.outer(saving, front.saving).ravel()
         to_come -= front.spend.max(initial=0)
         kept = np.flatnonzero((spend <= most) & (spend + max(to_come, 0) >= least))
         kept = kept[_unbeaten(spend[kept], saving[kept], least, np.isfinite(most))]
