@@ -88,8 +88,7 @@ def backtest(
 
     require_given(prices, *prices)
     inputs = gather_history(sales, prices, given, "A back-test")
-    said = len(inputs.notes)
-    kept = inputs.kept(inputs.unusable(list(prices), "Left out", inputs.price_faults()), said)
+    kept = inputs.kept(inputs.unusable(list(prices), "Left out", inputs.price_faults()))
     values = {name: value[kept] for name, value in inputs.values.items()}
     with inputs.naming(kept), audience().step("Back-testing") as shown:
         units, known = inputs.sales.units[kept], of_items(inputs.covariates, kept)

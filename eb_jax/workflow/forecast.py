@@ -77,8 +77,7 @@ def _probabilities(quantiles: Any) -> np.ndarray:
 
 def _from_history(inputs: Inputs, periods: int, probabilities: np.ndarray) -> tuple[Any, ByPeriod]:
     sales, fit = inputs.sales, fitted_history(inputs)
-    for line in fit._findings():
-        inputs.say(line)
+    inputs.say(*fit._findings())
     planned = max((v.shape[-1] - len(sales.periods) for v in sales.drivers.values()), default=None)
     if planned is not None and planned < periods:
         first = sales._future(planned + 1)[-1]

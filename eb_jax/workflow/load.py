@@ -8,6 +8,8 @@ import os
 import tokenize
 import zipfile
 import zlib
+from collections.abc import Callable
+from functools import partial
 from types import SimpleNamespace
 from typing import IO, TYPE_CHECKING, Any
 
@@ -53,12 +55,10 @@ def load(path: str | os.PathLike[str]) -> "Fit | LabelledFit":
         try:
             return _read(file)
         except InputError as error:
-            raise InputError(f"cannot load {os.fspath(path)}: {error}", argument="path") from None
+            problem = str(error)
         except _DAMAGE as error:
-            raise InputError(
-                f"cannot load {os.fspath(path)}: it is truncated or corrupt ({error!s:.200})",
-                argument="path",
-            ) from None
+            problem = f"it is truncated or corrupt ({error!s:.200})"
+    raise InputError(f"cannot load {os.fspath(path)}: {problem}", argument="path")
 
 
 def _read(file: IO[bytes]) -> Any:
@@ -118,8 +118,7 @@ def _rebuild(node: Any, archive: zipfile.ZipFile, unread: dict[str, zipfile.ZipI
             convert = RETIRED[kind]
             return (_named(convert) if convert else SimpleNamespace)(**each(parts))
         case {"kind": str(kind), "fields": dict(parts)}:
-            cls = _class_of(kind, set(parts))
-            return (cls.unchecked if issubclass(cls, Record) else cls)(**_added(cls) | each(parts))
+            return _builder(kind, set(parts))(**each(parts))
     raise ValueError(f"unexpected {node!r}")
 
 
@@ -128,23 +127,19 @@ def _named(home: str) -> Any:
     return getattr(importlib.import_module(f"eb_jax.{module}"), name)
 
 
-def _class_of(kind: str, given: set[str]) -> Any:
+def _builder(kind: str, given: set[str]) -> Callable[..., Any]:
+    """What makes one of this kind from these fields, and those that an earlier version lacks."""
     newer = "it was saved by a newer eb_jax, or is corrupt: unknown"
     if kind not in KINDS:
         raise InputError(f"{newer} kind {kind!r:.60}")
     cls = _named(KINDS[kind])
+    fields = dataclasses.fields(cls) if issubclass(cls, Record) else ()
+    added = {field.name: field.default for field in fields if field.metadata.get("added")}
     if unknown := given.difference(field_names(cls)):
         raise InputError(f"{newer} field {min(unknown)!r:.60} of {kind}")
-    if missing := set(field_names(cls)) - given - set(_added(cls)):
+    if missing := set(field_names(cls)) - given - set(added):
         raise ValueError(f"{kind} lacks {min(missing)}")
-    return cls
-
-
-def _added(cls: Any) -> dict[str, Any]:
-    """What to put in the fields that a file of an earlier version lacks."""
-    if not issubclass(cls, Record):
-        return {}
-    return {f.name: f.default for f in dataclasses.fields(cls) if f.metadata.get("added")}
+    return partial(cls.unchecked, **added) if issubclass(cls, Record) else cls
 
 
 def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Any:

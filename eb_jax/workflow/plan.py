@@ -98,9 +98,7 @@ def plan(
     predicted = predict_demand(inputs, method, span)
     with inputs.naming(), audience().step("Deciding"):
         decided = newsvendor(predicted.demand, **terms)
-    inputs.say(_fitted(inputs, predicted, span))
-    for line in _decided(decided, terms, usable):
-        inputs.say(line)
+    inputs.say(_fitted(inputs, predicted, span), *_decided(decided, terms, usable))
     notes = joined_notes(remarks, predicted.changes())
     return StockPlan(inputs, predicted, decided, terms, span, notes)
 

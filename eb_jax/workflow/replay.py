@@ -96,10 +96,8 @@ def replay(
         if lead_time_unit not in (None, "period"):
             problem = "needs sales from `read_sales`. Give the lead time in periods"
             raise refusal("lead_time_unit", problem)
-        known, values = (
-            align_covariates(panel, known, sales),
-            each_by_code(terms, panel.items, sales),
-        )
+        known = align_covariates(panel, known, sales)
+        values = each_by_code(terms, panel.items, sales)
         with items_called(panel.items):
             return run(panel.units, values, known, progress=progress).replace(items=panel.items)
     from eb_jax.workflow.steps.inputs import gather_history
@@ -109,12 +107,12 @@ def replay(
     require_given(given, "lead_time", "holding_cost", "shortage_cost", "order_cost")
     units = take_units(given, lead_time_unit)
     inputs = gather_history(sales, given, known, "A replay")
-    items, said = inputs.sales.items, len(inputs.notes)
+    items = inputs.sales.items
     usable, reasons = usable_terms(inputs, units, "Left out")
     if "on_hand" in inputs.values:
         usable["on_hand"] = stock_on_hand(inputs, usable["backorders"])[0]
     usable["arriving"] = as_arrivals(by_code("arriving", arriving, items), len(items))
-    kept = inputs.kept(reasons, said)
+    kept = inputs.kept(reasons)
     if inputs.sales.sold_out is not None:
         inputs.say("Sales that sold out are replayed as the demand, which was at least that.")
     chosen: Any = {name: value[kept] for name, value in usable.items()}

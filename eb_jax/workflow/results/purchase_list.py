@@ -44,7 +44,6 @@ class PurchaseList(Result):
         self._terms = terms._asdict() | {"order_budget": budget}
         self._terms |= {"cost": offers.price[chosen]} if priced else {}
         self._bought, self._converged = bought, bool(fit.converged)
-        self._paths += book.paths
         kept = {name: cells.gather(chosen).to_list() for name, cells in book.kept.items()}
         self._sales = replace(self._sales, _kept=self._sales._kept | kept)
         self._planned = offers.usable[chosen] & ~book.replaced & ~book.unsold
@@ -61,8 +60,7 @@ class PurchaseList(Result):
                 book.inputs.say("\n  ".join(["What changed:", *(f"{line}." for line in told)]))
         remarks = joined_notes(*phrases, *order_phrases(book, bought, terms))
         self._remarks = [fault or remark for fault, remark in zip(faults, remarks, strict=True)]
-        for line in self._decided():
-            book.inputs.say(line)
+        book.inputs.say(*self._decided())
 
     def __repr__(self) -> str:
         return f"PurchaseList({self._share()} to order, {counted(self.order.sum(), 'unit')})"

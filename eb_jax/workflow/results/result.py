@@ -31,7 +31,6 @@ class Result(ABC):
     def __init__(self, inputs: Inputs) -> None:
         self.items, self.notes = inputs.sales.items, inputs.notes
         self._inputs, self._sales = inputs, inputs.sales
-        self._paths = list(inputs.sales._paths)  # never to be written over
 
     def __len__(self) -> int:
         return len(self.items)
@@ -45,11 +44,11 @@ class Result(ABC):
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the table as .csv, .tsv, .xlsx or .parquet, whole or not at all."""
-        save(self.table(), path, self._paths, self._sheets())
+        save(self.table(), path, self._sales._paths, self._sheets())
 
     def _page(self, path: str | os.PathLike[str]) -> AbstractContextManager[None]:
         """Checks the path at once, and wraps the writing."""
-        check_output("path", Path(path), self._paths, PAGE_SUFFIXES)
+        check_output("path", Path(path), self._sales._paths, PAGE_SUFFIXES)
         return audience().writing(Path(path))
 
     def _sheets(self) -> dict[str, Any]:

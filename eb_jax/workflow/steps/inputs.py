@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -33,9 +33,10 @@ class Inputs:
     covariates: Covariates  # from the files, and from beside them
     notes: list[str]  # all that the user has been told
 
-    def say(self, text: str) -> None:
-        self.notes.append(text)
-        audience().tell(text)
+    def say(self, *lines: str) -> None:
+        for line in lines:
+            self.notes.append(line)
+            audience().tell(line)
 
     def say_for(self, items: np.ndarray, fault: str, remedy: str) -> None:
         """Say what was done about the marked items, if there are any."""
@@ -104,19 +105,15 @@ class Inputs:
                     lines.append(f"{self.called(name)} {fault}, for {items}.")
         if lines and not usable.any():
             raise InputError("No item can be planned. " + " ".join(lines))
-        for line in lines:
-            self.say(f"{fate}: {line}")
+        self.say(*(f"{fate}: {line}" for line in lines))
         return reasons
 
-    def kept(self, reasons: np.ndarray, since: int) -> np.ndarray | slice:
-        """The items with no reason to be left out of a study.
-
-        A study has no notes, so a programmer is warned of those from `since` on.
-        """
+    def kept(self, reasons: np.ndarray) -> np.ndarray | slice:
+        """The items with no reason to be left out of a study, which has no notes to say why."""
         if not reasons.astype(bool).any():
             return slice(None)
         if audience() is PROGRAMMER:
-            warn(" ".join(self.notes[since:]))
+            warn(" ".join(self.notes))
         return np.flatnonzero(~reasons.astype(bool))
 
     def price_faults(self) -> list[tuple[str, str, np.ndarray]]:
@@ -156,11 +153,11 @@ def gather(
 
 
 def gather_history(sales: Any, given: Mapping[str, Any], known: Covariates, study: str) -> Inputs:
-    """`gather`, for a study whose result has no notes."""
+    """`gather`, for a study whose result has no notes. They start afresh, for `kept`."""
     read = sales if isinstance(sales, Source) else as_sales(sales, known.get("drivers"))
     inputs = gather(read, given, covariates=known)
     inputs.sales._require_history(study)
-    return inputs
+    return replace(inputs, notes=[])
 
 
 def opened(sales: Any, given: Mapping[str, Any], labels: list[str]) -> Sales:

@@ -60,7 +60,6 @@ class OrderBook:
     replaced: Bools
     unsold: Bools  # only in a side file, and not asked for
     phrases: list[Iterable[str | None]]  # for the items' notes
-    paths: list[Path]
 
 
 def read_book(
@@ -69,7 +68,7 @@ def read_book(
     """`units` are those of the lead time and the review interval."""
     check_holidays(choices.holidays)
     with audience().step("Reading"):
-        sales, orders, paths = _opened(sales, given, choices)
+        sales, orders = _opened(sales, given, choices)
     size, own = len(sales), len(sales) if sales._matched is None else sales._matched.own
     day, notes = stocks.day_of_count(choices.as_of, sales), list[str]()
     sales = replace(sales, _sources=[rows.counted_on(day) for rows in sales._sources])
@@ -89,37 +88,34 @@ def read_book(
     item = np.arange(size) if rows is None else rows.item
     values = {name: value[item] for name, value in inputs.values.items()}
     values |= {} if rows is None else per_offer(rows, by_offer, sources, size)
-    ended, heir = _ended(inputs, sources, choices)
-    listed = ~np.isnan(inputs.values["on_hand"]) | np.isin(np.arange(size), heir[:own])
+    why_ended, heir = _ended(inputs, sources, choices)
+    ended, replaced = why_ended.astype(bool), heir != np.arange(size)
     unsold = (np.arange(size) >= own) & ~np.isin(np.arange(size), heir[:own])
-    new = unsold & listed & choices.new_items
-    unsold &= ~new & ~ended.astype(bool)
+    new = unsold & ~np.isnan(inputs.values["on_hand"]) & choices.new_items
+    unsold &= ~new & ~ended
     sellers, supplier = _suppliers(rows, sources, choices.supplier, item)
     kept = {n: t for n in sales._kept if rows and (t := rows.texts(n)) is not None}
     _note_commitments(sources, given, notes)
-    for note in dict.fromkeys(notes):
-        inputs.say(note)
+    inputs.say(*dict.fromkeys(notes))
     inputs.say_for(unsold, "There are no sales", f"not ordered without {arg('new_items', True)}")
 
-    idle = (unsold | ended.astype(bool))[item]
+    idle = (unsold | ended)[item]
     offered = replace(inputs, sales=replace(inputs.sales, items=sales.items[item]), values=values)
     terms, faults = _terms(offered, units, item, idle)
-    lead_time = np.full(size, np.inf)
-    np.minimum.at(lead_time, item, np.where(faults.astype(bool), np.inf, terms.lead_time))
-    due, late = _deliveries(inputs, orders, sales, day, np.where(np.isinf(lead_time), 0, lead_time))
-    backorders = terms.backorders[np.searchsorted(item, np.arange(size))]
+    usable, first = ~faults.astype(bool), np.searchsorted(item, np.arange(size))
+    soonest = np.fmin.reduceat(np.where(usable, terms.lead_time, np.nan), first)
+    due, late = _deliveries(inputs, orders, sales, day, np.nan_to_num(soonest))
+    backorders = terms.backorders[first]
     text, tables = given["on_hand"], [each.table for each in sources]
     netted = isinstance(text, str) and any(v.times < 0 for v in parse_sum("on_hand", text, tables))
     held, caveats = stock_on_hand(inputs, backorders, netted)
     stock, short = stocks.net_stock(inputs, held, due, heir, backorders)
-    usable = ~faults.astype(bool)
     terms = terms._replace(on_hand=stock.on_hand[item], owed=stock.owed[item] * usable)
     most = np.where(idle, terms.rounded_up(terms.owed), np.inf)
     terms = terms._replace(room=np.minimum(stock.room[item], most))
     price = np.nan_to_num(values.get("cost", np.zeros(len(item)))).clip(0)
 
     inputs = stocks.with_histories_merged(inputs, heir, new)
-    replaced = heir != np.arange(size)
     caveats[(inputs.sales.exposure == 0) & ~replaced] = "new: no sales record"
     caveats[unsold] = "not in the sales, so not ordered as a new item"
     return OrderBook(
@@ -131,17 +127,14 @@ def read_book(
         minimum=_minimums(offered, sellers, supplier),
         kept=kept,
         faults=faults,
-        ended=ended.astype(bool),
+        ended=ended,
         replaced=replaced,
         unsold=unsold,
-        phrases=[ended, caveats, stocks.succession_phrases(sales.items, heir), short, late],
-        paths=paths,
+        phrases=[why_ended, caveats, stocks.succession_phrases(sales.items, heir), short, late],
     )
 
 
-def _opened(
-    sales: Any, given: Mapping[str, Any], choices: Choices
-) -> tuple[Sales, Table | None, list[Path]]:
+def _opened(sales: Any, given: Mapping[str, Any], choices: Choices) -> tuple[Sales, Table | None]:
     """The open orders come first, since a filter may name one of their columns."""
     source = sales if isinstance(sales, Sales | Source) else Source.checked(sales)
     orders, paths = None, []
@@ -154,7 +147,8 @@ def _opened(
             source = replace(source, options=options)
     labels = {n: getattr(choices, n) for n in ("supplier", "replaced_by", "discontinued")}
     named = [as_name(argument, name) for argument, name in labels.items() if name is not None]
-    return opened(source, given, named), orders, paths
+    read = opened(source, given, named)
+    return replace(read, _paths=read._paths + paths), orders
 
 
 def _ended(inputs: Inputs, sources: list[Rows], choices: Choices) -> tuple[np.ndarray, Ints]:
@@ -188,16 +182,15 @@ def _suppliers(
 
 def _minimums(offered: Inputs, sellers: list[str | None] | None, supplier: Ints) -> Floats:
     minimum = np.zeros(supplier.max() + 1)
-    if sellers is not None and (given := offered.values.get("supplier_minimum")) is not None:
-        np.fmax.at(minimum, supplier, given)
-        for at in np.flatnonzero((given > 0) & (given < minimum[supplier]))[:1]:
-            if (name := sellers[supplier[at]]) is not None:
-                problem = (
-                    f"{offered.called('supplier_minimum')} must be one amount for each supplier"
-                )
-                found = f"{quoted(name)} has {given[at]:g} and {minimum[supplier[at]]:g}"
-                raise InputError(f"{problem}, but {found}.", argument="supplier_minimum")
-        minimum[[name is None for name in sellers]] = 0
+    if sellers is None or (given := offered.values.get("supplier_minimum")) is None:
+        return minimum
+    np.fmax.at(minimum, supplier, given)
+    for at in np.flatnonzero((given > 0) & (given < minimum[supplier]))[:1]:
+        if (name := sellers[supplier[at]]) is not None:
+            problem = f"{offered.called('supplier_minimum')} must be one amount for each supplier"
+            found = f"{quoted(name)} has {given[at]:g} and {minimum[supplier[at]]:g}"
+            raise InputError(f"{problem}, but {found}.", argument="supplier_minimum")
+    minimum[[name is None for name in sellers]] = 0
     return minimum
 
 
@@ -233,8 +226,7 @@ def _deliveries(
 ) -> tuple[Deliveries, Iterable[str | None]]:
     if orders is not None:
         item, wait, units, remarks = read_open_orders(orders, sales, day)
-        for note in dict.fromkeys(orders.notes):
-            inputs.say(note)
+        inputs.say(*dict.fromkeys(orders.notes))
         return Deliveries(item, np.where(np.isnan(wait), lead_time[item], wait), units), remarks
     units = np.zeros(len(sales))
     if "on_order" in inputs.values:

@@ -138,10 +138,8 @@ def net_stock(
 
 
 def succession_phrases(items: np.ndarray, heir: Ints) -> Iterable[str | None]:
-    phrases: list[str | None] = [None] * len(items)
     forerunners: dict[int, list[str]] = {}
     for old in np.flatnonzero(heir != np.arange(len(heir))):
         forerunners.setdefault(heir[old], []).append(items[old])
-    for new, codes in forerunners.items():
-        phrases[new] = f"has the sales and stock of {listed(codes, 3)}"
-    return phrases
+    each = map(forerunners.get, range(len(items)))
+    return [f"has the sales and stock of {listed(codes, 3)}" if codes else None for codes in each]

@@ -37,9 +37,8 @@ def take_units(given: dict[str, Any], lead_time_unit: str | None) -> dict[str, s
     """The units of the lead time and the review interval. Text such as "2w" is left a number."""
     unit = None if lead_time_unit is None else str(lead_time_unit).lower().removesuffix("s")
     if unit is not None and unit not in _UNITS:
-        raise refusal(
-            "lead_time_unit", f"must be one of {', '.join(_UNITS)}, but is {quoted(unit)}"
-        )
+        problem = f"must be one of {', '.join(_UNITS)}, but is {quoted(unit)}"
+        raise refusal("lead_time_unit", problem)
     units: dict[str, str | None] = {"lead_time": unit, "review": None}
     pattern = rf"\s*({NUMBER})\s*(d|days?|w|weeks?|months?)\s*"
     for name in _TIMES:
@@ -68,10 +67,8 @@ def usable_terms(
     values = {n: v for n, v in inputs.values.items() if n in _HARMLESS}
     values |= {n: _in_periods(inputs, n, units[n], whole) for n in _TIMES if n in values}
     free = (values["holding_cost"] == 0) & (values["shortage_cost"] + values["order_cost"] > 0)
-    lead_time, review = (
-        values["lead_time"],
-        np.where(values["review"] > 0, values["review"], np.inf),
-    )
+    lead_time = values["lead_time"]
+    review = np.where(values["review"] > 0, values["review"], np.inf)
     faults = [
         ("holding_cost", "is zero, so no order would be large enough", free),
         ("lead_time", f"is over {LONGEST_WAIT:,} periods", lead_time > LONGEST_WAIT),
@@ -131,11 +128,8 @@ def _in_periods(inputs: Inputs, name: str, unit: str | None, rounding: bool) -> 
         inputs.say(f"{called} is in {unit}s{why}; converted to {period}s.")
     elif unit is None and (time > (name == "review")).any():
         low, high = np.nanmin(time[time >= 0]), np.nanmax(time)
-        span = (
-            f"{low:g} to " * int(high > low)
-            + f"{high:g} {period}"
-            + "s" * int(low != 1 or high != 1)
-        )
+        span = f"{low:g} to {high:g}" if high > low else f"{high:g}"
+        span += f" {period}" if low == high == 1 else f" {period}s"
         how = arg("lead_time_unit", "day") if name == "lead_time" else arg(name, f"{high:g}days")
         hint = f" If it is in days, give {how}." * (period in _DAYS.keys() - {"day"})
         inputs.say(f"{called} is taken as {span}.{hint}")
