@@ -54,6 +54,9 @@ _TERMS = {
 }
 _ORDER_COLUMN = r"po(no|nr|number|id|line|status|date)?|purchase(order|doc).*|bestellung"
 _ORDER_FILE = r"\b(po|pos|open|purchases?|purchasing|incoming|inbound|bestellung\w*)\b"
+_BACKLOG_FILE = r"\b(open|outstanding|pending|unfulfilled|unshipped|back ?(log|orders?)|offene?)\b"
+_AHEAD = r".*(due|promised|expected|request|required|needby).*"
+_BACKLOG = "customers' open orders, which are not sales and were left out"
 _STOCK_FILE = r"stock|inventor|on ?hand|bestand"
 
 
@@ -88,7 +91,11 @@ def _layout(table: Table) -> Layout | None:
 
 def _roles(tables: dict[Path, Table]) -> dict[Path, str]:
     roles = {file: _role(table, names.as_words(file.stem)) for file, table in tables.items()}
-    if "sales" not in roles.values():  # then totals will do
+    sales = [file for file in roles if roles[file] == "sales"]
+    backlogs = [file for file in sales if _is_backlog(tables[file], file.stem)]
+    if len(backlogs) < len(sales):  # on their own, they are all the demand that is known
+        roles |= dict.fromkeys(backlogs, _BACKLOG)
+    if not sales:  # then totals will do
         totals = [f for f, table in tables.items() if roles[f] != "open orders" and _layout(table)]
         totals = [f for f in totals if tables[f].named(*names.DEMAND)]
         if not totals:
@@ -120,6 +127,12 @@ def _role(table: Table, called: str) -> str:
     return "more about the items"
 
 
+def _is_backlog(table: Table, called: str) -> bool:
+    """Whether its name says that its orders are open, or its only dates are when they are due."""
+    dated = set(date_columns(table.sample(), set()))
+    return bool(dated) and (states.says(called, _BACKLOG_FILE) or dated <= {*table.named(_AHEAD)})
+
+
 def _text(
     tables: dict[Path, Table], roles: dict[Path, str], folder: Path, holidays: str | None
 ) -> tuple[list[str], list[str]]:
@@ -131,7 +144,7 @@ def _text(
 
     sales = [file for file in roles if roles[file] == "sales"]
     # Of two files with one column the later wins, so prices that are offered come last.
-    sides = [f for f in roles if roles[f] not in ("sales", "open orders")]
+    sides = [f for f in roles if roles[f] not in ("sales", "open orders", _BACKLOG)]
     sides.sort(key=lambda file: roles[file] == "offers")
     lines = [
         "# Settings for eb-jax. A key is a flag's name, and a flag on the command line wins.",

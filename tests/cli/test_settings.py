@@ -112,6 +112,23 @@ def test_init_tells_files_apart_by_content_and_leaves_only_the_costs(run, sales,
     assert table["supplier"].null_count() == 0
 
 
+@pytest.mark.parametrize(
+    ("name", "dated_by", "is_sales"),
+    [
+        ("open_sales_orders.csv", "Order date", False),
+        ("export.csv", "Due date", False),
+        ("export.csv", "Delivery date", True),
+    ],
+)
+def test_init_takes_no_customers_open_orders_for_sales(run, name, dated_by, is_sales):
+    rows = [f"Ada,H000{1 + day % 3},{day},2026-01-{day:02}" for day in range(1, 10)]
+    Path(name).write_text("\n".join([f"Customer,item,quantity,{dated_by}", *rows]))
+    said = run(f"init history.csv stock.csv {name}").stderr
+    assert (f"{name}: customers' open orders" in said) != is_sales
+    assert (name in Path("eb-jax.toml").read_text("utf-8")) == is_sales
+    assert f"{name}: sales." in run(f"init {name} --settings alone.toml").stderr
+
+
 def test_init_never_overwrites(refused):
     Path("eb-jax.toml").write_text("mine")
     assert "exists already" in refused("init history.csv")
