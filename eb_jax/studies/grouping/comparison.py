@@ -64,7 +64,6 @@ def compare_groups(
     *,
     resamples: int = 999,
     seed: int = 0,
-    holidays: str | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> GroupComparison:
     """Test whether two or more groups of items have the same distribution of rates.
@@ -76,7 +75,6 @@ def compare_groups(
         resamples: The most to draw; the smallest p-value is 1 / (resamples + 1). Drawing stops
             early once the p-value is sure to be above 2%.
         seed: Fixes the resamples.
-        holidays: As for `fit_history`. The test sees only totals, so it warns of having no effect.
         progress: Called with (resamples done, total).
 
     >>> import numpy as np, eb_jax as eb
@@ -87,11 +85,6 @@ def compare_groups(
     """
     require_positive("resamples", resamples, whole=True)
     require_seed(seed)
-    if holidays is not None:
-        from eb_jax.history.data.holidays import public_holidays
-
-        public_holidays(holidays, 2025, 2025)  # refuses an unknown code
-        warn("`holidays` has no effect: only the history model sees periods.")
     rng = np.random.default_rng(seed)
     everything, labels = labelled_sample(counts, groups, exposure)
     names = np.array(labels)

@@ -175,11 +175,3 @@ def test_p_values_are_uniform_under_the_null(exposures):
     p_values = null_calibration.p_values(case, runs=150, resamples=19)[:, 0]
     for level in (0.05, 0.25, 0.5):
         assert stats.binomtest(np.sum(p_values <= level), 150, level).pvalue > 0.001
-
-
-def test_holidays_are_checked_and_said_to_have_no_effect():
-    counts, groups = [0, 1, 2, 3, 1, 0], list("aaabbb")
-    with pytest.warns(UserWarning, match="no effect"):
-        eb.compare_groups(counts, groups, resamples=9, holidays="DE")
-    with pytest.raises(eb.InputError, match="holidays"):
-        eb.compare_groups(counts, groups, holidays="XX")
