@@ -103,4 +103,4 @@ def test_public_names_are_documented_and_known_to_type_checkers(name):
     assert public.__doc__
     if callable(public) and not isinstance(public, type):
         assert ">>>" in public.__doc__
-    assert f" {name} as {name}\n" in Path(eb.__file__).read_text()
+    assert f" {name} as {name}\n" in Path(eb.__file__).with_suffix(".pyi").read_text()
