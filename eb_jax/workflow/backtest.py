@@ -11,7 +11,7 @@ from eb_jax.core.errors import warn
 from eb_jax.core.labels import eager
 from eb_jax.methods.protocol import Method
 from eb_jax.studies import backtest as backtests
-from eb_jax.workflow.steps.align import align_covariates, as_panel, each_by_code
+from eb_jax.workflow.steps.align import align_covariates, as_panel
 from eb_jax.workflow.steps.arguments import (
     History,
     PerItem,
@@ -19,6 +19,7 @@ from eb_jax.workflow.steps.arguments import (
     check_holidays,
     require_given,
 )
+from eb_jax.workflow.steps.by_item import each_by_code
 from eb_jax.workflow.steps.settings import Settings, takes_settings
 
 
@@ -87,8 +88,7 @@ def backtest(
 
     require_given(prices, *prices)
     inputs = gather_history(sales, prices, given, "A back-test")
-    said = len(inputs.notes)
-    kept = inputs.kept(inputs.unusable(list(prices), "Left out", inputs.price_faults()), said)
+    kept = inputs.kept(inputs.unusable(list(prices), "Left out", inputs.price_faults()))
     values = {name: value[kept] for name, value in inputs.values.items()}
     with inputs.naming(kept), audience().step("Back-testing") as shown:
         units, known = inputs.sales.units[kept], of_items(inputs.covariates, kept)
