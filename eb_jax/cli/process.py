@@ -1,5 +1,6 @@
 """Settings of the whole process, which only the command may touch: never the library."""
 
+import _thread
 import gc
 import os
 import signal
@@ -48,10 +49,11 @@ def exit_on_interrupt() -> None:
     def watch() -> None:
         while reader.recv(1) != bytes([signal.SIGINT]):
             continue
-        with writing:
-            if sys.stderr.isatty():
-                os.write(2, b"\n")
-            os._exit(INTERRUPTED)
+        while not writing.acquire(timeout=1):  # a library may have swallowed the interrupt
+            _thread.interrupt_main()
+        if sys.stderr.isatty():
+            os.write(2, b"\n")
+        os._exit(INTERRUPTED)
 
     signal.signal(signal.SIGINT, interrupt_writing)
     threading.Thread(target=watch, daemon=True).start()

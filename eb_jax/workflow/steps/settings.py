@@ -30,6 +30,7 @@ _OTHERS = """demand date period exposure sold-out holidays sheet encoding decima
     committed discontinued replaced-by max-stock supplier supplier-minimum holdout cover resamples
     seed"""
 KEYS = {*_LISTS, *_SWITCHES, *_PATHS, *_OTHERS.split()} - {"file"}
+_ON_ORDER = "on_order", "open_orders"  # two ways to say one thing
 _BACKSLASH = "Write a path with / or in single quotes."
 
 
@@ -135,6 +136,8 @@ def takes_settings(call: Callable[P, R]) -> Callable[P, R]:
             found["quantiles"] = ",".join(map(str, found["quantiles"])).split(",")
         if given.get("open_orders") is not None:
             given["open_orders"] = with_own_tables(given["open_orders"], found.get("open_orders"))
+        if any(given.get(name) is not None for name in _ON_ORDER):
+            found = {name: value for name, value in found.items() if name not in _ON_ORDER}
         own = {name: value for name, value in found.items() if name in signature.parameters}
         own |= given | {"sales": sales}
         for name, parameter in signature.parameters.items():
