@@ -50,7 +50,6 @@ class Hyperparameters:
     season_step_cost: float = 1.25
     season_peak_cost: float = 2.0
     event_cost: float = 0.7  # a named event, or Christmas, is believed at its first sighting
-    swell_half_life: tuple[float, float] = (2.0, 14.0)  # as long as a campaign or a heat wave
     confirmation: tuple[float, float] = (1.8, 6.0)  # periods in which a step may prove a shock
     trend_error: float = 0.7  # about the standard error of a median of seven, over their deviation
     index_memory: float = 0.25  # of the history: items' levels move too slowly to hide a season

@@ -4,7 +4,7 @@ For item i in period t,
 
     demand[i, t] ~ negative binomial, with mean level[i, t] * exp(common[t] + effects[i, t])
     effects[i, t] = sum over terms j of x[j, i, t] * (beta[j] + category's + item's departure)
-    common[t] = the catalogue's level[t] + swell[t] + shock[t]
+    common[t] = the catalogue's level[t] + shock[t]
 
 The terms are the calendar's cycles, holidays, drivers and one trend (`effects/`). The catalogue's
 level is a random walk with heavy tails (`catalogue/`). An item's level drifts, jumps, ends and

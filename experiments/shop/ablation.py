@@ -22,7 +22,6 @@ OFF = {
     "Idle periods": {"zero_inflation": 0.0},
     "Network": {"weight_limit": 0.0, "change_limit": 0.0, "network_precision": ALWAYS},
     "Catalogue's course": {"fewest_sellers": ALWAYS},
-    "Swell": {"swell_half_life": (0.01, 0.01)},
     "Trend": {"trend_error": ALWAYS},
     "Own spread of effects": {"own_freedom": ALWAYS},
     "Recent years first": {"effect_memory": 1.0},

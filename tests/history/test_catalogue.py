@@ -15,18 +15,18 @@ from eb_jax.history.catalogue.trend import Trend
 )
 def test_the_solvers_agree_with_least_squares(solver, dense, apart):
     rng, periods, size = np.random.default_rng(0), 14, dense + apart
-    effects = np.zeros((3 * periods, size))
+    effects = np.zeros((2 * periods, size))
     effects[:periods] = np.c_[
         rng.normal(size=(periods, dense)), np.eye(5)[np.arange(periods) % 5, :apart]
     ]
-    states = state_equations(periods, 0.7).toarray()
-    matrix = np.block([[states, effects], [np.zeros((size, 2 * periods)), np.eye(size)]])
+    states = state_equations(periods).toarray()
+    matrix = np.block([[states, effects], [np.zeros((size, periods)), np.eye(size)]])
     target, (noise, variance) = (
         rng.normal(size=len(matrix)),
         rng.uniform(0.01, 0.03, (2, len(matrix))),
     )
     given = sparse.csr_array(matrix) if size else matrix
-    found = solver(Equations(given, 2 * periods, apart, target, noise), variance)
+    found = solver(Equations(given, periods, apart, target, noise), variance)
     scaled = matrix / np.sqrt(noise + variance)[:, None]
     exact = np.linalg.lstsq(scaled, target / np.sqrt(noise + variance))[0]
     np.testing.assert_allclose(found.unknowns, exact, atol=2e-3)

@@ -6,17 +6,15 @@ import numpy as np
 
 from eb_jax.core.precision import Array
 from eb_jax.history.catalogue.decomposition import (
-    NORMAL,
-    PUSH,
     SHOCK,
     STEP,
     Decomposition,
     Index,
     state_equations,
-    state_freedom,
 )
 from eb_jax.history.catalogue.regression import Errors, LeastSquares, student_variance
 from eb_jax.history.forecast.outlook import Common
+from eb_jax.history.hyperparameters import HYPER
 
 _WINDOW = 32  # periods that an update looks at again
 _SMALLEST_JUMP = 0.15  # in logs, that is worth telling
@@ -33,18 +31,15 @@ class Course(NamedTuple):
     Attributes:
         evidence: Of the index.
         level: As now believed.
-        path: The level with its swell and shock, as the items' filters met it.
-        swell: In the last period; `rho` of it is left after each one.
+        path: The level with its shock, as the items' filters met it.
         confirmation: How many periods must bear out a jump of the level.
-        scales: (3,) of the shocks, steps and pushes, and `variances` their recent mean squares.
+        scales: (2,) of the shocks and the steps, and `variances` their recent mean squares.
         doubt: The variance of the next period's forecast, less its shock.
     """
 
     evidence: Index
     level: Array
     path: Array
-    swell: float
-    rho: float
     confirmation: float
     scales: Array
     variances: Array
@@ -53,17 +48,15 @@ class Course(NamedTuple):
     @classmethod
     def of(cls, fit: Decomposition, index: Index, confirmation: float) -> Self:
         """With a level of 0 in the last period."""
-        periods, scales = len(index.units), fit.scales[:3]
-        squares = fit.errors.square[: 3 * fit.periods].reshape(3, -1)[:, :periods]
+        periods, scales = len(index.units), fit.scales[:2]
+        squares = fit.errors.square[: 2 * fit.periods].reshape(2, -1)[:, :periods]
         weight = 0.5 ** (np.arange(periods)[::-1] / max(periods / 3, 12))
         level = fit.level[:periods] - fit.level[periods - 1]
-        path = level + (fit.swell + fit.shock)[:periods]
+        path = level + fit.shock[:periods]
         return cls(
             evidence=Index(index.units, index.exposure * np.exp(fit.index[:periods] - path)),
             level=level,
             path=path,
-            swell=fit.swell[periods - 1],
-            rho=fit.rho,
             confirmation=confirmation,
             scales=scales,
             variances=np.minimum(squares, (_WINSOR * scales[:, None]) ** 2) @ weight / weight.sum(),
@@ -72,15 +65,13 @@ class Course(NamedTuple):
 
     def log_factor(self, periods: Array) -> Array:
         """(periods, 1), of the mean where they are still to come."""
-        known, steps = periods < len(self.path), np.maximum(periods - len(self.path) + 1, 1)
-        level = self.level[-1] - self._unconfirmed()[0]
-        ahead = level + self.swell * self.rho**steps + self.variances[SHOCK] / 2
+        known = periods < len(self.path)
+        ahead = self.level[-1] - self._unconfirmed()[0] + self.variances[SHOCK] / 2
         return np.where(known, self.path[periods * known], ahead).astype(np.float32)[:, None]
 
     def spread(self, steps: Array) -> Common:
         """At steps ahead, counted from 1."""
-        swell = self.variances[PUSH] * (self.rho**2 - self.rho ** (2 * steps)) / (1 - self.rho**2)
-        lasting = self.doubt + self._unconfirmed()[1] + self.variances[STEP] * (steps - 1) + swell
+        lasting = self.doubt + self._unconfirmed()[1] + self.variances[STEP] * (steps - 1)
         lasting = _LARGEST_VARIANCE * np.tanh(lasting / _LARGEST_VARIANCE)
         return Common(lasting, np.full(steps.shape, min(self.variances[SHOCK], _LARGEST_VARIANCE)))
 
@@ -114,16 +105,14 @@ class Course(NamedTuple):
         recent, level = Index(*(x[-_WINDOW:] for x in index)), np.r_[self.level, self.level[-1]]
         periods = len(recent.units)
         fitted = np.r_[self.path, forecast + np.log((units + 1) / (expected + 1))][-periods:]
-        matrix, freedom = state_equations(periods, self.rho).toarray(), state_freedom(periods)
+        matrix = state_equations(periods).toarray()
         # Each surprise starts with room to be a shock, and room to be a step.
         shocks, steps = fitted - level[-periods:], np.diff(fitted, prepend=fitted[0])
-        square = np.r_[shocks**2 / 2, steps**2, np.zeros(periods)]
+        square = np.r_[shocks**2 / 2, steps**2]
         for _ in range(_ROUNDS):
-            variance = student_variance(
-                square * (freedom < NORMAL), self.scales.repeat(periods), freedom
-            )
+            variance = student_variance(square, self.scales.repeat(periods), HYPER.level_tails)
             solution = LeastSquares(recent.equations(matrix, fitted), variance)
-            level[-periods:], swell, shocks = solution.states()
-            fitted, square = level[-periods:] + swell + shocks, Errors.of(solution).square
+            level[-periods:], shocks = solution.states()
+            fitted, square = level[-periods:] + shocks, Errors.of(solution).square
         path = np.r_[self.path, fitted[-1]]
-        return self._replace(evidence=index, level=level, path=path, swell=swell[-1])
+        return self._replace(evidence=index, level=level, path=path)

@@ -1,7 +1,7 @@
 """Split the catalogue's index into a level, shocks, and the effects that all items share.
 
-    index[t] = level[t] + swell[t] + shock[t] + sum_j x[t, j] beta[j] + sampling error
-    level[t] = level[t - 1] + step[t]        swell[t] = rho swell[t - 1] + push[t]
+    index[t] = level[t] + shock[t] + sum_j x[t, j] beta[j] + sampling error
+    level[t] = level[t - 1] + step[t]
 
 Steps, shocks and coefficients have heavy tails, so each surprise is explained once, in the cheapest
 way. One that happened once costs least as a shock or as steps of the level. One that recurs every
@@ -27,9 +27,8 @@ from eb_jax.history.catalogue.regressors import Regressor
 from eb_jax.history.catalogue.trend import Trend
 from eb_jax.history.hyperparameters import HYPER
 
-SHOCK, STEP, PUSH = range(3)  # the first groups of equations, each of a row for every period
+SHOCK, STEP = range(2)  # the first groups of equations, each of a row for every period
 AHEAD = 3  # periods past the index, from which the doubt about the next one is read
-NORMAL = 1e3  # degrees of freedom
 _MANY = 200  # coefficients of one effect, too many to solve for with the rest
 _FIRST_ROUNDS = 8
 _PLENTY = 30
@@ -51,21 +50,21 @@ class Index(NamedTuple):
         step = exact * np.log(ratio) + (1 - exact) * np.minimum(ratio - 1, _LONGEST_STEP)
         target, noise = np.zeros((2, matrix.shape[0]))
         target[: len(fitted)], noise[: len(fitted)] = fitted + step, 1 / (mean + 1e-6)
-        return Equations(matrix, 2 * len(fitted), apart, target, noise)
+        return Equations(matrix, len(fitted), apart, target, noise)
 
 
 class Decomposition:
     """The fit, which `improve` carries on as the index is refined.
 
     Attributes:
-        index: (periods,) as fitted, like `level`, `swell` and `shock`.
+        index: (periods,) as fitted, like `level` and `shock`.
         scales: Of each group of equations.
     """
 
-    def __init__(self, regressors: Sequence[Regressor], periods: int, rho: float) -> None:
-        self.periods, self.rho = periods + AHEAD, rho
+    def __init__(self, regressors: Sequence[Regressor], periods: int) -> None:
+        self.periods = periods + AHEAD
         self._regressors = regressors = sorted(regressors, key=lambda each: each.matrix.shape[1])
-        self._matrix = state_equations(self.periods, rho)
+        self._matrix = state_equations(self.periods)
         if regressors:
             contrasts = [sparse.vstack([p.contrasts for p in each.priors]) for each in regressors]
             effects = sparse.csr_array(sparse.hstack([each.matrix for each in regressors]))
@@ -73,14 +72,14 @@ class Decomposition:
             blocks = [[self._matrix, effects], [None, sparse.block_diag(contrasts)]]
             self._matrix = sparse.block_array(blocks, format="csr")
         priors = [prior for each in regressors for prior in each.priors]
-        sizes = [self.periods] * 3 + [prior.contrasts.shape[0] for prior in priors]
+        sizes = [self.periods] * 2 + [prior.contrasts.shape[0] for prior in priors]
         self._group = np.repeat(np.arange(len(sizes)), sizes)
-        self._cost = np.array([HYPER.shock_cost, 1, 3, *(x.cost for x in priors)])[self._group]
+        self._cost = np.array([HYPER.shock_cost, 1, *(x.cost for x in priors)])[self._group]
         least = HYPER.least_scale  # steps add up, so theirs is less
-        self._guess = np.array([least, least / 3, least, *(prior.scale for prior in priors)])
+        self._guess = np.array([least, least / 3, *(prior.scale for prior in priors)])
         self._freedom = np.full(len(self._group), HYPER.season_tails)
-        self._freedom[: 3 * self.periods] = state_freedom(self.periods)
-        self.index, self.swell, self.shock = np.zeros((3, self.periods))
+        self._freedom[: 2 * self.periods] = HYPER.level_tails
+        self.index, self.shock = np.zeros((2, self.periods))
 
     def start(self, index: Index, raw: Array) -> None:
         """From a rough index, by least absolute errors: they have one minimum, and the t many."""
@@ -90,11 +89,10 @@ class Decomposition:
         self._variance = unit**2 / self._cost
         for _ in range(_FIRST_ROUNDS):
             errors = self._solve(index).errors
-            size = np.hypot(errors * (self._freedom < NORMAL), unit / 2)
-            self._variance = size * unit / self._cost
-        # Small moves start as a swell, which passes, and must earn their place in the level.
+            self._variance = np.hypot(errors, unit / 2) * unit / self._cost
+        # Small moves start as shocks, which pass, and must earn their place in the level.
         self.scales = np.maximum(unit / 2, self._guess)
-        self.scales[[STEP, PUSH]] = unit / 10, unit / 2
+        self.scales[STEP] = unit / 10
         self._variance = student_variance(errors**2, self.scales[self._group], self._freedom)
 
     def improve(self, index: Index, rounds: int) -> None:
@@ -115,14 +113,14 @@ class Decomposition:
         index = Index(*(np.pad(x, (0, AHEAD)) for x in index))
         equations = index.equations(self._matrix, self.index, apart)
         self._solution = solution = SparseLeastSquares(equations, self._variance)
-        self.level, self.swell, self.shock = solution.states()
+        self.level, self.shock = solution.states()
         self.index = (equations.target - solution.residuals)[: self.periods] + self.shock
         return solution
 
     def coefficients(self) -> dict[int, Array]:
         """Of each effect, by its number; 0 for one that is not here."""
         found: dict[int, Array] = defaultdict(float)
-        rest = self._solution.unknowns[2 * self.periods :]
+        rest = self._solution.unknowns[self.periods :]
         for regressor in self._regressors:
             own, rest = np.split(rest, [regressor.matrix.shape[1]])
             found[regressor.effect] += own
@@ -131,7 +129,7 @@ class Decomposition:
     def sustain(self, trend: Trend, slope: Array) -> Array:
         """The part of a fitted slope that has kept up. The rest goes back into the level."""
         time = trend.time(np.arange(self.periods))
-        path = slope.item() * time + self.level + self.swell + self.shock
+        path = slope.item() * time + self.level + self.shock
         kept = trend.sustained(path)
         self.level = self.level + (slope.item() - kept) * time
         return np.full_like(slope, kept)
@@ -143,13 +141,8 @@ class Decomposition:
 
 
 @functools.lru_cache(4)
-def state_equations(periods: int, rho: float) -> sparse.csr_array:
-    """The rows of the three groups, in each period's level and swell. The first level is free."""
+def state_equations(periods: int) -> sparse.csr_array:
+    """The rows of the shocks and the steps, in each period's level. The first level is free."""
     now, before = sparse.eye_array(periods), sparse.eye_array(periods, k=-1)
     steps = sparse.diags_array(1.0 * (np.arange(periods) > 0)) @ (now - before)
-    rows = (now, [[1.0, 1.0]]), (steps, [[1.0, 0.0]]), (now - rho * before, [[0.0, 1.0]])
-    return sparse.csr_array(sparse.vstack([sparse.kron(*pair) for pair in rows]))
-
-
-def state_freedom(periods: int) -> Array:
-    return np.repeat([HYPER.level_tails, HYPER.level_tails, NORMAL], periods)
+    return sparse.csr_array(sparse.vstack([now, steps]))

@@ -24,7 +24,7 @@ class Equations(NamedTuple):
 
     Attributes:
         matrix: (rows, states + coefficients).
-        states: How many unknowns are banded, each tied to at most the next two.
+        states: How many unknowns are banded, each tied to the next.
         apart: How many of the last coefficients share no row together, and few with the rest.
         noise: (rows,) a normal variance that is known, and adds to the heavy-tailed one.
     """
@@ -61,10 +61,9 @@ class LeastSquares:
         """The diagonal of the hat matrix."""
         return np.sum(self._scaled * self._gain.T, axis=1)
 
-    def states(self) -> tuple[Array, Array, Array]:
-        """Each period's two states, and the error of its first equation."""
-        first, second = self.unknowns[: self._states].reshape(-1, 2).T
-        return first, second, self.errors[: len(first)]
+    def states(self) -> tuple[Array, Array]:
+        """Each period's state, and the error of its first equation."""
+        return self.unknowns[: self._states], self.errors[: self._states]
 
 
 class SparseLeastSquares(LeastSquares):
@@ -77,7 +76,7 @@ class SparseLeastSquares(LeastSquares):
         ridge = np.where(np.arange(normal.shape[0]) < states, _STATE_RIDGE, _RIDGE)
         normal += sparse.diags_array(ridge)
         end = normal.shape[0] - equations.apart
-        bands = np.array([np.pad(normal.diagonal(at)[: states - at], (0, at)) for at in range(3)])
+        bands = np.array([np.pad(normal.diagonal(at)[: states - at], (0, at)) for at in range(2)])
         self._banded = linalg.cholesky_banded(bands, lower=True, check_finite=False), True
         self._border, self._diagonal = normal[states:end, :states], normal.diagonal()[end:]
         self._reach = self._solve_states(self._border.toarray().T)

@@ -117,9 +117,7 @@ def _improve(
 ) -> tuple[Shared, float]:
     """One step of Fisher scoring, and its length."""
     # A driver that most items have at once must be free to explain the catalogue's shocks.
-    offset = (
-        common.index if design.shared or sweep < 0 else common.index - common.shock - common.swell
-    )
+    offset = common.index if design.shared or sweep < 0 else common.index - common.shock
     score, information, _ = table.tally(design, offset[: table.periods])
     score += information * last.estimate[:, None]
     top = [] if design.shared else [np.zeros(len(score), int)]

@@ -61,7 +61,7 @@ def learn_effects(
     # The finest cycle of the year in which items may differ.
     yearly = [at for at, part in enumerate(effects.parts) if part.source in YEARLY[:2]]
     season = yearly[-1] if yearly else None
-    common = _decomposition(effects, designs, season, len(periods), daily)
+    common = _decomposition(effects, designs, season, len(periods))
     fit = backfit(panel, designs, common, chosen)
 
     together = fit.sellers > HYPER.fewest_sellers  # else one item's fall would be a trend of all
@@ -128,7 +128,7 @@ def _design(part: Effect, term: Term, calendar: Calendar | None, daily: bool) ->
 
 
 def _decomposition(
-    effects: Effects, designs: list[Design], season: int | None, periods: int, daily: bool
+    effects: Effects, designs: list[Design], season: int | None, periods: int
 ) -> Decomposition:
     """Of the catalogue's index, with the terms that all items share."""
     terms = effects.take(np.arange(1)).terms(np.arange(periods + AHEAD))
@@ -138,7 +138,7 @@ def _decomposition(
         if design.shared
         for regressor in regressors(at, part.source, terms[at], design.knots, at == season)
     ]
-    return Decomposition(shared, periods, 0.5 ** (1 / HYPER.swell_half_life[daily]))
+    return Decomposition(shared, periods)
 
 
 def _out_of_fold(design: Design, shared: Shared, chosen: Array) -> Array:
