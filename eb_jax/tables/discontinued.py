@@ -13,7 +13,7 @@ from eb_jax.tables.options import Condition, ReadOptions
 from eb_jax.tables.rows.filters import meets
 from eb_jax.tables.rows.items import Rows
 from eb_jax.tables.rows.states import SELLABLE, UNSELLABLE, flags, parts_stock, saying, says
-from eb_jax.tables.table import Table
+from eb_jax.tables.table import Table, labels_of
 from eb_jax.tables.time.dated_rows import dates_if_any
 from eb_jax.tables.wording import counted, listed, quoted
 
@@ -37,7 +37,6 @@ _SAYS_BOUGHT = (
     r"bought|(re)?orderable|aktiv|activ[oa]|actif|attivo|actief)(item|flag|yn)?"
 )
 _LIFE = r"(item|product|article|artikel|material|sku|part)(status|state)(code)?|.*lifecycle.*"
-_STATUS = r"status|state|estado|statut|stato"
 
 
 def discontinued_items(sources: Sequence[Rows], items: int, given: str | None) -> np.ndarray:
@@ -64,8 +63,7 @@ def discontinued_items(sources: Sequence[Rows], items: int, given: str | None) -
             reasons[rows.owner[found]] = [f"{name} is {cell}" for cell in cells]
             table.note(
                 f"{counted(len(np.unique(rows.owner[found])), 'item')} taken as no longer bought, "
-                f"since {quoted(name)} in {table.name} is "
-                f"{listed(cells.unique(maintain_order=True).to_list(), 4)}; "
+                f"since {quoted(name)} in {table.name} is {listed(labels_of(cells), 4)}; "
                 f"{arg('discontinued', 'none')} orders them too."
             )
     return reasons
@@ -74,8 +72,8 @@ def discontinued_items(sources: Sequence[Rows], items: int, given: str | None) -
 def marking_columns(rows: Rows) -> list[int]:
     """The columns whose names suggest that they say it. In a log, a status is the order's."""
     table = rows.table
-    roles = [_SAYS_ENDED, _LIFE] + [_SAYS_BOUGHT, _STATUS] * (rows.time is None)
-    found = [c for c in table.beside_key if table.is_named(c, *roles)]
+    roles = [_SAYS_ENDED, _LIFE] + [_SAYS_BOUGHT, names.BARE_STATUS] * (rows.time is None)
+    found = table.named_any(*roles, among=table.beside_key)
     if rows.time is not None:
         found = table.not_named(".*(archiv|delet).*", among=found)
     return [c for c in found if not parts_stock(table, c)]
@@ -83,7 +81,7 @@ def marking_columns(rows: Rows) -> list[int]:
 
 def ended_rows(table: Table, column: int, asked: bool = False) -> np.ndarray:
     name, labels = table.header[column], table.labels(column)
-    is_status = names.has_role(name, _LIFE, _STATUS)
+    is_status = names.has_role(name, _LIFE, names.BARE_STATUS)
     if answers := flags(table, column):
         if names.has_role(name, _SAYS_BOUGHT):
             # Some systems leave the cell empty for no.

@@ -109,6 +109,7 @@ NOT_STATUS = r".*(mail|sms|sync|print|notif|marketing|customer|subscription).*"
 NOT_GOODS_STATUS = (
     rf"{NOT_STATUS}|.*(pay|invoic|bill|approv|tax|ship(to|ping)|vendor|supplier|item|product).*"
 )
+BARE_STATUS = r"status|state|estado|statut|stato"  # of an item, of its stock or of an order
 MOVEMENT = (
     r"(stock|goods|inventory)?(movement|mvt|move)(type|code)?|bwart|bewegungsart|dc|debitcredit.*|"
     r"shkzg|inout|(tipo|type)?(de|di)?(movimi?ento|mouvement)|(bewegung|buchung)s(art|typ)|"

@@ -1,7 +1,7 @@
 """A file of offers: each of an item's rows is one way to buy it, and is read whole."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import polars as pl
@@ -11,7 +11,7 @@ from eb_jax.tables import names
 from eb_jax.tables.assemble.columns import holders, per_item, row_numbers
 from eb_jax.tables.discontinued import ENDED, ended_rows, marking_columns
 from eb_jax.tables.options import refusal
-from eb_jax.tables.parse.numbers import holds_numbers
+from eb_jax.tables.parse.numbers import are_numbers
 from eb_jax.tables.parse.values import added, columns_in, parse_sum
 from eb_jax.tables.rows import states
 from eb_jax.tables.rows.items import Rows
@@ -63,15 +63,9 @@ def find_offers(
         rows = max(files, key=lambda rows: (bool(rows.table.options.side), len(terms_in(rows))))
         named = rows if rows.time is None else None
     for rows in (rows for rows in sources[1:] if rows is not named):
-        table, differing = rows.table, []
-        for argument, column in terms_in(rows):
-            if named and named.table.find(table.header[column]) is not None:
-                continue
-            pairs = pl.DataFrame({"item": rows.owner, "x": row_numbers(table.quietly(), column)})
-            items_of = pairs.drop_nans().unique(maintain_order=True)["item"]
-            differing += [
-                (argument, column, x) for x in items_of.filter(items_of.is_duplicated())[:1]
-            ]
+        table, header = rows.table, rows.table.header
+        own = [(a, c) for a, c in terms_in(rows) if not (named and named.table.has(header[c]))]
+        differing = [(a, c, item) for a, c in own for item in _with_several(rows, c)[:1]]
         if not differing:
             continue
         arguments, (_, column, item) = {found[0] for found in differing}, differing[0]
@@ -81,19 +75,30 @@ def find_offers(
             table.note(f"An item's rows in {table.name} are price breaks to choose from.")
             return _by_item(rows, items, terms_in(rows))
         if sellers or arguments != {"cost"}:  # lots may well have cost different amounts
-            own = table.where(rows.owner == item)
-            parting = (sellers or [c for c in table.beside_key if own.text(c).n_unique() > 1])[0]
-            table.refuse(
-                np.argmax(rows.owner == item),
-                column,
-                f"is one of several for the item: {listed(own.labels(column), 4)}. To choose "
-                f"among its rows as offers, give {arg('supplier', table.header[parting])}; or "
-                f"keep one row an item with {arg('where')}.",
-            )
+            _refuse_blend(rows, item, column)
     if named is None:
         return None
     _check_price(named.table, given.get("cost"))
     return _by_item(named, items, terms_in(named))
+
+
+def _with_several(rows: Rows, column: int) -> pl.Series:
+    """The items whose rows have different numbers."""
+    pairs = rows.valued(row_numbers(rows.table.quietly(), column))
+    items = pairs.drop_nulls().unique(maintain_order=True)["item"]
+    return items.filter(items.is_duplicated())
+
+
+def _refuse_blend(rows: Rows, item: int, column: int) -> NoReturn:
+    own = rows.table.where(rows.owner == item)
+    varying = [c for c in own.beside_key if own.text(c).n_unique() > 1]
+    parting = own.named(*names.SUPPLIER) or varying
+    problem = (
+        f"is one of several for the item: {listed(own.labels(column), 4)}. To choose among its "
+        f"rows as offers, give {arg('supplier', own.header[parting[0]])}; or keep one row an "
+        f"item with {arg('where')}."
+    )
+    own.refuse(0, column, problem)
 
 
 def _check_price(table: Table, cost: Any) -> None:
@@ -104,7 +109,7 @@ def _check_price(table: Table, cost: Any) -> None:
     doubtful: object
     for column in (c for c in table.beside_key if c != price):
         name, labels, remedy = table.header[column], table.labels(column), "a column of such prices"
-        if table.is_named(column, _PRICE_UNIT) and holds_numbers(table, column, whole=True):
+        if table.is_named(column, _PRICE_UNIT) and are_numbers(table.text(column), whole=True):
             doubtful = (row_numbers(table, column) > 1).any()
             remedy = arg("cost", f"{cost}/{name}")
         elif table.is_named(column, _DISCOUNT):
@@ -138,8 +143,8 @@ def _lapsed(rows: Rows, terms: list[tuple[str, int]]) -> np.ndarray:
         start = dates_if_any(table, column).days
         lapsed |= start > today
         # A later price for the same lot from the same supplier replaces an earlier one.
-        same = {*table.named("|".join(names.SUPPLIER)), *(c for a, c in terms if a in _OF_LOT)}
-        since = pl.Series(np.where(lapsed, np.datetime64("NaT"), start))
+        same = {*table.named_any(*names.SUPPLIER), *(c for a, c in terms if a in _OF_LOT)}
+        since = pl.Series(np.where(lapsed, np.datetime64("NaT", "D"), start))
         frame = table.frame.with_columns(item=rows.owner, since=since)
         replaced = pl.col("since") < pl.max("since").over("item", *map(str, same))
         lapsed |= frame.select(replaced.fill_null(False)).to_series().to_numpy()

@@ -10,7 +10,7 @@ from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError, warn
 from eb_jax.decisions.ordering.timing import sums_before
 from eb_jax.tables import names
-from eb_jax.tables.detect.headings import PeriodColumns, families, kind_of
+from eb_jax.tables.detect.headings import PeriodColumns, families, longest
 from eb_jax.tables.names import any_word
 from eb_jax.tables.options import ReadOptions, SideFile, refusal
 from eb_jax.tables.parse import evidence
@@ -22,10 +22,10 @@ from eb_jax.tables.rows.filters import note_kept, occurs, where_possible
 from eb_jax.tables.rows.items import Rows
 from eb_jax.tables.rows.joins import joined_rows
 from eb_jax.tables.sales import Sales
-from eb_jax.tables.table import Table
+from eb_jax.tables.table import Table, labels_of
 from eb_jax.tables.tidy.read import read_table
 from eb_jax.tables.time.dated_rows import dates_in
-from eb_jax.tables.time.periods import days_in
+from eb_jax.tables.time.periods import DAY, days_in
 from eb_jax.tables.time.wide import dates_of
 from eb_jax.tables.wording import counted, listed, quoted
 
@@ -102,25 +102,23 @@ def read_open_orders(table: Table, sales: Sales, as_of: np.datetime64 | None) ->
         table.note(f"{table.name} has no open order for any item of the sales.")
         return OpenOrders(np.zeros(0, int), np.zeros(0), np.zeros(0), remarks)
     table, side = rows.table, rows.table.options.side
-    family = max(families(table, table.beside_key), key=len, default={})
+    family = longest(families(table, table.beside_key))
     if len(family) > 1 and not (side and (side.quantity or side.due)):
         item = np.repeat(rows.owner, len(family))
         units = np.nan_to_num(_counts(table, list(family))).ravel()
         wait = np.tile(_column_waits(table, family, sales, as_of), len(table))
     else:
         quantity, due = columns_of(table)
-        table.note(
-            f"Open orders in {table.name}: {quoted(quantity)}, due by "
-            f"{' or else '.join(table.quoted(column) for column in due)}."
-        )
-        units = _units(table, quantity)
+        by = " or else ".join(map(table.quoted, due))
+        table.note(f"Open orders in {table.name}: {quoted(quantity)}, due by {by}.")
+        units = _by_row(table, "open_orders.quantity", quantity)
+        table.tally(np.isnan(units).sum(), "row", f"of {table.name} with no quantity taken as 0")
+        units = np.nan_to_num(units).clip(0) * _pack_sizes(table, quantity)
         item, table, units = rows.owner[units > 0], table.where(units > 0), units[units > 0]
         wait = np.full(len(table), np.nan)
         for column in due:
-            given = (
-                ~table.text(column).str.contains(f"{MISSING}|{NEVER}").fill_null(True).to_numpy()
-            )
-            if (needed := np.isnan(wait) & given).any():
+            blank = table.text(column).str.contains(f"{MISSING}|{NEVER}").fill_null(True)
+            if (needed := np.isnan(wait) & ~blank.to_numpy()).any():
                 wait[needed] = _waits(table.where(needed), column, sales, as_of)
     days_late = -wait * (1 if sales.dates is None else days_in(sales.period or "day"))
     forgotten = days_late > _LONG_OVERDUE
@@ -144,7 +142,7 @@ def read_open_orders(table: Table, sales: Sales, as_of: np.datetime64 | None) ->
 def _awaited_rows(table: Table, sales: Sales) -> Rows | None:
     # A filter for all files may be meant for another's column of the same name.
     where = list(table.options.where)
-    for column in table.named(f"{names.STATUS}|{names.ROW_TYPE}"):
+    for column in table.named_any(names.STATUS, names.ROW_TYPE):
         text = table.text(column)
         where = [
             c for c in where if table.find(c.column) != column or occurs(text, [c], table).any()
@@ -154,7 +152,7 @@ def _awaited_rows(table: Table, sales: Sales) -> Rows | None:
         return None
     known, side = sales._catalogue, table.options.side
     table = table.with_options(where=(), side=side and replace(side, where=()))
-    named = table.named(*names.PLAINLY_ITEM) or table.find(next(iter(known.keys))) is not None
+    named = table.named(*names.PLAINLY_ITEM) or table.has(next(iter(known.keys)))
     try:
         _, rows = joined_rows(table, "the sales", known)
     except InputError as error:
@@ -174,7 +172,7 @@ def _awaited_rows(table: Table, sales: Sales) -> Rows | None:
 
 def _without_closed(table: Table) -> Table:
     # Beside the units received, the date of a receipt may be that of a part.
-    numeric = [c for c in table.columns if holds_numbers(table.sample(), c)]
+    numeric = [c for c in table.columns if holds_numbers(table, c)]
     counts = table.named(OPEN, RECEIVED, among=table.not_named(_RECEIVED_ON, among=numeric))
     for column, name in enumerate(table.header):
         if table.is_filtered_by(column, choosing=True) or not len(table):
@@ -199,48 +197,41 @@ def _without_closed(table: Table) -> Table:
 
 
 def _without_labels(table: Table, column: int, labels: list[str]) -> Table:
-    reason = f"whose {table.quoted(column)} is {listed(labels, 4)}"
-    return table.without(table.holds(column, labels), reason)
+    return table.without(table.holds(column, labels), table.whose(column, labels))
 
 
 def _by_status(table: Table, column: int) -> Table:
-    name, labels, closed = (
-        table.header[column],
-        table.labels(column),
-        states.finished(table, column),
-    )
+    closed = states.finished(table, column)
     doubtful = [x for x in states.saying(table, column, _DOUBTFUL) if x not in closed]
-    unknown = [x for x in labels if not re.search(_AWAITED, names.as_words(x))]
+    unknown = [x for x in table.labels(column) if not re.search(_AWAITED, names.as_words(x))]
     unknown = [x for x in unknown if x not in closed + doubtful]
     if unknown and table.text(column).n_unique() > 1 and not table.is_filtered_by(column):
         states.ask_about(table, column, unknown, _AWAITED, "Are they still to be delivered?")
-    note_kept(table, name, table.text(column), doubtful, f" of {table.name}")
+    note_kept(table, column, table.text(column), doubtful, f" of {table.name}")
     return _without_labels(table, column, closed)
 
 
 def columns_of(table: Table) -> tuple[str, list[int]]:
     """The units still to come, as a value; and the columns of due dates, the best first."""
-    side, sample, free = table.options.side, table.sample(), table.beside_key
-    numeric = [c for c in free if holds_numbers(sample, c)]
+    side, free = table.options.side, table.beside_key
+    numeric = [c for c in free if holds_numbers(table, c)]
     named = table.named(*names.DEMAND, among=free)  # so that a bad cell in a short column is named
     amounts = table.not_named(_NOT_UNITS, _PER_PACK, among=sorted({*numeric, *named}))
     quantity = (side and side.quantity) or _quantity(table, amounts)
     if side and side.due:
         return quantity, [table.require(side.due, "open_orders.due")]
-    dated = evidence.date_columns(sample, set(table.key))
-    dated += [c for c in table.named("|".join(DUE)) if any(map(spells_date, sample.labels(c)[:9]))]
+    dated = evidence.date_columns(table, table.key)
+    tops = {c: labels_of(table.sampled(c))[:9] for c in table.named_any(*DUE)}
+    dated += [column for column, top in tops.items() if any(map(spells_date, top))]
     empty = [c for c in free if evidence.is_empty(table, c)]
     timing = {*dated, *numeric, *empty} - {*table.named(OPEN, _PERHAPS_OPEN, among=amounts)}
     others = _OF_UNITS, _NOT_DUE, RECEIVED, ".*(value|amount|cost|price).*"
     times = table.not_named(*others, among=sorted(timing))
     later = table.not_named(_PLACED, among=times)
-    due = [c for role in DUE for c in table.named(role, among=later)] or table.named(
-        *DUE, among=times
-    )
-    due = [c for c in dict.fromkeys(due) if c in dated] or due[:1]
-    return quantity, due or [
-        _only(table, "due", "due dates", [c for c in dated if c in later], dated)
-    ]
+    due = table.ranked(*DUE, among=later) or table.named(*DUE, among=times)
+    if not due:
+        return quantity, [_only(table, "due", "due dates", [c for c in dated if c in later], dated)]
+    return quantity, [c for c in due if c in dated] or due[:1]
 
 
 def _quantity(table: Table, amounts: list[int]) -> str:
@@ -262,9 +253,8 @@ def _quantity(table: Table, amounts: list[int]) -> str:
         parts.append(_only(table, "quantity", "units received or cancelled", gone, amounts))
     if not received and not table.is_named(parts[0], names.BASE_QUANTITY):
         # Any other quantity may be what has come, or what was confirmed.
-        rivals = table.not_named(
-            CANCELLED, *_NO_PROGRESS, among=table.named(_OF_UNITS, among=amounts)
-        )
+        rivals = table.named(_OF_UNITS, among=amounts)
+        rivals = table.not_named(CANCELLED, *_NO_PROGRESS, among=rivals)
         rivals += table.named(RECEIVED, among=shares)
         filled = [c for c in rivals if table.text(c).str.contains("[1-9]").any()]
         _only(table, "quantity", "quantities", list(dict.fromkeys([parts[0], *filled])), amounts)
@@ -298,31 +288,23 @@ def _by_row(table: Table, key: str, text: str) -> np.ndarray:
     return added(terms, [cells(term.column) / cells(term.per) for term in terms], counts=True)
 
 
-def _units(table: Table, quantity: str) -> np.ndarray:
-    units = _by_row(table, "open_orders.quantity", quantity)
-    if blank := np.isnan(units).sum():
-        table.note(f"{counted(blank, 'row')} of {table.name} with no quantity taken as 0.")
-    return np.nan_to_num(units).clip(0) * _pack_sizes(table, quantity)
-
-
 def _pack_sizes(table: Table, quantity: str) -> np.ndarray:
     """How many of the units that are sold each row's quantity stands for."""
     if (side := table.options.side) and side.pack_size:
         return np.nan_to_num(_by_row(table, "open_orders.pack_size", side.pack_size), nan=1)
-    sample, boxed = table.sample(), np.zeros(len(table), bool)
     if names.has_role(quantity, f"({names.BASE_QUANTITY}).*|.*base.*"):
         return np.ones(len(table))
     measures = states.packs_by_measure(table)
-    factors = [c for c in table.named(_PER_PACK) if holds_numbers(sample, c)]
+    factors = [c for c in table.named(_PER_PACK) if holds_numbers(table, c)]
+    boxed = np.full(len(table), states.says(quantity, states.PACKS))
     for column, packs in measures.items():
         boxed |= table.holds(column, packs)
-    boxed |= states.says_packs(quantity)
     sizes = _counts(table, factors[:1])[:, 0] if factors else np.full(len(table), np.nan)
     if factors and table.is_named(factors[0], names.CONVERSION):
         boxed |= sizes > 0
     unclear = (boxed & ~(sizes > 0)) | (not measures and ~boxed & (sizes > 1))
     if np.any(unclear):
-        by = quoted(table.header[[*factors, *measures, 0][0]])
+        by = table.quoted([*factors, *measures, 0][0])
         advice = arg("open_orders.pack_size", table.header[factors[0]] if factors else 12)
         raise InputError(
             f"{table.name}, {table.line(np.argmax(unclear))}: by {by}, {quoted(quantity)} may "
@@ -348,10 +330,9 @@ def _whole(table: Table, item: np.ndarray, units: np.ndarray) -> np.ndarray:
 def _column_waits(
     table: Table, family: PeriodColumns, sales: Sales, as_of: np.datetime64 | None
 ) -> np.ndarray:
-    kind = kind_of(family)
-    if kind == "number" and min(numbers := [abs(int(h.period)) for h in family.values()]) <= 1:
+    if family.kind == "number" and min(numbers := [abs(int(p)) for p in family.periods]) <= 1:
         return np.array(numbers, float) - min(numbers)
-    if kind != "date" or sales.dates is None:
+    if family.kind != "date" or sales.dates is None:
         advice = "Number the columns from 1, the coming period."
         raise InputError(f"{table.name}: when is {table.quoted(min(family))}? {advice}")
     return sales._time_of(dates_of(table, family).days) - sales._time_of(as_of)
@@ -371,5 +352,5 @@ def _waits(table: Table, due: int, sales: Sales, as_of: np.datetime64 | None) ->
         if unit[1] != sales.period:
             if sales.dates is None:
                 table.refuse(0, due, f"counts {unit[1]}s, but the sales have no dates.")
-            return sales._time_of(as_of + wait * days_in(unit[1])) - sales._time_of(as_of)
+            return sales._time_of(as_of + wait * days_in(unit[1]) * DAY) - sales._time_of(as_of)
     return wait

@@ -153,7 +153,7 @@ def _listed(value: Any) -> list[Any]:
 
 def as_name(argument: str, value: Any) -> str:
     if not isinstance(value, str | int):
-        raise InputError(f"{arg(argument)} takes a name, not {value!r:.60}.", argument=argument)
+        raise refusal(argument, f"takes a name, not {value!r:.60}")
     return str(value)
 
 
@@ -196,6 +196,6 @@ def _conditions(where: Any) -> tuple[Condition, ...]:
         # Punctuation in a column's name is ignored, so year>=2024 would pass for year=2024.
         if not match or match[1].rstrip().endswith(tuple("<>~^*!")):
             problem = f"must be like store=North or status!=void,failed, not {text!r:.60}"
-            raise InputError(f"{arg('where')} {problem}.", argument="where")
+            raise refusal("where", problem)
         conditions.append(Condition(match[1].strip(), match[3].strip(), match[2] == "!="))
     return tuple(conditions)

@@ -10,13 +10,8 @@ from eb_jax.core.arrays import Panel
 from eb_jax.core.errors import warn
 from eb_jax.core.labels import is_a
 from eb_jax.tables import names
-from eb_jax.tables.detect.headings import (
-    PeriodColumns,
-    are_dates,
-    families,
-    period_columns,
-    unused_periods,
-)
+from eb_jax.tables.detect import headings
+from eb_jax.tables.detect.headings import PeriodColumns, families, longest
 from eb_jax.tables.io.frames import frame_cells, index_columns
 from eb_jax.tables.options import Grid, ReadOptions
 from eb_jax.tables.parse import evidence
@@ -60,17 +55,11 @@ def along(labels: list[str], cells: np.ndarray, grid: Grid | None) -> Panel | No
     return _in_order(table, family, cells, None) if 0 < len(family) == len(labels) else None
 
 
-def is_dated(value: Any) -> bool:
-    """Whether it is a pandas object with dates for its index."""
-    return is_a(getattr(value, "index", None), "pandas", "DatetimeIndex", "PeriodIndex")
-
-
 def _text_columns(table: Table, levels: int) -> list[int]:
     """The columns that name neither items nor dates, if none of them holds numbers."""
-    sample = table.sample()
     free = [c for c in table.columns[levels:] if not _is_key(table.header[c])]
-    free = sorted(set(free) - set(evidence.date_columns(sample, set(free[1:]))))
-    return [] if any(holds_numbers(sample, c) for c in free) else free
+    free = sorted(set(free) - set(evidence.date_columns(table, set(free[1:]))))
+    return [] if any(holds_numbers(table, c) for c in free) else free
 
 
 def _panel(frame: Any, table: Table, levels: int) -> Panel | None:
@@ -78,15 +67,15 @@ def _panel(frame: Any, table: Table, levels: int) -> Panel | None:
     numbers = [c for c in table.columns if c not in labels]
     if not numbers:  # for the usual error about a cell that is no number
         return Panel(frame)
-    if is_dated(frame):
-        family, dated = {}, [0]  # whatever the columns are called
+    if is_a(getattr(frame, "index", None), "pandas", "DatetimeIndex", "PeriodIndex"):
+        family, dated = PeriodColumns(), [0]  # whatever the columns are called
     else:
-        family = period_columns(table, None, set(labels))
+        family = headings.period_columns(table, None, set(labels))
         if len(numbers) == 1:  # a single period
-            family = next(filter(are_dates, families(table, numbers)), {})
-        dated = evidence.date_columns(table.sample(), set(family))
+            family = longest(f for f in families(table, numbers) if f.are_dates())
+        dated = evidence.date_columns(table, family)
     # Items are often numbered like periods, but a catalogue's own dates come after its codes.
-    if dated and (not family or (dated == [0] and set(labels) <= {0} and not are_dates(family))):
+    if dated and (not family or (dated == [0] and set(labels) <= {0} and not family.are_dates())):
         if set(labels) - set(dated) or len(dated) > 1 or table.text(dated[0]).is_duplicated().any():
             return None
         return _transposed(table, dated[0], [c for c in numbers if c not in dated])
@@ -96,7 +85,7 @@ def _panel(frame: Any, table: Table, levels: int) -> Panel | None:
     if not family or _only_counts_columns(family, numbers):
         return Panel(_block(table, numbers), codes)
     panel = _in_order(table, family, _block(table, list(family)), codes)
-    return panel._replace(unused=unused_periods(table, {*labels, *family}))
+    return panel._replace(unused=headings.unused_periods(table, {*labels, *family}))
 
 
 def _flags(cells: pl.DataFrame) -> list[pl.Series]:
@@ -111,18 +100,14 @@ def _is_key(name: str) -> bool:
 
 
 def _is_label(table: Table, column: int) -> bool:
-    if _is_key(table.header[column]):
-        return True
-    sample = table.sample()
-    text = not sample.cells(column).dtype.is_numeric() and evidence.filled_share(sample, column)
-    return bool(text) and not holds_numbers(sample, column)
+    typed = table.cells(column).dtype.is_numeric()
+    return _is_key(table.header[column]) or (not typed and evidence.holds_words(table, column))
 
 
 def _only_counts_columns(family: PeriodColumns, numbers: list[int]) -> bool:
     """pandas numbers unnamed columns, and keeps the numbers when a user reverses them."""
-    plain = all(h.kind == "number" and h.stem in ("", "column") for h in family.values())
-    counting = plain and all(int(heading.period) >= 0 for heading in family.values())
-    return counting and len(family) == len(numbers)
+    plain = family.kind == "number" and family.stem in ("", "column")
+    return plain and len(family) == len(numbers) and min(map(int, family.periods)) >= 0
 
 
 def _codes(table: Table, labels: list[int], levels: int) -> np.ndarray | None:
@@ -136,8 +121,7 @@ def _codes(table: Table, labels: list[int], levels: int) -> np.ndarray | None:
 def _block(table: Table, columns: list[int]) -> np.ndarray:
     for column in columns:
         unread = table.cells(column).cast(pl.Float64, strict=False).is_null()
-        if (bad := unread & table.text(column).is_not_null()).any():
-            table.refuse(bad.arg_true()[0], column, "is not a number.")
+        table.refuse_any(unread & table.text(column).is_not_null(), column, "is not a number.")
     return table.frame.select(pl.col(map(str, columns)).cast(pl.Float64, strict=False)).to_numpy()
 
 
@@ -168,4 +152,4 @@ def _transposed(table: Table, date: int, items: list[int]) -> Panel:
 def _as_header(labels: list[str], grid: Grid | None) -> tuple[Table, PeriodColumns]:
     """A table with these column names, and the most of them that name periods alike."""
     table = Table("the frame", "pandas", labels, pl.DataFrame(), ReadOptions(grid=grid))
-    return table, max(families(table, list(table.columns)), key=len, default={})
+    return table, longest(families(table, table.columns))

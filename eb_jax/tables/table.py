@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NoReturn, SupportsInt
+from typing import Any, NoReturn, SupportsFloat, SupportsInt
 
 import numpy as np
 import polars as pl
@@ -58,10 +58,12 @@ class Table:
         """A column as trimmed text, null where empty."""
         return as_text(self.cells(column))
 
+    def sampled(self, column: int) -> pl.Series:
+        """Texts from all over a column: enough to tell what it holds."""
+        return as_text(self.cells(column).gather_every(1 + len(self) // 1000))
+
     def labels(self, column: int) -> list[str]:
-        """A column's distinct texts, in order of first appearance."""
-        texts = as_text(self.cells(column).unique(maintain_order=True))
-        return texts.drop_nulls().unique(maintain_order=True).to_list()
+        return labels_of(self.cells(column))
 
     def holds(self, column: int, labels: Sequence[str]) -> np.ndarray:
         return self.text(column).is_in(list(labels)).fill_null(False).to_numpy()
@@ -77,7 +79,7 @@ class Table:
         return any(self.find(condition.column) == column for condition in conditions)
 
     def sample(self) -> "Table":
-        """Rows from all over the table: enough to tell what a column holds."""
+        """The rows that `sampled` takes."""
         return replace(self, frame=self.frame.gather_every(1 + len(self) // 1000), notes=[])
 
     def quietly(self) -> "Table":
@@ -105,10 +107,6 @@ class Table:
         """Whether numbers were stored as numbers, rather than written by some locale's rules."""
         return self.form.startswith(("sheet", "Parquet", "pandas", "polars"))
 
-    def file_of_rows(self) -> np.ndarray:
-        """For each row, its file's position among `parts`."""
-        return np.searchsorted([above for _, above in self.parts], self.frame[LINE].to_numpy()) - 1
-
     def find(self, name: str) -> int | None:
         """The column of that name; case, spaces and punctuation matter only to break a tie."""
         exact = [c for c in self.columns if self.header[c] == name.strip()]
@@ -117,6 +115,9 @@ class Table:
         if len(matches) > 1:
             raise InputError(f"{self.name} has {len(matches)} columns named {quoted(name)}.")
         return matches[0] if matches else None
+
+    def has(self, name: str) -> bool:
+        return self.find(name) is not None
 
     def require(self, name: str, argument: str) -> int:
         column = self.find(name)
@@ -127,9 +128,15 @@ class Table:
 
     def named(self, *patterns: str, among: Sequence[int] | None = None) -> list[int]:
         """The columns whose names match the first of the patterns that any name matches."""
+        return next(filter(None, (self.named_any(p, among=among) for p in patterns)), [])
+
+    def named_any(self, *patterns: str, among: Sequence[int] | None = None) -> list[int]:
         columns = self.columns if among is None else among
-        matches = ([c for c in columns if self.is_named(c, p)] for p in patterns)
-        return next(filter(None, matches), [])
+        return [c for c in columns if self.is_named(c, *patterns)]
+
+    def ranked(self, *patterns: str, among: Sequence[int]) -> list[int]:
+        """The columns whose names match any of the patterns, those of an earlier one first."""
+        return list(dict.fromkeys(c for p in patterns for c in self.named_any(p, among=among)))
 
     def not_named(self, *patterns: str, among: Sequence[int]) -> list[int]:
         return [c for c in among if not self.is_named(c, *patterns)]
@@ -141,8 +148,16 @@ class Table:
     def listed(self, columns: Iterable[int], most: int = 8) -> str:
         return listed([self.header[column] for column in columns], most)
 
+    def whose(self, column: int, labels: Sequence[str], most: int = 4) -> str:
+        return f"whose {self.quoted(column)} is {listed(labels, most)}"
+
     def note(self, text: str) -> None:
         self.notes.append(text)
+
+    def tally(self, number: SupportsFloat, noun: str, fate: str) -> None:
+        """Note what became of so many rows, cells or items, unless there are none."""
+        if number:
+            self.note(f"{counted(number, noun)} {fate}.")
 
     def assume(self, text: str) -> None:
         self.notes.append(Assumption(text))
@@ -156,13 +171,17 @@ class Table:
 
     def require_calculated(self, column: int) -> None:
         if self.form.startswith("sheet") and self.cells(column).dtype == pl.String:
-            for row in (self.cells(column) == UNCALCULATED).arg_true().head(1):
-                self.refuse(row, column, RECALCULATE)
+            self.refuse_any(self.cells(column) == UNCALCULATED, column, RECALCULATE)
+
+    def refuse_any(self, rows: np.ndarray | pl.Series, column: int, problem: str) -> None:
+        """Refuse the first row of a mask, if it has any."""
+        if rows.any():
+            self.refuse(pl.Series(rows).arg_true()[0], column, problem)
 
     def refuse(self, row: SupportsInt, column: int, problem: str) -> NoReturn:
         """Raise an error that says where a cell is, what it holds and what is wrong with it."""
         row = int(row)
-        place = f"{self.name}, {self.line(row)}, column {quoted(self.header[column])}"
+        place = f"{self.name}, {self.line(row)}, column {self.quoted(column)}"
         if self.key and self.cells(self.key[0])[row] != UNCALCULATED:
             place += f", item {quoted(as_code(tuple(self.cells(c)[row] for c in self.key)))}"
         cell = as_text(self.cells(column).slice(row, 1))[0]
@@ -174,11 +193,8 @@ class Table:
         """Drop the rows of a mask, and say so."""
         if not rows.any():
             return self
-        first = self.line(int(rows.argmax()))
-        self.notes.append(
-            f"Left out {counted(rows.sum(), 'row')} of {self.name} {reason} "
-            f"({first if rows.sum() == 1 else 'first on ' + first})."
-        )
+        first = "first on " * (int(rows.sum()) > 1) + self.line(rows.argmax())
+        self.note(f"Left out {counted(rows.sum(), 'row')} of {self.name} {reason} ({first}).")
         return self.where(~rows)
 
 
@@ -187,6 +203,12 @@ def as_text(cells: pl.Series) -> pl.Series:
         cells = cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
     text = cells.cast(pl.String).str.strip_chars()
     return pl.select(pl.when(text != "").then(text)).to_series()
+
+
+def labels_of(cells: pl.Series) -> list[str]:
+    """The distinct texts, in order of first appearance."""
+    texts = as_text(cells.unique(maintain_order=True))
+    return texts.drop_nulls().unique(maintain_order=True).to_list()
 
 
 def matching(text: pl.Series, pattern: str) -> np.ndarray:

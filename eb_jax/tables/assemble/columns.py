@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Mapping, Sequence
-from functools import cache, partial
+from functools import cache
 from typing import Any, Literal
 
 import numpy as np
@@ -38,7 +38,7 @@ def holders(name: str, sources: Sequence[Rows], argument: str = "") -> list[tupl
 def column_per_item(name: str, sources: Sequence[Rows], items: int) -> np.ndarray:
     """Numbers if the column holds them, else labels with "" for none."""
     rows, column = holders(name, sources)[-1]
-    if column not in rows.table.key and holds_numbers(rows.table.sample(), column):
+    if column not in rows.table.key and holds_numbers(rows.table, column):
         held, due = names.has_role(name, names.ON_HAND), names.has_role(name, names.ON_ORDER)
         kind: Kind = "due" if due else "stock" if held else "typical"
         return numbers_per_item(name, None, kind, sources, items)
@@ -48,9 +48,8 @@ def column_per_item(name: str, sources: Sequence[Rows], items: int) -> np.ndarra
 def attribute_per_item(name: str, sources: Sequence[Rows], items: int) -> np.ndarray:
     """Department 30 is no more than department 15, so whole numbers are labels unless measures."""
     rows, column = holders(name, sources, "attributes")[-1]
-    sample = rows.table.sample()
-    codes = holds_numbers(sample, column, whole=True) and not names.has_role(name, names.MEASURE)
-    if holds_numbers(sample, column) and not codes:
+    whole = holds_numbers(rows.table, column, whole=True)
+    if holds_numbers(rows.table, column) and (not whole or names.has_role(name, names.MEASURE)):
         return numbers_per_item(name, None, "typical", sources, items)
     return labels_per_item(name, "attributes", sources, items).fill_null("").to_numpy()
 
@@ -59,7 +58,7 @@ def kept_per_item(name: str, sources: Sequence[Rows], items: int) -> tuple[str, 
     """The file's name for a column, and its cells: as typed, but for plain amounts."""
     rows, column = holders(name, sources, "keep")[-1]
     amount = names.has_role(name, names.MEASURE, names.STOCK) and column not in rows.table.key
-    if amount and holds_numbers(rows.table.sample(), column):
+    if amount and holds_numbers(rows.table, column):
         cells = pl.Series(column_per_item(name, sources, items), nan_to_null=True)
     else:
         cells = texts_per_item(name, "keep", sources, items)
@@ -77,7 +76,7 @@ def texts_per_item(name: str, argument: str, sources: Sequence[Rows], items: int
     result = pl.repeat(None, items, dtype=pl.String, eager=True)
     for rows, column in holders(name, sources, argument):
         rows.table.require_calculated(column)
-        frame = pl.DataFrame({"item": rows.owner, "value": rows.table.text(column)})
+        frame = rows.valued(rows.table.text(column))
         frame = frame.with_columns(time=0 if rows.time is None else rows.time).drop_nulls()
         found = frame.group_by("item").agg(
             pl.col("value").sort_by("time", maintain_order=True).last(),
@@ -94,11 +93,10 @@ def numbers_per_item(
 ) -> np.ndarray:
     """NaN where no file has one. With `per`, each row's number is divided by that column's."""
     result = np.full(items, np.nan)
-    found = [h for h in holders(name, sources) if not per or h[0].table.find(per) is not None]
-    joined = [each for each in found if each[0].table.options.side]
-    offers = [rows for rows, _ in joined if rows.table.named(*names.SUPPLIER)]
-    if kind == "stock" and len(offers) < len(joined):  # a price list gives the supplier's stock
-        found = [each for each in found if not any(each[0] is rows for rows in offers)]
+    found = [(rows, c) for rows, c in holders(name, sources) if not per or rows.table.has(per)]
+    joined = [rows.table for rows, _ in found if rows.table.options.side]
+    if kind == "stock" and not all(map(_is_price_list, joined)):  # whose stock is the supplier's
+        found = [(rows, column) for rows, column in found if not _is_price_list(rows.table)]
     for rows, column in found:
         if rows.shared and kind in _COUNTS:
             raise InputError(
@@ -112,6 +110,10 @@ def numbers_per_item(
         first, last = found[0][0].table, found[-1][0].table
         first.note(f"{quoted(name)} is taken from {last.name}, else from {first.name}.")
     return result
+
+
+def _is_price_list(table: Table) -> bool:
+    return bool(table.options.side and table.named(*names.SUPPLIER))
 
 
 def row_numbers(
@@ -147,25 +149,23 @@ def _reduce(rows: Rows, values: np.ndarray, kind: Kind) -> tuple[pl.DataFrame, s
         values = still_promised(table, values)
     if kind in _COUNTS:
         return stock_per_item(rows, values, due=kind in ("due", "to ship"))
-    if kind == "room":
-        places = table.named(names.STOCK_PLACE, among=table.beside_key) if rows.time is None else []
-        kind = "time" if places else "typical"
-        if places:  # each has room of its own, which its lots repeat
-            pairs = pl.DataFrame({"item": rows.owner, "place": table.text(places[0])})
-            values[~pairs.to_struct().is_first_distinct().to_numpy()] = np.nan
-    if kind in ("typical", "offered"):
+    value = pl.col("value")
+    varies = value.max() - value.min() > 1e-9 * value.abs().max()
+    places = table.named(names.STOCK_PLACE, among=table.beside_key)
+    if kind == "room" and places and rows.time is None:  # each has its own, which its lots repeat
+        first = rows.valued(table.text(places[0])).to_struct().is_first_distinct()
+        values[~first.to_numpy()] = np.nan
+    elif kind != "time":
         # Zeros are gifts and placeholders, unless the item has nothing else.
         priced = np.bincount(rows.owner, values > 0) > 0
         values[(values <= 0) & priced[rows.owner]] = np.nan
-    frame = pl.DataFrame({"item": rows.owner, "value": pl.Series(values, nan_to_null=True)})
-    groups, value = frame.drop_nulls().group_by("item"), pl.col("value")
-    varies = value.max() - value.min() > 1e-9 * value.abs().max()
-    if kind in ("typical", "offered"):
         # Halfway between two packs, or two entries of a price list, is one that nobody offers.
-        listed = kind == "offered" or rows.table.options.side is not None
+        listed = kind == "offered" or table.options.side is not None
         median = value.quantile(0.5, "higher") if listed else value.median()
+        groups = rows.valued(values).drop_nulls().group_by("item")
         return groups.agg(chosen=median, varies=varies), "median"
     # Equal times are one span, seen from several branches. Unequal ones are several spans.
+    groups = rows.valued(values).drop_nulls().group_by("item")
     several = groups.agg(varies=varies)["varies"].any()
     return groups.agg(chosen=value.sum() if several else value.first(), varies=varies), "sum"
 
@@ -180,8 +180,17 @@ def per_item(
     given: Mapping[str, Any], sources: Sequence[Rows], items: int
 ) -> dict[str, np.ndarray]:
     """For each argument one number an item, NaN where no file has it."""
-    column = cache(partial(_column, sources, items))  # revenue and cost usually share one
     tables, found = [rows.table for rows in sources], {}
+
+    @cache  # revenue and cost usually share one
+    def column(name: str | None, per: str | None, kind: Kind) -> np.ndarray:
+        if name is None:
+            return np.ones(items)
+        if per is None or any(table.has(name) and table.has(per) for table in tables):
+            return numbers_per_item(name, per, kind, sources, items)
+        divisor = numbers_per_item(per, None, "typical", sources, items)
+        divisor[divisor == 0] = np.nan
+        return numbers_per_item(name, None, kind, sources, items) / divisor
 
     def is_apart(kind: Kind, term: Value) -> bool:
         """Whether it comes off the stock, and from another file."""
@@ -189,7 +198,7 @@ def per_item(
             return False
         text, table = given.get("on_hand"), holders(term.column, sources)[-1][0].table
         held = parse_sum("on_hand", text, tables)[0].column if isinstance(text, str) else None
-        return held is None or table.find(held) is None
+        return held is None or not table.has(held)
 
     for argument, text in given.items():
         if not isinstance(text, str | numbers.Real):
@@ -202,14 +211,3 @@ def per_item(
         cells = [column(t.column, t.per, "to ship" if is_apart(kind, t) else kind) for t in terms]
         found[argument] = added(terms, cells, counts=kind in _COUNTS)
     return found
-
-
-def _column(
-    sources: Sequence[Rows], items: int, name: str | None, per: str | None, kind: Kind
-) -> np.ndarray:
-    if name is None:
-        return np.ones(items)
-    if per is None or any(rows.table.find(per) is not None for rows, _ in holders(name, sources)):
-        return numbers_per_item(name, per, kind, sources, items)
-    divisor = numbers_per_item(per, None, "typical", sources, items)
-    return numbers_per_item(name, None, kind, sources, items) / np.where(divisor, divisor, np.nan)

@@ -61,13 +61,9 @@ def from_wide(rows: Rows, layout: Layout, items: int) -> SalesHistory:
     units = np.zeros((items, len(timeline.labels)), order="F")
     for column, period in enumerate(timeline.index):
         units[:, period] += cells[:, column]
-    if (skipped := np.bincount(timeline.index) == 0).any():
-        units[:, skipped] = absent
-        table.note(
-            f"{counted(skipped.sum(), timeline.unit)} with no column, such as "
-            f"{timeline.labels[skipped.argmax()]}, taken as "
-            f"{'no sales' if absent == 0 else 'not observed'}."
-        )
+    skipped = np.bincount(timeline.index) == 0
+    units[:, skipped] = absent
+    _note_gaps(table, timeline, skipped, "no column", absent)
     return _finish(table, units, timeline, absent, timeline.index)
 
 
@@ -80,9 +76,8 @@ def from_dated_rows(
     if np.isnan(quantity[sales]).all():
         table.refuse(0, layout.demand[0], "is empty, like the rest of its column.")
     timeline, time, period, past, panel = place_in_time(rows, layout.date, quantity, sales)
-    if planned := (sales & ~past).sum():
-        fate = "give the planned drivers" if table.options.drivers else "were left out"
-        table.note(f"{counted(planned, 'row')} with no quantity, after the last sales, {fate}.")
+    fate = "give the planned drivers" if table.options.drivers else "were left out"
+    table.tally((sales & ~past).sum(), "row", f"with no quantity, after the last sales, {fate}")
     quantity = np.where(past, quantity, np.nan)
     _check_size(table, items, timeline)
     if not panel and (copies := len(table) - table.frame.drop(LINE).hash_rows().n_unique()):
@@ -91,17 +86,13 @@ def from_dated_rows(
         quantity[_gifts(table, quantity, price)] = 0
     known = ~np.isnan(quantity)
     absent = np.nan if panel and not table.options.empty_as_zero else 0.0
-    if empty := (past & ~known).sum():
-        meaning = "no sales" if absent == 0 else "not observed"
-        table.note(f"{counted(empty, 'row')} with no quantity taken as {meaning}.")
+    table.tally((past & ~known).sum(), "row", f"with no quantity taken as {_meaning(absent)}")
     units = _added_up(rows, period, quantity, items, timeline, absent)
     if panel and (repeats := len(table) - len(np.unique(rows.owner * len(table) + time))):
         table.note(f"Added up {counted(repeats, 'row')} repeating an item and date.")
-    if (returns := quantity < 0).any():
-        table.note(
-            f"{counted(returns.sum(), 'row')} of returns or cancellations "
-            f"({counted(-quantity[returns].sum(), 'unit')}) taken off the item's latest sales."
-        )
+    returns = -quantity[quantity < 0]
+    fate = f"({counted(returns.sum(), 'unit')}) taken off the item's latest sales"
+    table.tally(len(returns), "row", f"of returns or cancellations {fate}")
     history = _finish(table, units, timeline, absent, period, is_log=absent == 0)
     if not panel:  # the sales of an incomplete last period are no plan for that period
         history.period[past & (history.period >= len(history.labels))] = -1
@@ -112,7 +103,7 @@ def from_dated_rows(
 def _gifts(table: Table, quantity: np.ndarray, price: Value) -> np.ndarray:
     if not price.column or (column := table.find(price.column)) is None:
         return np.zeros(len(table), bool)
-    per = price.per if price.per and table.find(price.per) is not None else None
+    per = price.per if price.per and table.has(price.per) else None
     if (free := (row_numbers(table, column, per) <= 0) & (np.abs(quantity) > 0)).any():
         table.note(
             f"Left out {counted(free.sum(), 'row')} with a zero or negative price "
@@ -135,20 +126,24 @@ def _added_up(
     cell = (rows.owner * shape[1] + period)[known]
     units = np.bincount(cell, quantity[known], shape[0] * shape[1]).reshape(shape)
     entries = np.bincount(cell, minlength=units.size).reshape(shape)
-    if np.isnan(absent):
+    if absent == 0:
+        _note_gaps(table, timeline, entries.sum(axis=0) == 0, "no row for any item", absent)
+    elif unseen := (entries == 0).sum():
         units[entries == 0] = np.nan
-        if unseen := (entries == 0).sum():
-            table.note(
-                f"{counted(unseen, 'item-period')} with no row taken as not observed, since the "
-                "file has rows for periods without sales; "
-                f"{arg('empty_as_zero', True)} reads them as 0."
-            )
-    elif (quiet := ~entries.any(axis=0)).any():
         table.note(
-            f"{counted(quiet.sum(), timeline.unit)} with no row for any item, such as "
-            f"{timeline.labels[quiet.argmax()]}, taken as no sales."
+            f"{counted(unseen, 'item-period')} with no row taken as not observed, since the file "
+            f"has rows for periods without sales; {arg('empty_as_zero', True)} reads them as 0."
         )
     return units
+
+
+def _note_gaps(table: Table, timeline: Timeline, gaps: np.ndarray, lack: str, fill: float) -> None:
+    fate = f"with {lack}, such as {timeline.labels[gaps.argmax()]}, taken as {_meaning(fill)}"
+    table.tally(gaps.sum(), timeline.unit, fate)
+
+
+def _meaning(absent: float) -> str:
+    return "no sales" if absent == 0 else "not observed"
 
 
 def _check_size(table: Table, items: int, timeline: Timeline) -> None:
@@ -165,8 +160,12 @@ def _finish(
     index: np.ndarray,
     is_log: bool = False,
 ) -> SalesHistory:
-    if (units < 0).any():
-        _carry_returns_back(units, table.notes, is_log)
+    if returns := (units < 0).sum():
+        if not is_log:
+            cells = counted(returns, "negative item-period")
+            table.note(f"{cells} taken as returns, off the item's latest sales.")
+        if left := _carry_returns_back(units):
+            table.note(f"Ignored {counted(left, 'returned unit')} with no earlier sale to cancel.")
     for period in sorted({0, len(timeline.labels) - 1}):
         if not timeline.complete.start <= period < timeline.complete.stop:
             table.note(
@@ -176,40 +175,28 @@ def _finish(
     units = rounded(units[:, timeline.complete], table.notes)
     if is_log or table.options.from_first_sale:
         unsold = ~np.logical_or.accumulate(units > 0, axis=1) & (units == 0)
-        if unsold.any():
-            what = f"{counted(unsold.sum(), 'item-period')} before an item's first sale taken as"
-            if table.options.from_first_sale:
-                units[unsold] = np.nan
-                table.note(f"{what} not observed.")
-            else:
-                advice = f"{arg('from_first_sale', True)} leaves them unobserved"
-                table.note(f"{what} no sales; {advice}.")
+        fate = f"no sales; {arg('from_first_sale', True)} leaves them unobserved"
+        if table.options.from_first_sale:
+            units[unsold], absent, fate = np.nan, np.nan, "not observed"
+        table.tally(unsold.sum(), "item-period", f"before an item's first sale taken as {fate}")
     labels, seen = timeline.labels[timeline.complete], ~np.isnan(units).all(axis=0)
     if not seen.any():
         raise InputError(f"{table.name} has no observed sales in any period.")
     if future := int(seen[::-1].argmax()):  # a template's months that are still to come
         table.note(f"Left out the last {counted(future, timeline.unit)}, with no entries.")
         units, labels = units[:, :-future], labels[:-future]
-    absent = np.nan if table.options.from_first_sale else absent
-    start = timeline.complete.start
-    dates = None if timeline.starts is None else timeline.starts[start : start + len(labels)]
-    end = timeline.end
-    if future and timeline.starts is not None:
-        end = timeline.starts[start + len(labels)]
+    start, dates, end = timeline.complete.start, None, timeline.end
+    if timeline.starts is not None:
+        dates, later = np.split(timeline.starts[start:], [len(labels)])
+        end = later[0] if future else end
     return SalesHistory(units, timeline.unit, labels, absent, dates, index - start, end=end)
 
 
-def _carry_returns_back(units: np.ndarray, notes: list[str], is_log: bool) -> None:
-    """A period's net returns cancel the latest sales before it, so a cancelled order vanishes."""
-    if not is_log:
-        cells = counted((units < 0).sum(), "negative item-period")
-        notes.append(f"{cells} taken as returns, off the item's latest sales.")
+def _carry_returns_back(units: np.ndarray) -> float:
+    """A period's net returns cancel the latest sales before it. Gives the units left over."""
     owed = np.zeros(len(units))
     for period in reversed(range(units.shape[1])):
         net = units[:, period] - owed
         owed = np.where(np.isnan(net), owed, np.maximum(-net, 0))
         units[:, period] = np.maximum(net, 0)
-    if owed.any():
-        notes.append(
-            f"Ignored {counted(owed.sum(), 'returned unit')} with no earlier sale to cancel."
-        )
+    return owed.sum()

@@ -9,7 +9,7 @@ from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables import names
 from eb_jax.tables.assemble.history import SalesHistory
-from eb_jax.tables.detect.headings import PeriodColumns, families, stem_of
+from eb_jax.tables.detect.headings import PeriodColumns, families, longest
 from eb_jax.tables.detect.layout import Layout, with_year
 from eb_jax.tables.limits import check_limit
 from eb_jax.tables.options import refusal
@@ -69,41 +69,35 @@ def values_of(table: Table, column: int) -> pl.Series:
         return text.str.contains(TRUE).cast(pl.Float64)
     if spellings.str.ends_with("%").any():
         table = table.with_column(column, text.str.strip_chars_end(" %"))
-    if not holds_numbers(table.where(text.is_not_null().to_numpy()).sample(), column):
+    if not holds_numbers(table.where(text.is_not_null().to_numpy()), column):
         return text
     values, unreadable = (part[:, 0] for part in read_numbers(table, [column]))
-    if unreadable.any():
-        table.refuse(unreadable.argmax(), column, "is not a number, unlike most of its column.")
+    table.refuse_any(unreadable, column, "is not a number, unlike most of its column.")
     return pl.Series(values, nan_to_null=True)
 
 
 def _dated_cells(
     table: Table, column: int, owner: np.ndarray | None, history: SalesHistory, argument: str
 ) -> PeriodCells:
-    row, period = _dated_rows(table, history, argument)
+    first_day, last_day = (table.named(role)[:1] for role in (names.FIRST_DAY, names.LAST_DAY))
+    if ends := bool(first_day and last_day):  # a row with no last day counts for its first
+        filled = table.text(last_day[0]).fill_null(table.text(first_day[0]))
+        spans = table.with_column(last_day[0], filled)
+        row, period = _periods(spans, [first_day, last_day], history)
+    else:
+        dated = evidence.date_columns(table, table.key)
+        whole = table.not_named(names.PART_OF_DATE, among=dated)
+        if not (date := with_year(table, (whole or dated)[-1:] or first_day)):
+            lack = f"{table.name} has no dates beside that column"
+            advice = f"For one value an item, give {arg('attributes')}"
+            raise refusal(argument, f"needs a value for each period, but {lack}. {advice}")
+        row, period = _periods(table, [date], history)
     item = None if owner is None else owner[row]
-    return PeriodCells(item, period, values_of(table, column).gather(row), ends=all(_span(table)))
+    return PeriodCells(item, period, values_of(table, column).gather(row), ends=ends)
 
 
-def _span(table: Table) -> list[list[int]]:
-    """The column of first days and that of last days, each in a list that is empty without it."""
-    return [table.named(pattern)[:1] for pattern in (names.FIRST_DAY, names.LAST_DAY)]
-
-
-def _dated_rows(
-    table: Table, history: SalesHistory, argument: str
-) -> tuple[np.ndarray, np.ndarray]:
+def _periods(table: Table, dates: list[list[int]], history: SalesHistory) -> tuple[np.ndarray, ...]:
     """Rows and their periods. A row with a first and a last day is listed for each period."""
-    sample = table.sample()
-    dated = evidence.date_columns(sample, set(table.key))
-    if all(bounds := _span(table)):  # a row with no last day counts for its first
-        (first_day,), (last_day,) = bounds
-        table = table.with_column(last_day, table.text(last_day).fill_null(table.text(first_day)))
-    whole = table.not_named(names.PART_OF_DATE, among=dated)
-    dates = bounds if all(bounds) else [with_year(sample, (whole or dated)[-1:] or bounds[0])]
-    if not dates[0]:
-        problem = f"needs a value for each period, but {table.name} has no dates beside that column"
-        raise refusal(argument, f"{problem}. For one value an item, give {arg('attributes')}")
     rows = np.flatnonzero(np.all([table.text(d[-1]).is_not_null() for d in dates], axis=0))
     table = table.where(np.isin(np.arange(len(table)), rows))
     if history.dates is None:
@@ -135,15 +129,14 @@ def _columns_by_period(table: Table, name: str, own: bool) -> PeriodColumns:
     key = names.name_key(name)
     called = not own and key == names.name_key(table.name.partition(".")[0])
     found = families(table, table.beside_key)
-    found = [family for family in found if len(family) > 1 and (called or stem_of(family) == key)]
-    return max(found, key=len, default={})
+    return longest(family for family in found if len(family) > 1 and (called or family.stem == key))
 
 
 def _wide_cells(
     rows: Rows, family: PeriodColumns, layout: Layout, history: SalesHistory
 ) -> PeriodCells:
-    table, texts = rows.table, [heading.period for heading in family.values()]
-    of_sales = {h.period: p for h, p in zip(layout.headings.values(), history.period, strict=False)}
+    table, texts = rows.table, family.periods
+    of_sales = dict(zip(layout.headings.periods, history.period, strict=False))
     if set(texts) <= set(of_sales):
         period = np.array([of_sales[text] for text in texts])
     elif history.dates is None:
@@ -152,7 +145,7 @@ def _wide_cells(
         period = period_numbers(history.dates[0], history.unit, dates_of(table, family).days)
     if (absent := np.setdiff1d(np.arange(len(history.labels)), period)).size:
         table.note(
-            f"{quoted(stem_of(family))} has no column for {counted(absent.size, history.unit)} of "
+            f"{quoted(family.stem)} has no column for {counted(absent.size, history.unit)} of "
             f"the sales, such as {history.labels[absent[0]]}."
         )
     order = np.argsort(period, kind="stable")
@@ -160,6 +153,6 @@ def _wide_cells(
     long = pl.concat(
         table.frame.select(LINE, pl.col(str(c)).cast(pl.String).alias("0")) for c in columns
     )
-    values = values_of(Table(table.name, table.form, [stem_of(family)], long, table.options), 0)
+    values = values_of(Table(table.name, table.form, [family.stem], long, table.options), 0)
     item = np.tile(rows.owner, len(order))
     return PeriodCells(item, np.repeat(period[order], len(table)), values)

@@ -1,7 +1,6 @@
 """Which rows of stock count: not what is blocked, damaged, in transit, expired or shipped."""
 
 import numpy as np
-import polars as pl
 
 from eb_jax.core.audience import arg
 from eb_jax.tables import names
@@ -41,11 +40,9 @@ def _unsellable(rows: Rows, column: int) -> tuple[np.ndarray, str]:
     table, name = rows.table, rows.table.header[column]
     none = np.zeros(len(table), bool), ""
     state, place = (names.has_role(name, role) for role in (states.STOCK_STATE, states.PLACE))
-    if not (state or place) and (
-        names.has_role(name, *_DESCRIBES) or holds_numbers(table.sample(), column)
-    ):
+    if not (state or place) and (names.has_role(name, *_DESCRIBES) or holds_numbers(table, column)):
         return none
-    pairs = pl.DataFrame({"item": rows.owner, "label": table.text(column)})
+    pairs = rows.valued(table.text(column))
     varies = pairs.n_unique() > pairs["item"].n_unique()
     if not (varies or states.parts_stock(table, column)):
         return none
@@ -67,9 +64,8 @@ def _unsellable(rows: Rows, column: int) -> tuple[np.ndarray, str]:
 
 
 def _expired(table: Table, column: int) -> tuple[np.ndarray, str]:
-    if not any(map(spells_date, table.labels(column)[:50])) and (
-        said := states.flags(table, column)
-    ):
+    dated = any(map(spells_date, table.labels(column)[:50]))
+    if not dated and (said := states.flags(table, column)):
         return said[0] & table.is_named(column, "(is)?expired"), "yes"
     if (today := table.options.as_of) is None:
         name = table.quoted(column)
@@ -95,7 +91,6 @@ def still_promised(table: Table, units: np.ndarray) -> np.ndarray:
     for column in table.not_named(names.NOT_GOODS_STATUS, among=table.named(names.STATUS)):
         done = states.finished(table, column, f"{states.CLOSED}|{_SENT}")
         if done and not table.is_filtered_by(column, choosing=True):
-            name = table.quoted(column)
-            table.note(f"Not committed: the rows of {table.name} whose {name} is {listed(done)}.")
+            table.note(f"Not committed: the rows of {table.name} {table.whose(column, done, 8)}.")
             units = np.where(table.holds(column, done), 0, units)
     return units

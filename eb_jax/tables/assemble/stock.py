@@ -17,7 +17,7 @@ from eb_jax.tables.wording import counted
 _VALUE, _TIME = pl.col("value"), pl.col("time")
 _LATEST = _TIME.eq(_TIME.max().over("item", "place"))
 _STOCK = ["item", "place", "lot"]
-_OF_OFFERS = "|".join([*names.SUPPLIER, names.MIN_ORDER, "barcode|ean|upc|gtin"])
+_OF_OFFERS = (*names.SUPPLIER, names.MIN_ORDER, "barcode|ean|upc|gtin")
 _FULL_ENOUGH = 0.75  # of the pairs of item and date
 
 
@@ -25,8 +25,7 @@ def stock_per_item(rows: Rows, values: np.ndarray, due: bool) -> tuple[pl.DataFr
     """Each `item`'s `chosen` stock and whether it `varies`; and in words, which was chosen."""
     table = rows.table
     places, lots = (table.named(x, among=table.beside_key) for x in (names.STOCK_PLACE, names.LOT))
-    values = np.where(_unwanted(table, places, values), np.nan, values)
-    frame = pl.DataFrame({"item": rows.owner, "value": pl.Series(values, nan_to_null=True)})
+    frame = rows.valued(np.where(_unwanted(table, places, values), np.nan, values))
     frame = frame.with_columns(place=_hashed(table, places), lot=_hashed(table, lots))
     if rows.time is not None:
         return _from_sales(table, frame.with_columns(time=rows.time).drop_nulls())
@@ -52,7 +51,7 @@ def _hashed(table: Table, columns: list[int]) -> pl.Series | int:
 
 def _unwanted(table: Table, places: list[int], values: np.ndarray) -> np.ndarray:
     """Rows that total the others, and those of places that the user left out by another name."""
-    foreign = (c for c in table.options.where if table.find(c.column) is None)
+    foreign = (c for c in table.options.where if not table.has(c.column))
     elsewhere = [c for c in foreign if names.has_role(c.column, names.STOCK_PLACE)]
     unwanted = np.zeros(len(table), bool)
     for text in map(table.text, places):
@@ -91,7 +90,7 @@ def _differs_by_place(frame: pl.DataFrame) -> bool:
 
 def _repeats_for_each_offer(table: Table, frame: pl.DataFrame) -> bool:
     """A list of items with a row for each supplier, price break or barcode repeats the stock."""
-    offers = frame.with_columns(offer=_hashed(table, table.named(_OF_OFFERS)))
+    offers = frame.with_columns(offer=_hashed(table, table.named_any(*_OF_OFFERS)))
     stocks, figures, rows = (offers.n_unique(_STOCK + more) for more in ([], ["value"], ["offer"]))
     return stocks == figures < rows == len(frame)
 
@@ -100,15 +99,12 @@ def _date_column(table: Table, frame: pl.DataFrame) -> int | None:
     """A column of dates that tells apart the rows of one item, place and lot."""
     if (stocks := frame.n_unique(_STOCK)) == len(frame):
         return None
-    sample = table.sample()
-    tops = {c: sample.text(c).drop_nulls().head(20) for c in table.beside_key}
+    tops = {c: table.sampled(c).drop_nulls().head(20) for c in table.beside_key}
     spelled = [column for column, top in tops.items() if all(map(spells_date, top))]
     named = [*table.named(names.STOCKTAKE), *table.named(*names.DATE)]
-    for column in [*named, *evidence.date_columns(sample, set(table.key)), *spelled]:
-        dated = frame.with_columns(date=table.text(column))
-        if not table.is_named(column, names.LOT_DATE, "year") and (
-            dated.n_unique([*_STOCK, "date"]) > stocks
-        ):
+    dated = [*named, *evidence.date_columns(table, table.key), *spelled]
+    for column in table.not_named(names.LOT_DATE, "year", among=dated):
+        if frame.with_columns(date=table.text(column)).n_unique([*_STOCK, "date"]) > stocks:
             return column
     return None
 
@@ -135,8 +131,7 @@ def _note_stale(table: Table, frame: pl.DataFrame) -> None:
 def _times(rows: Rows, date: int, by_day: bool) -> pl.Series:
     """The lots of one stocktake may be counted minutes apart; else the time of day counts too."""
     table, text = rows.table, rows.table.text(date)
-    if text.has_nulls():
-        table.refuse(text.is_null().arg_true()[0], date, "does not date the stock.")
+    table.refuse_any(text.is_null(), date, "does not date the stock.")
     clock = text.str.extract(r"[ T](\d\d:\d\d(:\d\d)?)$").fill_null("")
-    times = pl.DataFrame({"day": times_of(rows, with_year(table.sample(), [date])), "clock": clock})
+    times = pl.DataFrame({"day": times_of(rows, with_year(table, [date])), "clock": clock})
     return (times["day"] if by_day else times.to_struct()).rank("dense")

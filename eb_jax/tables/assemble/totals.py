@@ -24,19 +24,17 @@ def from_totals(rows: Rows, layout: Layout, exposure: np.ndarray, own: int) -> n
     if empty.any():
         table.note(f"Read {counted(empty.sum(), 'empty cell')} as no sales.")
     counts = np.bincount(rows.owner, np.nan_to_num(units), len(exposure))
-    if (negative := (units < 0) & (counts[rows.owner] < 0)).any():
-        table.refuse(negative.argmax(), layout.demand[0], "is negative; units sold cannot be.")
-    if returns := (units < 0).sum():
-        table.note(f"{counted(returns, 'row')} of returns taken off the item's sales.")
+    column, negative = (layout.demand or [0])[0], (units < 0) & (counts[rows.owner] < 0)
+    table.refuse_any(negative, column, "is negative; units sold cannot be.")
+    table.tally((units < 0).sum(), "row", "of returns taken off the item's sales")
     # A report that lists no item without sales has left such items out, rather than not met them.
     if (counts[:own] == 0).any() and not table.options.empty_as_zero:
         exposure[own:] = 0
-    if (unknown := np.isnan(exposure) & (counts == 0)).any():
-        exposure[unknown] = 0
-        table.note(f"{counted(unknown.sum(), 'item')} with no exposure taken as new.")
+    unknown = np.isnan(exposure) & (counts == 0)
+    exposure[unknown] = 0
+    table.tally(unknown.sum(), "item", "with no exposure taken as new")
     if (bad := ~(exposure > 0) & (counts > 0) | (exposure < 0)).any():
-        row = (rows.owner == bad.argmax()).argmax()
         given = "empty" if np.isnan(exposure[bad][0]) else f"{exposure[bad][0]:g}"
         problem = f"was sold, but its {arg('exposure')} is {given}."
-        table.refuse(row, (layout.demand or [0])[0], problem)
+        table.refuse_any(rows.owner == bad.argmax(), column, problem)
     return rounded(counts[:, None], table.notes)[:, 0]

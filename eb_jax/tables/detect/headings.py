@@ -1,6 +1,8 @@
 """Find the columns that are named as periods: Jan 2025, sales_2024, W07, M-1."""
 
 import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 from functools import lru_cache
 from itertools import takewhile
@@ -13,7 +15,7 @@ from eb_jax.tables.options import refusal
 from eb_jax.tables.parse.dates import looks_like_date, month_number
 from eb_jax.tables.parse.numbers import holds_numbers
 from eb_jax.tables.table import Table
-from eb_jax.tables.wording import listed, quoted
+from eb_jax.tables.wording import quoted
 
 PERIOD_WORD = r"|[dmpqtwxy]|(day|week|wk|cw|kw|month|mo|mth|quarter|qtr|year|yr|period|per)s?"
 _AGO = r"ago|back|prior|prev(ious)?|last|latest|lag|minus|current|now"
@@ -33,20 +35,24 @@ class Heading(NamedTuple):
     period: str
 
 
-PeriodColumns = dict[int, Heading]  # columns whose names differ only in the period
+class PeriodColumns(dict[int, Heading]):
+    """Columns whose names differ only in the period."""
 
+    @property
+    def kind(self) -> str:
+        return next(iter(self.values())).kind
 
-def kind_of(family: PeriodColumns) -> str:
-    return next(iter(family.values())).kind
+    @property
+    def stem(self) -> str:
+        return next(iter(self.values())).stem
 
+    @property
+    def periods(self) -> list[str]:
+        return [heading.period for heading in self.values()]
 
-def stem_of(family: PeriodColumns) -> str:
-    return next(iter(family.values())).stem
-
-
-def are_dates(family: PeriodColumns) -> bool:
-    """Item 2001 is no year."""
-    return all(h.kind == "date" and not h.period.isdigit() for h in family.values())
+    def are_dates(self) -> bool:
+        """Item 2001 is no year."""
+        return self.kind == "date" and not any(map(str.isdigit, self.periods))
 
 
 def is_pattern(table: Table, text: str) -> bool:
@@ -57,20 +63,19 @@ def is_pattern(table: Table, text: str) -> bool:
 def period_columns(table: Table, pattern: str | None, taken: set[int]) -> PeriodColumns:
     """The columns that hold one period's sales each; empty if the table is not wide."""
     free = [c for c in _matching(table, pattern) if c not in taken]
-    sample = table.sample()
     found = [
         family
         for family in families(table, free)
-        if (len(family) > 1 or (table.options.grid and are_dates(family)))
+        if (len(family) > 1 or (table.options.grid and family.are_dates()))
         and (pattern or (_may_be_sales(family) and not _is_driver(table, family)))
-        and any(holds_numbers(sample, column) for column in family)
+        and any(holds_numbers(table, column) for column in family)
     ]
     if not found and pattern is None:
-        return {}
+        return PeriodColumns()
     if not found:
         raise refusal("demand", f": {quoted(pattern)} matches no set of period columns")
-    family = _of_units(table, [f for f in found if _names_demand(stem_of(f), "")] or found)
-    _refuse_odd_one_out(sample, family, free)
+    family = _of_units(table, [f for f in found if _names_demand(f.stem, "")] or found)
+    _refuse_odd_one_out(table, family, free)
     if pattern is None:
         _refuse_running_totals(table, family)
     return family
@@ -80,14 +85,13 @@ def _of_units(table: Table, found: list[PeriodColumns]) -> PeriodColumns:
     """Which of some sets of period columns holds the units."""
     if len(found) == 1:
         return found[0]
-    sample = table.sample()
-    counts = [f for f in found if all(holds_numbers(sample, c, whole=True) for c in list(f)[:9])]
-    if len(counts) == 1 and has_role(stem_of(counts[0]), SURELY_UNITS):
+    counts = [f for f in found if all(holds_numbers(table, c, whole=True) for c in list(f)[:9])]
+    if len(counts) == 1 and has_role(counts[0].stem, SURELY_UNITS):
         return counts[0]  # the others are its value
     advice = " or ".join(arg("demand", pattern_for(table, f)) for f in (counts or found)[:4])
     raise InputError(
         f"{table.name} has several sets of period columns, starting with "
-        f"{listed([table.header[min(family)] for family in found])}. Choose one: {advice}.",
+        f"{table.listed(map(min, found))}. Choose one: {advice}.",
         argument="demand",
     )
 
@@ -95,30 +99,32 @@ def _of_units(table: Table, found: list[PeriodColumns]) -> PeriodColumns:
 def _is_driver(table: Table, family: PeriodColumns) -> bool:
     """Whether the user named it as a driver, or as the sold-out flags."""
     named = (*table.options.drivers, table.options.sold_out)
-    return stem_of(family) in {name_key(name) for name in named if name}
+    return family.stem in {name_key(name) for name in named if name}
 
 
-def families(table: Table, columns: list[int]) -> list[PeriodColumns]:
+def families(table: Table, columns: Sequence[int]) -> list[PeriodColumns]:
     """The sets of period columns among some columns, whatever they measure."""
     headings = {c: heading for c in columns if (heading := _heading(table.header[c]))}
     # d_1900 is no year: not among days, and not after d_1899.
     counted = {h.stem for h in headings.values() if h.kind == "number" and len(h.period) > 2}
     counted |= {"d", "day", "w", "wk", "week", "t"}
-    found: dict[tuple[str, str], PeriodColumns] = {}
+    found: dict[tuple[str, str], PeriodColumns] = defaultdict(PeriodColumns)
     for column, heading in headings.items():
         if heading.stem in counted and re.fullmatch(r"\d{4}", heading.period):
             heading = heading._replace(kind="number")
-        found.setdefault(heading[:2], {})[column] = heading
-    return [
-        _counted_back(table, family, set(columns)) if kind == "number" else family
-        for (kind, _), family in found.items()
-    ]
+        found[heading.kind, heading.stem][column] = heading
+    free = set(columns)
+    return [_counted_back(table, f, free) if f.kind == "number" else f for f in found.values()]
+
+
+def longest(found: Iterable[PeriodColumns]) -> PeriodColumns:
+    return max(found, key=len, default=PeriodColumns())
 
 
 def _counted_back(table: Table, family: PeriodColumns, free: set[int]) -> PeriodColumns:
     """M-1 and M-2 are months ago, and so are any numbers that follow a column called latest."""
     ago = {column: int(heading.period) for column, heading in family.items()}
-    stem = stem_of(family)
+    stem = family.stem
     recent, oldest = min(ago, key=ago.__getitem__), max(ago, key=ago.__getitem__)
     backwards = all(re.search(BACKWARDS, table.header[c]) for c, n in ago.items() if n)
     onwards = 1 if recent > oldest else -1
@@ -130,7 +136,7 @@ def _counted_back(table: Table, family: PeriodColumns, free: set[int]) -> Period
         backwards, ago[column], recent = True, ago[recent] - 1, column
     if not backwards:
         return family
-    return {column: Heading("number", stem, str(-ago[column])) for column in sorted(ago)}
+    return PeriodColumns({c: Heading("number", stem, str(-ago[c])) for c in sorted(ago)})
 
 
 def pattern_for(table: Table, family: PeriodColumns) -> str:
@@ -151,18 +157,19 @@ def _shared_start(names: list[str]) -> str:
 
 def unused_periods(table: Table, used: set[int]) -> str:
     """The other columns that are named like periods, in words."""
-    used = used.union(*(f for f in families(table, list(table.columns)) if _is_driver(table, f)))
+    used = used.union(*(f for f in families(table, table.columns) if _is_driver(table, f)))
     free = [c for c in table.columns if c not in used]
     found = [
-        [table.header[c] for c in family]
+        list(family)
         for family in families(table, free)
-        if _may_be_sales(family) or len(family) > 2 or kind_of(family) != "number"
+        if _may_be_sales(family) or len(family) > 2 or family.kind != "number"
     ]
-    seen = {name for names in found for name in names}
-    relative = [table.header[c] for c in free if table.is_named(c, NOW, JUST_BEFORE)]
-    found += [[name] for name in relative if name not in seen]
-    spans = (f"{quoted(n[0])} to {quoted(n[-1])}" if len(n) > 12 else listed(n, 12) for n in found)
-    return ", ".join(spans)
+    seen = {column for family in found for column in family}
+    found += [[c] for c in table.named_any(NOW, JUST_BEFORE, among=free) if c not in seen]
+    return ", ".join(
+        f"{table.quoted(f[0])} to {table.quoted(f[-1])}" if len(f) > 12 else table.listed(f, 12)
+        for f in found
+    )
 
 
 def _range(table: Table, text: str) -> range:
@@ -207,21 +214,21 @@ def _names_demand(stem: str, *others: str) -> bool:
 
 
 def _may_be_sales(family: PeriodColumns) -> bool:
-    stem = stem_of(family)
-    if any(heading.period.startswith("-") for heading in family.values()):
+    stem = family.stem
+    if any(period.startswith("-") for period in family.periods):
         stem = re.sub(f"{_AGO}|^n$", "", stem)
     if re.fullmatch(PERIOD_WORD, stem) or _names_demand(stem):
         return True
     if has_role(stem, NOT_DEMAND, ".*(store|shop|branch|site|warehouse|region|size).*"):
         return False
-    return kind_of(family) != "number" or len(family) > 5
+    return family.kind != "number" or len(family) > 5
 
 
 def _refuse_running_totals(table: Table, family: PeriodColumns) -> None:
     """Jan YTD, Feb YTD count each sale again and again. YTD 2024, YTD 2025 do not."""
-    yearly = all(re.fullmatch(r"\D*\d{4}", h.period) for h in family.values())
-    yearly &= len({h.period[-4:] for h in family.values()}) == len(family)
-    if has_role(stem_of(family), r".*(cumul|running).*|cum.*" + ("" if yearly else "|.*ytd.*")):
+    yearly = all(re.fullmatch(r"\D*\d{4}", period) for period in family.periods)
+    yearly &= len({period[-4:] for period in family.periods}) == len(family)
+    if has_role(family.stem, r".*(cumul|running).*|cum.*" + ("" if yearly else "|.*ytd.*")):
         raise InputError(
             f"{table.name}: {table.listed(family, 3)} look like running "
             "totals. Export each period's own sales, or if these are, give "
@@ -230,16 +237,16 @@ def _refuse_running_totals(table: Table, family: PeriodColumns) -> None:
         )
 
 
-def _refuse_odd_one_out(sample: Table, family: PeriodColumns, free: list[int]) -> None:
+def _refuse_odd_one_out(table: Table, family: PeriodColumns, free: list[int]) -> None:
     """A period spelled unlike its neighbours would otherwise vanish from the history."""
     for column in free:
-        name = sample.header[column]
+        name = table.header[column]
         beside = column - 1 in family or column + 1 in family
         if column in family or not beside or not re.search(r"\d", name):
             continue
-        alike = re.sub(r"\d", "", name_key(name)) == stem_of(family) and not has_role(name, TOTAL)
-        if alike and holds_numbers(sample, column):
+        alike = re.sub(r"\d", "", name_key(name)) == family.stem and not has_role(name, TOTAL)
+        if alike and holds_numbers(table, column):
             raise InputError(
-                f"{sample.name}: the column {quoted(name)} stands among the periods, but is not "
+                f"{table.name}: the column {quoted(name)} stands among the periods, but is not "
                 "spelled like them. Rename or remove it."
             )

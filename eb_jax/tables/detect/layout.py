@@ -10,7 +10,6 @@ from eb_jax.tables.detect.headings import (
     is_pattern,
     pattern_for,
     period_columns,
-    stem_of,
     unused_periods,
 )
 from eb_jax.tables.detect.roles import demand_column, item_column
@@ -24,7 +23,7 @@ class Layout:
     key: tuple[int, ...]  # the item's columns; empty: the rows are numbered
     demand: list[int]  # empty: each row is one unit
     date: list[int] = field(default_factory=list)  # one column, or a year and its month or week
-    headings: PeriodColumns = field(default_factory=dict)  # of a wide table's demand columns
+    headings: PeriodColumns = field(default_factory=PeriodColumns)  # of a wide table's demand
     sign: int = 0  # of the sales in the demand column, if the user has said
 
 
@@ -39,20 +38,20 @@ def recognise(table: Table, taken: set[int]) -> Layout:
 
 
 def _layout(table: Table, taken: set[int]) -> Layout:
-    options, sample = table.options, table.sample()
+    options = table.options
     key = list(dict.fromkeys(table.require(name, "item") for name in options.item))
     date = [] if options.date is None else [table.require(options.date, "date")]
     wanted, (pattern, demand, sign) = options.demand, _given_demand(table)
     taken = taken | {*date, *demand, *key}
 
-    headings = {}
+    headings = PeriodColumns()
     if pattern or (wanted is None and not date):
         headings = period_columns(table, pattern, taken)
         if headings and not pattern:
             _check_no_rival(table, headings, taken)
     taken |= set(headings)
-    dated = [] if headings else date or _likeliest(sample, evidence.date_columns(sample, taken))
-    taken |= set(evidence.date_columns(sample, taken)) if dated else set()
+    dated = [] if headings else date or _likeliest(table, evidence.date_columns(table, taken))
+    taken |= set(evidence.date_columns(table, taken)) if dated else set()
     if not key and (item := item_column(table, taken, next(iter(dated), None))) is not None:
         key = [item]
     if headings:
@@ -60,7 +59,7 @@ def _layout(table: Table, taken: set[int]) -> Layout:
     by_period = options.period or options.grid
     if not date and dated and (by_period or not key or evidence.repeats(table, *key)):
         date = _one_date(table, dated)
-    date = with_year(sample, date)
+    date = with_year(table, date)
     if wanted is None:
         demand = [demand_column(table, taken | {*key, *date}, key, date)]
     if not key and date:  # only plain totals can do with the rows' numbers for their items
@@ -86,10 +85,10 @@ def _given_demand(table: Table) -> tuple[str | None, list[int], int]:
     return None, [] if per_row else [table.require(wanted, "demand")], sign
 
 
-def _likeliest(sample: Table, dated: list[int]) -> list[int]:
+def _likeliest(table: Table, dated: list[int]) -> list[int]:
     """A full date before its parts, and the day of the sale before that of its payment."""
     for unlikely in (names.PART_OF_DATE, "year", names.LATER_DATE, f"(?!({names.SALE_DATE})$).*"):
-        dated = sample.not_named(unlikely, among=dated) or dated
+        dated = table.not_named(unlikely, among=dated) or dated
     return dated
 
 
@@ -107,20 +106,20 @@ def _one_date(table: Table, dated: list[int]) -> list[int]:
     return dated
 
 
-def with_year(sample: Table, date: list[int]) -> list[int]:
+def with_year(table: Table, date: list[int]) -> list[int]:
     """A column of bare months or weeks takes its years from the column beside it."""
-    years = [c for c in sample.named("year|yr|fiscalyear|jahr") if c not in date]
+    years = [c for c in table.named("year|yr|fiscalyear|jahr") if c not in date]
     if not date or not years:
         return date
-    if not sample.text(date[0]).str.contains(r"^(\pL*\W?\d{1,2}|\pL+\.?)$").all():
+    if not table.sampled(date[0]).str.contains(r"^(\pL*\W?\d{1,2}|\pL+\.?)$").all():
         return date
-    months = sample.named("month") if sample.is_named(date[0], "day") else []
+    months = table.named("month") if table.is_named(date[0], "day") else []
     return [years[0], *months[:1], *date]
 
 
 def _check_no_rival(table: Table, headings: PeriodColumns, taken: set[int]) -> None:
     """A few oddly named period columns, or purchases, do not outrank a column called sales."""
-    stem = stem_of(headings)
+    stem = headings.stem
     rivals = [c for c in table.named(*names.DEMAND) if c not in taken | set(headings)]
     weak = len(headings) < 4 or names.has_role(stem, names.NOT_SALES)
     if rivals and stem and weak and not names.has_role(stem, *names.DEMAND):

@@ -1,28 +1,32 @@
 """What a column's values say about its part in a table, whatever its name."""
 
 import re
+from collections.abc import Container
 
 import numpy as np
 import polars as pl
 
 from eb_jax.tables import names
 from eb_jax.tables.parse.dates import TIME, spells_date
-from eb_jax.tables.parse.numbers import MISSING
+from eb_jax.tables.parse.numbers import MISSING, holds_numbers
 from eb_jax.tables.table import Table
 
 ENOUGH_ROWS = 20_000
 
 
-def filled_share(sample: Table, column: int) -> float:
+def filled_share(text: pl.Series) -> float:
     """A dash, or "n/a" again and again, fills nothing. One item may well be called NA."""
-    text = sample.text(column)
     stand_in = text.str.contains(MISSING) | text.str.contains(r"^[-\u2013]+$")
     empty = text.null_count() + int((stand_in & text.is_duplicated()).sum())
-    return 1 - empty / max(len(sample), 1)
+    return 1 - empty / max(len(text), 1)
 
 
 def is_empty(table: Table, column: int) -> bool:
-    return not filled_share(table.sample(), column) and not filled_share(table, column)
+    return not filled_share(table.sampled(column)) and not filled_share(table.text(column))
+
+
+def holds_words(table: Table, column: int) -> bool:
+    return bool(filled_share(table.sampled(column))) and not holds_numbers(table, column)
 
 
 def repeats(table: Table, *key: int) -> bool:
@@ -54,21 +58,21 @@ def _some_codes(table: Table, column: int) -> Table:
     return some if len(some) else table.head(ENOUGH_ROWS)  # few values, which repeat at once
 
 
-def plain_numbers(table: Table, column: int) -> np.ndarray:
+def plain_numbers(text: pl.Series) -> np.ndarray:
     """A column's numbers, roughly: enough to see how they move."""
-    digits = table.text(column).str.replace_all(r"[^\d.-]", "")
+    digits = text.str.replace_all(r"[^\d.-]", "")
     return digits.cast(pl.Float64, strict=False).drop_nulls().to_numpy()
 
 
 def climbs(table: Table, column: int, strictly: bool = False) -> bool:
     """Whether a number runs up (or down) with the rows, as receipt numbers and balances do."""
-    steps = np.diff(plain_numbers(table.head(ENOUGH_ROWS), column))
+    steps = np.diff(plain_numbers(table.head(ENOUGH_ROWS).text(column)))
     up, down = sorted([(steps > 0).sum(), (steps < 0).sum()], reverse=True)
     return bool(up >= 7 and down == 0) if strictly else bool(up >= 3 and up >= 6 * down)
 
 
 def counts_rows(table: Table, column: int) -> bool:
-    values = plain_numbers(table.head(ENOUGH_ROWS), column)
+    values = plain_numbers(table.head(ENOUGH_ROWS).text(column))
     return len(values) > 4 and bool((np.diff(values) == 1).all())
 
 
@@ -95,13 +99,13 @@ def is_serial(table: Table, column: int, key: list[int], date: list[int]) -> boo
         return False
     several = bool(key) and table.cells(key[0]).n_unique() > 1
     across = several and climbs(table, column, strictly=True)
-    high = plain_numbers(table.sample(), column).min() > 1000
+    high = plain_numbers(table.sampled(column)).min() > 1000
     return not is_full_panel(table, key, date) or high or (across and counts_rows(table, column))
 
 
 def looks_like_sales(table: Table, column: int, key: list[int], date: list[int]) -> bool:
     """Whether a column of dated rows with no telling name can be trusted to hold the units."""
-    values = np.abs(plain_numbers(table.sample(), column))
+    values = np.abs(plain_numbers(table.sampled(column)))
     if not len(values):
         return False
     if values.max() <= 1:
@@ -121,16 +125,13 @@ def looks_like_sales(table: Table, column: int, key: list[int], date: list[int])
     return bool(values.max() <= 6 or low or values.std() < 0.25 * np.ptp(values))
 
 
-def date_columns(sample: Table, taken: set[int]) -> list[int]:
+def date_columns(table: Table, taken: Container[int] = ()) -> list[int]:
     """The columns that could date a sale."""
     found = []
-    for column in sample.columns:
-        name = sample.header[column]
-        if column in taken or names.has_role(name, *names.ITEM, names.NOT_SALE_DATE):
+    for column in table.not_named(*names.ITEM, names.NOT_SALE_DATE, among=table.columns):
+        if column in taken or not (texts := table.sampled(column).drop_nulls()[:20].to_list()):
             continue
-        if not (texts := sample.text(column).drop_nulls().head(20).to_list()):
-            continue
-        if names.has_role(name, *names.DATE):
+        if table.is_named(column, *names.DATE):
             if not all(re.fullmatch(r"\d\d?:\d\d.*|1899-12-3.*", text) for text in texts):
                 found.append(column)  # and is no time of day
         elif sum(map(spells_date, texts)) > 0.8 * len(texts):

@@ -62,14 +62,17 @@ def read_counts(table: Table, columns: Sequence[int]) -> np.ndarray:
     """Quantities of either sign, (rows, columns), NaN where empty."""
     values, unreadable = read_numbers(table, columns, whole=True)
     for position, column in enumerate(columns):
-        if unreadable[:, position].any():
-            table.refuse(unreadable[:, position].argmax(), column, "is not a number.")
+        table.refuse_any(unreadable[:, position], column, "is not a number.")
     return values
 
 
 def holds_numbers(table: Table, column: int, whole: bool = False) -> bool:
-    """Whether most filled cells of a column are numbers (or whole numbers, in some reading)."""
-    text = _bare(table.text(column).replace(UNCALCULATED, "0")).drop_nulls()
+    return are_numbers(table.sampled(column), whole)
+
+
+def are_numbers(text: pl.Series, whole: bool = False) -> bool:
+    """Whether most filled cells are numbers (or whole numbers, in some reading)."""
+    text = _bare(text.replace(UNCALCULATED, "0")).drop_nulls()
     if whole:
         fraction = text.str.contains(r"[.,]\d*[1-9]\d*$") & ~text.str.contains(r"[.,]\d{3}$|[eE]")
         if fraction.sum() > 0.1 * len(text):
@@ -116,10 +119,9 @@ def _parse(spellings: pl.Series, table: Table, columns: list[int], whole: bool) 
         mark = table.options.decimal or _infer_mark(bare, table, whole)
         if mark is None:
             flags = f"{arg('decimal', 'point')} or {arg('decimal', 'comma')}"
-            problem = (
-                "may have a thousands separator or decimals. Say which mark starts the decimals"
-            )
-            _refuse_first(spellings.filter(either), table, columns, f"{problem}: {flags}.")
+            advice = f"Say which mark starts the decimals: {flags}."
+            problem = f"may have a thousands separator or decimals. {advice}"
+            _refuse_first(spellings.filter(either), table, columns, problem)
         point = point & ~either if mark == "comma" else point
     if dashes := spellings.filter(spellings.str.contains(r"^\W*[-\u2013\u2014]\W*$")).to_list():
         cells = sum(table.cells(column).is_in(dashes).sum() for column in columns)
@@ -140,9 +142,8 @@ def _infer_mark(bare: pl.Series, table: Table, whole: bool) -> str | None:
     all_numbers = not bare.str.contains(r"\.\d*0$").any()  # only text keeps a last zero
     if table.is_typed and not with_commas.any() and (not whole or all_numbers):
         return "point"  # cells stored as numbers arrive with a point
-    sample = table.sample()
-    others = [c for c in table.beside_key if holds_numbers(sample, c)]
-    marks = set().union(*(_marks(_bare(sample.text(column))) for column in others))
+    others = filter(are_numbers, map(table.sampled, table.beside_key))
+    marks = set().union(*(_marks(_bare(text)) for text in others))
     if len(marks) == 1:
         return marks.pop()
     if marks or table.form == "semicolons":
@@ -163,6 +164,5 @@ def _check_one_currency(spellings: pl.Series, table: Table, columns: list[int]) 
 
 def _refuse_first(spellings: pl.Series, table: Table, columns: list[int], problem: str) -> None:
     for column in columns:
-        rows = table.cells(column).cast(pl.String).is_in(spellings.to_list()).arg_true()
-        if len(rows):
-            table.refuse(rows[0], column, problem)
+        rows = table.cells(column).cast(pl.String).is_in(spellings.to_list())
+        table.refuse_any(rows, column, problem)

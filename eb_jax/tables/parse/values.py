@@ -87,7 +87,7 @@ def parse_value(argument: str, text: str, tables: Sequence[Table]) -> Value:
     for name in columns:
         if not is_name(name) and re.search(r"[*+/]|^-| - |^[\d,.% ]*$", name):
             raise refuse("is not a number, a column, or like 0.2*column, column/column or a-b")
-        if all(table.find(name) is None for table in tables):
+        if not any(table.has(name) for table in tables):
             unknown_column(name, argument, tables)
     return Value(times, columns[0], columns[1] if columns[1:] else None, over)
 

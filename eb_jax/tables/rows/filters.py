@@ -12,7 +12,7 @@ from eb_jax.tables import names
 from eb_jax.tables.options import Condition, refusal
 from eb_jax.tables.parse import evidence
 from eb_jax.tables.parse.numbers import FALSE, TRUE, read_numbers
-from eb_jax.tables.table import Table
+from eb_jax.tables.table import Table, labels_of
 from eb_jax.tables.wording import counted, listed, quoted
 
 _CANCELLED = (
@@ -83,7 +83,7 @@ def meets(
     if absent := [value for value in wanted if value not in present]:
         problem = (
             f"{arg('where')}: {quoted(column)} is never {listed(absent)} in {table.name}; "
-            f"it holds {listed(text.drop_nulls().unique(maintain_order=True).to_list())}."
+            f"it holds {listed(labels_of(text))}."
         )
         if len(absent) == len(wanted) and not excludes and not may_empty:
             raise InputError(problem, argument="where")
@@ -109,11 +109,11 @@ def without_cancelled(table: Table, demand: list[int]) -> Table:
         _refuse_several_measures(table, column)
         if not _may_hold_status(table, column):
             continue
-        name, text = table.header[column], order_field(table, column)
-        marked = _cancelling(table, name, text)
-        rows = text.is_in(marked.implode()).fill_null(False).to_numpy()
-        reason = f"whose {quoted(name)} is {listed(marked.to_list(), 4)}"
-        reason = f"marked {quoted(name)}" if names.has_role(name, MARK) else reason
+        text = order_field(table, column)
+        marked = _cancelling(table, column, text).to_list()
+        rows = text.is_in(marked).fill_null(False).to_numpy()
+        is_mark = table.is_named(column, MARK)
+        reason = f"marked {table.quoted(column)}" if is_mark else table.whose(column, marked)
         if rows.all():
             raise InputError(f"{table.name} has only rows {reason}, which are not sales.")
         if rows.any() and not _are_reversals(table, demand, rows):
@@ -132,7 +132,7 @@ def _refuse_several_measures(table: Table, column: int) -> None:
     if others and sales and not evidence.decides(table, list(table.key), column):
         advice = " or ".join(arg("where", f"{name}={label}") for label in sales[:3])
         raise InputError(
-            f"{table.name} has rows whose {quoted(name)} is {listed(others, 3)}, which are not "
+            f"{table.name} has rows {table.whose(column, others, 3)}, which are not "
             f"units sold. Choose those that are: {advice}.",
             argument="where",
         )
@@ -144,20 +144,19 @@ def _may_hold_status(table: Table, column: int) -> bool:
         return names.has_role(name, names.ROW_TYPE, "((customer)?order)?status.*")
     if names.has_role(name, names.STATUS, names.ROW_TYPE, MARK):
         return True
-    words = table.sample().text(column).drop_nulls().unique()
+    words = table.sampled(column).drop_nulls().unique()
     few = len(words) <= 12 and bool(words.str.contains(r"\pL{2}").all())
     return few and any(re.match(PLAINLY_CANCELLED, label) for label in table.labels(column))
 
 
-def _cancelling(table: Table, name: str, text: pl.Series) -> pl.Series:
+def _cancelling(table: Table, column: int, text: pl.Series) -> pl.Series:
     """The values of a column that mark a row as no sale."""
-    values = text.drop_nulls().unique(maintain_order=True)
+    name, values = table.header[column], text.drop_nulls().unique(maintain_order=True)
     if names.has_role(name, MARK):
         marks = values.filter(~values.str.contains(FALSE))
         # Not a count of cancelled units, nor the date after which any order may be cancelled.
-        others = (
-            marks.str.contains(r"^\d+$").all() or text.is_in(marks.implode()).sum() > len(text) / 2
-        )
+        most = text.is_in(marks.implode()).sum() > len(text) / 2
+        others = most or marks.str.contains(r"^\d+$").all()
         return marks if marks.str.contains(TRUE).all() or not others else marks.clear()
     if names.has_role(name, "docstatus"):  # ERPNext numbers its states
         return values.filter(values.is_in(["2", "Cancelled"]))
@@ -166,7 +165,7 @@ def _cancelling(table: Table, name: str, text: pl.Series) -> pl.Series:
     words = values.str.replace_all(r"(\p{Ll})(\p{Lu})", "${1} ${2}")  # PaymentFailed
     bad = words.str.contains(CANCELLED) & ~words.str.contains(NOT_CANCELLED)
     if names.has_role(name, names.STATUS):
-        note_kept(table, name, text, values.filter(words.str.contains(DOUBTFUL) & ~bad).to_list())
+        note_kept(table, column, text, values.filter(words.str.contains(DOUBTFUL) & ~bad).to_list())
     return values.filter(bad)
 
 
@@ -179,9 +178,9 @@ def _are_reversals(table: Table, demand: list[int], rows: np.ndarray) -> bool:
     return bool((units[rows] * usual < 0).any() and not (units[rows] * usual > 0).any())
 
 
-def note_kept(table: Table, name: str, text: pl.Series, labels: list[str], of: str = "") -> None:
+def note_kept(table: Table, column: int, text: pl.Series, labels: list[str], of: str = "") -> None:
     """Of rows such as drafts, which the user may not want."""
     if labels:
-        advice = arg("where", f"{name}!={','.join(labels)}")
-        rows = f"{counted(text.is_in(labels).sum(), 'row')}{of} whose {quoted(name)} is"
-        table.note(f"Kept {rows} {listed(labels, 4)}; {advice} leaves them out.")
+        advice = arg("where", f"{table.header[column]}!={','.join(labels)}")
+        rows = f"{counted(text.is_in(labels).sum(), 'row')}{of} {table.whose(column, labels)}"
+        table.note(f"Kept {rows}; {advice} leaves them out.")

@@ -28,6 +28,10 @@ class Rows:
     def counted_on(self, day: np.datetime64 | None) -> "Rows":
         return replace(self, table=self.table.with_options(as_of=day))
 
+    def valued(self, values: np.ndarray | pl.Series) -> pl.DataFrame:
+        """Each row's `item`, and its `value`, which is null for NaN."""
+        return pl.DataFrame({"item": self.owner, "value": pl.Series(values, nan_to_null=True)})
+
     def where(self, rows: np.ndarray) -> "Rows":
         time = None if self.time is None else self.time[rows]
         return Rows(self.table.where(rows), self.owner[rows], time, self.shared)

@@ -15,13 +15,13 @@ from eb_jax.tables.rows.filters import where_possible
 from eb_jax.tables.rows.items import ItemKeys, Rows, comparable, match_items, without_non_items
 from eb_jax.tables.table import LINE, Table
 from eb_jax.tables.tidy.total_rows import subtotals
-from eb_jax.tables.wording import counted, listed
+from eb_jax.tables.wording import listed
 
 
 def with_orders(lines: Table, orders: Table) -> Table | None:
     """Order lines with their order's date and status beside them; None for another kind of file."""
     items = lines.options.item or [lines.header[c] for c in lines.named(*names.GOODS)]
-    if any(orders.find(name) is not None for name in items) or not (link := _link(lines, orders)):
+    if any(orders.has(name) for name in items) or not (link := _link(lines, orders)):
         return None
     own, theirs = link
     key = orders.text(theirs)
@@ -29,12 +29,11 @@ def with_orders(lines: Table, orders: Table) -> Table | None:
         key, pl.int_range(len(key), eager=True), default=None, return_dtype=pl.Int64
     )
     lines.note(f"Joined {orders.name} to the rows on {lines.quoted(own)}.")
-    if unmatched := position.null_count():
-        lines.note(f"{counted(unmatched, 'row')} matched nothing in {orders.name}.")
+    lines.tally(position.null_count(), "row", f"matched nothing in {orders.name}")
     for column, name in enumerate(orders.header):
         # An order's own id or total quantity must not pass for a line's.
         if name and column != theirs and not names.has_role(name, *names.ITEM, *names.DEMAND):
-            name = name if lines.find(name) is None else f"order {name}"
+            name = f"order {name}" if lines.has(name) else name
             lines = lines.with_column(name, orders.cells(column).gather(position))
     return lines
 
@@ -52,7 +51,7 @@ def _link(lines: Table, orders: Table) -> tuple[int, int] | None:
             continue
         for theirs in numbers if same is None else [same]:
             key = orders.text(theirs).drop_nulls()
-            found = lines.sample().text(own).is_in(key.implode())
+            found = lines.sampled(own).is_in(key.implode())
             if key.is_unique().all() and found.sum() > 0.3 * len(found):
                 return own, theirs
     return None
@@ -63,7 +62,7 @@ def with_suppliers(tables: list[Table]) -> list[Table]:
     seller = "|".join(names.SUPPLIER)
 
     def is_of_suppliers(table: Table) -> bool:
-        side, first = table.options.side, table.sample().text(0).drop_nulls()
+        side, first = table.options.side, table.sampled(0).drop_nulls()
         items = table.named(*names.GOODS) or (side and side.item)
         return table.is_named(0, seller) and not items and first.is_unique().all()
 
@@ -91,34 +90,32 @@ def _with_terms(table: Table, terms: Table, seller: str) -> Table:
     gap = f"; it has no row for {listed(lacking, 5)}" * bool(lacking)
     terms.note(f"Joined {terms.name} to {table.name} by supplier{gap}.")
     for column, name in enumerate(terms.header):
-        if name and table.find(name) is None:
+        if name and not table.has(name):
             table = table.with_column(name, terms.cells(column).gather(rows))
     return table
 
 
 def is_calendar(table: Table, sales: Table) -> bool:
     """Whether a second file has a row for each date, and no items."""
-    sample = table.sample()
     items = sales.options.item or [sales.header[c] for c in sales.named(*names.ITEM)]
-    if table.named(*names.PLAINLY_ITEM) or any(table.find(name) is not None for name in items):
+    if table.named(*names.PLAINLY_ITEM) or any(table.has(name) for name in items):
         return False
-    dated = evidence.date_columns(sample, set())
+    dated = evidence.date_columns(table)
     ranges = table.named(names.FIRST_DAY) and table.named(names.LAST_DAY)
     if not dated or not (items or dated[0] == 0 or _period_names(sales, table)):
         return False
     for name in items[:1]:
         codes = sales.text(sales.require(name, "item")).unique().implode()
-        words = (c for c in table.columns if not holds_numbers(sample, c))
-        if any(sample.text(c).is_in(codes).any() for c in words):
+        words = (c for c in table.columns if not holds_numbers(table, c))
+        if any(table.sampled(c).is_in(codes).any() for c in words):
             return False
     return bool(ranges) or any(not evidence.repeats(table, c) for c in dated) or dated[0] == 0
 
 
 def dated_by(sales: Table, calendar: Table) -> Table:
     """Columns such as d_1 take the dates that a calendar gives for those names."""
-    if not (dates := _period_names(sales, calendar)):
-        return sales
-    sales.notes.append(f"{counted(len(dates), 'column')} of {sales.name} dated by {calendar.name}.")
+    dates = _period_names(sales, calendar)
+    sales.tally(len(dates), "column", f"of {sales.name} dated by {calendar.name}")
     return replace(sales, header=[dates.get(name, name) for name in sales.header])
 
 
@@ -142,13 +139,13 @@ def joined_rows(table: Table, sales: str, known: ItemKeys) -> tuple[ItemKeys, Ro
         own, theirs = (listed(x.head(3).to_list()) for x in (known.codes, table.text(first)))
         raise refusal("join", f": no item of {sales} ({own}) is in {table.name} ({theirs})")
     table = without_non_items(replace(table, key=tuple(key.values())), [])
-    if len(key) == len(known.keys):
+    if len(key) < len(known.keys):
+        return known, _shared_rows(table, key, known)
+    grown, owner = match_items(table, known)
+    if (sums := subtotals(table, owner >= len(known))).any():
+        table = table.without(sums, "holding totals")
         grown, owner = match_items(table, known)
-        if (sums := subtotals(table, owner >= len(known))).any():
-            table = table.without(sums, "holding totals")
-            grown, owner = match_items(table, known)
-        return grown, Rows(table, owner)
-    return known, _shared_rows(table, key, known)
+    return grown, Rows(table, owner)
 
 
 def key_of(table: Table, known: ItemKeys) -> dict[str, int]:

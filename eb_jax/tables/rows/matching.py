@@ -18,7 +18,7 @@ from eb_jax.tables.parse.values import columns_in
 from eb_jax.tables.rows.filters import by_column, meets, where_possible, without_cancelled
 from eb_jax.tables.rows.items import ItemKeys, Rows, match_items, note_lookalikes, without_non_items
 from eb_jax.tables.rows.joins import dated_by, is_calendar, joined_rows, with_orders, with_suppliers
-from eb_jax.tables.rows.overlap import check_files_agree, without_overlap
+from eb_jax.tables.rows.overlap import counted_once
 from eb_jax.tables.rows.states import parts_stock
 from eb_jax.tables.table import Table, matching, unknown_column
 from eb_jax.tables.tidy.outlines import items_across
@@ -48,7 +48,7 @@ def match(source: Source, values: Mapping[str, object], labels: list[str]) -> Ma
         table = _where_of_items(table, other)
     where = []
     for name in (condition.column for condition in options.where):
-        if any(t.find(name) is not None for t in (table, *joined)):
+        if any(t.has(name) for t in (table, *joined)):
             where.append(name)
         elif names.name_key(name) not in map(names.name_key, options.order_columns):
             unknown_column(name, "where", [table, *joined])
@@ -64,7 +64,7 @@ def match(source: Source, values: Mapping[str, object], labels: list[str]) -> Ma
     sources, own = [Rows(table, owner)], len(catalogue)
     for other in joined:
         grown, rows = joined_rows(other, table.name, catalogue)
-        if all(other.find(name) is not None for name in where):
+        if all(other.has(name) for name in where):
             catalogue = grown
         elif len(grown) > len(catalogue):  # they may be the very items that were left out
             notes.append(
@@ -116,9 +116,7 @@ def _recognised(table: Table, taken: set[int]) -> Layout:
 
 
 def _sales_rows(table: Table, layout: Layout) -> Table:
-    check_files_agree(table, layout)
-    table = without_overlap(table, layout)
-    table = without_non_items(table, layout.demand)
+    table = without_non_items(counted_once(table, layout), layout.demand)
     # In a catalogue, a status is the item's, and says nothing of its sales.
     if layout.date or table.named(names.DOCUMENT) or (layout.key and repeats(table, *layout.key)):
         table = without_cancelled(without_roll_ups(table, layout.demand), layout.demand)
@@ -140,7 +138,7 @@ def _starts_with_digits(cells: pl.Series) -> bool:
 
 def _where_of_items(table: Table, other: Table) -> Table:
     """A condition on a column of a file of items, such as the supplier, picks items."""
-    foreign = [c for c in table.options.where if table.find(c.column) is None]
+    foreign = [c for c in table.options.where if not table.has(c.column)]
     groups = [(c, alike) for c, alike in by_column(other, foreign) if not parts_stock(other, c)]
     if not groups:
         return table

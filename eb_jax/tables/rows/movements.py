@@ -6,7 +6,7 @@ from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables import names
 from eb_jax.tables.parse.numbers import TRUE
-from eb_jax.tables.table import Table, distinct, matching
+from eb_jax.tables.table import Table, distinct, labels_of, matching
 from eb_jax.tables.wording import counted, listed, quoted
 
 # What a row's type says about the goods, as patterns of name keys; and as SAP's movement types.
@@ -63,10 +63,9 @@ def signed(
         _note_unknown_types(table, column, sales & (units > 0) & ~moves["out"])
     if column is not None and foreign.any():
         types = table.text(column).filter(foreign).unique(maintain_order=True).to_list()
-        table.note(
-            f"Left out {counted(foreign.sum(), 'row')} whose {table.quoted(column)} is "
-            f"{listed(types, 4)}, as not sales; {arg('where')} on that column chooses the rows."
-        )
+        rows = f"{counted(foreign.sum(), 'row')} {table.whose(column, types)}"
+        advice = f"{arg('where')} on that column chooses the rows"
+        table.note(f"Left out {rows}, as not sales; {advice}.")
     return units, sales
 
 
@@ -77,22 +76,22 @@ def _moves(table: Table) -> tuple[int | None, dict[str, np.ndarray]]:
         name = table.header[column]
         if not (names.has_role(name, names.ROW_TYPE) or _says_in_and_out(table, column)):
             continue
-        if table.sample().text(column).n_unique() > 50:
+        if table.sampled(column).n_unique() > 50:
             continue
         types, which = distinct(table.text(column).fill_null(""))
-        coded = names.has_role(name, names.MOVEMENT)
+        coded, keys = names.has_role(name, names.MOVEMENT), np.array([*map(names.name_key, types)])
         kinds = {
             kind: np.array([names.has_role(text, *patterns[: 1 + coded]) for text in types])
             for kind, patterns in MOVES.items()
         }
-        if coded and "o" in map(names.name_key, types):  # or else I is for issue
-            kinds["in"] |= [names.name_key(text) == "i" for text in types]
-        if names.has_role(name, r"doc.*|beleg.*") or "invoice" in map(names.name_key, types):
-            kinds["in"] &= [names.name_key(text) != "receipt" for text in types]  # a till's
-        if any(names.has_role(text, "(sales)?invoice") for text in types):
+        if coded and "o" in keys:  # or else I is for issue
+            kinds["in"] |= keys == "i"
+        if names.has_role(name, r"doc.*|beleg.*") or "invoice" in keys:
+            kinds["in"] &= keys != "receipt"  # a till's
+        if "invoice" in keys or "salesinvoice" in keys:
             # Beside invoices, a credit is no way to pay, and an order would be counted twice.
-            kinds["back"] |= [names.has_role(text, "(sales)?credit") for text in types]
-            kinds["other"] |= [names.has_role(text, "salesorder") for text in types]
+            kinds["back"] |= np.isin(keys, ["credit", "salescredit"])
+            kinds["other"] |= keys == "salesorder"
         if np.any(list(kinds.values())):
             return column, {kind: found[which] for kind, found in kinds.items()}
         if coded and len(types) > 1:
@@ -107,7 +106,7 @@ def _moves(table: Table) -> tuple[int | None, dict[str, np.ndarray]]:
 
 def _says_in_and_out(table: Table, column: int) -> bool:
     """Whatever its name, a column whose few labels tell receipts from issues."""
-    labels = table.sample().text(column).drop_nulls().unique()
+    labels = table.sampled(column).drop_nulls().unique()
     return len(labels) <= 8 and all(
         any(names.has_role(label, MOVES[kind][0]) for label in labels) for kind in ("in", "out")
     )
@@ -148,8 +147,7 @@ def _is_ledger(table: Table, units: np.ndarray, column: int, moves: dict[str, np
 def _note_unknown_types(table: Table, column: int, rows: np.ndarray) -> None:
     """Beside rows called sales, a "Delivery" may have come in or gone out."""
     if len(types := table.where(rows).text(column).drop_nulls()):
-        name, kinds = table.header[column], types.unique(maintain_order=True).to_list()
-        table.assume(
-            f"Took as sales {counted(len(types), 'row')} whose {quoted(name)} is "
-            f"{listed(kinds, 4)}; {arg('where', f'{name}!={kinds[0]}')} leaves such rows out."
-        )
+        kinds = labels_of(types)
+        which = f"{counted(len(types), 'row')} {table.whose(column, kinds)}"
+        advice = arg("where", f"{table.header[column]}!={kinds[0]}")
+        table.assume(f"Took as sales {which}; {advice} leaves such rows out.")

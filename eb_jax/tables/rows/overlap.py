@@ -8,11 +8,22 @@ from eb_jax.tables.detect.layout import Layout
 from eb_jax.tables.table import LINE, Table
 
 
-def check_files_agree(table: Table, layout: Layout) -> None:
-    """Otherwise a file's sales would vanish, or be added to another year's."""
+def counted_once(table: Table, layout: Layout) -> Table:
+    """Exports of overlapping dates hold the same sales twice; two shops' files do not."""
     if not table.parts:
-        return
-    file = table.file_of_rows()
+        return table
+    files = np.searchsorted([above for _, above in table.parts], table.frame[LINE].to_numpy()) - 1
+    _check_files_agree(table, layout, files)
+    rows = pl.DataFrame({"file": files, "row": table.frame.drop(LINE).hash_rows()})
+    rows = rows.with_columns(date=table.cells(layout.date[-1]) if layout.date else 0)
+    file = pl.col("file")
+    copied, shared = (file > file.min().over(column) for column in ("row", "date"))
+    overlap = copied & (copied.sum() >= 0.9 * shared.sum()).over("file")
+    return table.without(rows.select(overlap).to_series().to_numpy(), "repeating an earlier file")
+
+
+def _check_files_agree(table: Table, layout: Layout, file: np.ndarray) -> None:
+    """Otherwise a file's sales would vanish, or be added to another year's."""
 
     def holders(column: int) -> np.ndarray:
         filled = table.cells(column).is_not_null().to_numpy()
@@ -35,15 +46,3 @@ def check_files_agree(table: Table, layout: Layout) -> None:
             )
     if not layout.date and not layout.headings:
         table.note("The files' totals were added up, and count as one span of time.")
-
-
-def without_overlap(table: Table, layout: Layout) -> Table:
-    """Exports of overlapping dates hold the same sales twice; two shops' files do not."""
-    if not table.parts:
-        return table
-    rows = pl.DataFrame({"file": table.file_of_rows(), "row": table.frame.drop(LINE).hash_rows()})
-    rows = rows.with_columns(date=table.cells(layout.date[-1]) if layout.date else 0)
-    file = pl.col("file")
-    copied, shared = (file > file.min().over(column) for column in ("row", "date"))
-    overlap = copied & (copied.sum() >= 0.9 * shared.sum()).over("file")
-    return table.without(rows.select(overlap).to_series().to_numpy(), "repeating an earlier file")

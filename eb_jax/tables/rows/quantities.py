@@ -8,12 +8,12 @@ import polars as pl
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import InputError
 from eb_jax.tables import names
-from eb_jax.tables.detect.headings import pattern_for, stem_of
+from eb_jax.tables.detect.headings import pattern_for
 from eb_jax.tables.detect.layout import Layout
 from eb_jax.tables.parse.numbers import read_counts, read_numbers
 from eb_jax.tables.rows.items import Rows
 from eb_jax.tables.rows.movements import signed
-from eb_jax.tables.table import Table, distinct
+from eb_jax.tables.table import Table, distinct, labels_of
 from eb_jax.tables.wording import counted, listed, quoted
 
 SINGLES = r"ea(ch)?|p(ie)?ce?|no|unit|st[k]?|stuck|single|item|u|un"
@@ -37,10 +37,10 @@ def refuse_money(table: Table, layout: Layout, units: np.ndarray) -> None:
     if table.options.demand is not None:
         return
     column = layout.demand[0]
-    name = stem_of(layout.headings) if layout.headings else table.header[column]
+    name = layout.headings.stem if layout.headings else table.header[column]
     some = np.abs(units[:: 1 + len(units) // 10_000])
     some = some[some > 0]
-    text = pl.concat(map(table.sample().text, layout.demand[:50]))
+    text = pl.concat(map(table.sampled, layout.demand[:50]))
     money = text.str.contains(r"\p{Sc}").any()
     if (some % 1 > 0).any() and not names.has_role(name, names.SURELY_UNITS):
         cents = (some % 0.25 > 0).mean() > 0.3 or text.str.contains(r"[.,]\d0$").any()
@@ -72,15 +72,14 @@ def _in_one_unit(rows: Rows, demand: int, units: np.ndarray) -> np.ndarray:
     """Boxes and singles of one item cannot be added as they are."""
     table = rows.table
     columns = [c for c in table.named(names.UNIT_OF_MEASURE) if c not in (demand, *table.key)]
-    columns = [c for c in columns if _holds_measures(table.sample(), c)]
+    columns = [c for c in columns if _holds_measures(table, c)]
     if not columns or table.is_named(demand, names.BASE_QUANTITY):
         return units
     spellings, spelling = distinct(table.text(columns[0]).fill_null(""))
     keys = [re.sub(r"(?<=x)es$|s$", "", names.name_key(text)) for text in spellings]
     kinds = ["one" if re.fullmatch(SINGLES, key) else key or None for key in keys]
-    measure = pl.Series(kinds, dtype=pl.String).gather(spelling)
-    measures = pl.DataFrame({"item": rows.owner, "measure": measure})
-    mixed = measures.select(pl.col("measure").drop_nulls().n_unique().over("item") > 1).to_series()
+    measures = rows.valued(pl.Series(kinds, dtype=pl.String).gather(spelling))
+    mixed = measures.select(pl.col("value").drop_nulls().n_unique().over("item") > 1).to_series()
     if not mixed.any():
         return units
     row = mixed.arg_true()[0]
@@ -103,10 +102,10 @@ def _in_one_unit(rows: Rows, demand: int, units: np.ndarray) -> np.ndarray:
     return units
 
 
-def _holds_measures(sample: Table, column: int) -> bool:
+def _holds_measures(table: Table, column: int) -> bool:
     """ "Unit" may be a price, and "Pack" a kind of wrapping."""
-    known = (names.has_role(text, f"({SINGLES})s?", PACKS) for text in sample.labels(column))
-    return sample.is_named(column, ".*(uom|unitof|size).*") or any(known)
+    known = (names.has_role(x, f"({SINGLES})s?", PACKS) for x in labels_of(table.sampled(column)))
+    return table.is_named(column, ".*(uom|unitof|size).*") or any(known)
 
 
 def _note_undone(table: Table, demand: int) -> None:

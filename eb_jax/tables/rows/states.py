@@ -13,7 +13,6 @@ from eb_jax.tables.parse.dates import NEVER, spells_date
 from eb_jax.tables.parse.evidence import decides
 from eb_jax.tables.parse.numbers import FALSE, TRUE, holds_numbers
 from eb_jax.tables.table import Table
-from eb_jax.tables.wording import listed, quoted
 
 UNSELLABLE = any_word(
     r"blocked quarant\w+ damaged? defect\w* broken scrap(ped)? waste expired unsell?able "
@@ -38,13 +37,13 @@ CLOSED = any_word(
     r"recue? livree? chiuso evaso gesloten ontvangen geannuleerd"
 )
 _UNFINISHED = any_word(r"partial\w* partly part parcial\w* not_(yet_)?(received|delivered)")
-_PACKS = any_word(
+PACKS = any_word(
     r"\d*(box(es)?|bx|cases?|cs|cartons?|ctn|karton|kar|caja|pallets?|doz\w*|dz|packs?|pk)\d*"
 )
 _MEASURE = rf"(purchase|purchasing|buy|price)?({names.UNIT_OF_MEASURE})|ou[nm]|unidad|unite"
 STOCK_STATE = (
     r"(stock|inventory|lot|batch|quality|qc|qa)(status|state|type|category|condition)(code|name)?|"
-    r"(detailed)?disposition|condition|bestands(art|status)|status|state|estado|statut|stato"
+    rf"(detailed)?disposition|condition|bestands(art|status)|{names.BARE_STATUS}"
 )
 _PLACE = rf"{names.STOCK_PLACE}|{names.LOT}|.*(location|warehouse|subinventory|zone)(name|code)?"
 PLACE = _PLACE + "|almacen|ubicacion|emplacement|entrepot|magazzino|magazijn|lagerplatz"
@@ -71,14 +70,10 @@ def finished(table: Table, column: int, words: str = CLOSED) -> list[str]:
     return [x for x in saying(table, column, words) if not re.search(_UNFINISHED, as_words(x))]
 
 
-def says_packs(text: str) -> bool:
-    return says(text, _PACKS)
-
-
 def packs_by_measure(table: Table) -> dict[int, list[str]]:
     """For each column of units of measure, those that are boxes, cases and the like."""
-    measures = (c for c in table.named(_MEASURE) if not holds_numbers(table.sample(), c))
-    return {column: saying(table, column, _PACKS) for column in measures}
+    measures = (c for c in table.named(_MEASURE) if not holds_numbers(table, c))
+    return {column: saying(table, column, PACKS) for column in measures}
 
 
 def flags(table: Table, column: int) -> tuple[np.ndarray, np.ndarray] | None:
@@ -96,17 +91,17 @@ def flags(table: Table, column: int) -> tuple[np.ndarray, np.ndarray] | None:
 
 def parts_stock(table: Table, column: int) -> bool:
     """Whether a column tells an item's stocks apart, rather than describing the item."""
-    name, sample = table.header[column], table.sample()
+    name = table.header[column]
     others = (names.MEASURE, names.MIN_ORDER, ".*pack.*", *names.ITEM[:-1])
-    amounts = (c for c in table.columns if not table.is_named(c, *others))
-    if not any(holds_numbers(sample, c) for c in amounts if c != column):
+    amounts = table.not_named(*others, among=table.columns)
+    if not any(holds_numbers(table, c) for c in amounts if c != column):
         return False
     if names.has_role(name, PLACE, names.EXPIRY):
         return True
     item = list(table.key) or table.named(*names.ITEM)[:1]
     if column in packs_by_measure(table):
         return bool(item) and not decides(table, item, column)
-    if names.has_role(name, "status|state|estado|statut|stato"):  # which may be the item's
+    if names.has_role(name, names.BARE_STATUS):  # which may be the item's
         labels = table.labels(column)[:50]
         if any(says(x, any_word("(in)?active discontinued archived")) for x in labels):
             return False
@@ -121,7 +116,7 @@ def ask_about(table: Table, column: int, labels: list[str], good: str, question:
     known = [label for label in saying(table, column, good) if label not in labels]
     counted = ",".join(labels + [""] * table.text(column).has_nulls() + known)
     raise InputError(
-        f"{table.name} has rows whose {quoted(name)} is {listed(labels)}. {question} "
+        f"{table.name} has rows {table.whose(column, labels, 8)}. {question} "
         f"Leave out those that do not count, as in {arg('where', f'{name}!={labels[-1]}')}, or "
         f"name all that do, as in {arg('where', f'{name}={counted}')}.",
         argument="where",

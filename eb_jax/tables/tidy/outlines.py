@@ -35,7 +35,7 @@ def with_headings_as_column(table: Table) -> Table:
     if not innermost.any():
         return table
     below = table.where(details)
-    dated = evidence.date_columns(below.sample(), set())
+    dated = evidence.date_columns(below)
     text = pl.select(pl.coalesce(list(texts.values()))).to_series()
     column = int(filled[innermost].argmax(axis=1)[0])
     block = np.cumsum(heading)[details]
@@ -96,29 +96,27 @@ def _name_for(
         return own
     if not unused and not (dated and has_role(own, *names.DATE, *names.NOT_ITEM, names.ROW_TYPE)):
         return None
-    if not all(evidence.is_empty(below, c) for c in below.named("|".join(names.GOODS))):
+    if not all(evidence.is_empty(below, c) for c in below.named_any(*names.GOODS)):
         return "heading"
     # Categories head their items, each of which stands under one of them. Customers do not.
     blocks = below.with_column("block", pl.Series(block))
     others = (*names.NOT_ITEM, *names.DATE, *names.PLACE, names.ROW_TYPE, "name" if dated else "-")
-    for c in below.columns:
-        rival = not below.is_named(c, *others) and not evidence.is_empty(below, c)
-        nested = rival and is_label(below, c) and evidence.decides(blocks, [c], len(below.header))
+    for c in below.not_named(*others, among=below.columns):
+        rival = not evidence.is_empty(below, c) and is_label(below, c)
+        nested = rival and evidence.decides(blocks, [c], len(below.header))
         if nested and not evidence.decides(blocks, [len(below.header)], c):
             return "heading"
     return "item" if dated or len(titles) > 1 else None
 
 
 def is_label(table: Table, column: int) -> bool:
-    return table.is_named(column, *names.LABEL) or not holds_numbers(table.sample(), column)
+    return table.is_named(column, *names.LABEL) or not holds_numbers(table, column)
 
 
 def filled_down(table: Table) -> Table:
     """Pivot tables, and exports of orders with their lines, write a label on its first row only."""
-    sample = table.sample()
-    for column in table.columns:
-        name = table.header[column]
-        if not (has_role(name, *names.LABEL) and 0 < evidence.filled_share(sample, column) <= 0.8):
+    for column in table.named_any(*names.LABEL):
+        if not 0 < evidence.filled_share(table.sampled(column)) <= 0.8:
             continue
         text = table.text(column)
         first = text.is_not_null().to_numpy()
@@ -131,10 +129,8 @@ def filled_down(table: Table) -> Table:
         rows = first | np.any([table.text(c).is_not_null() for c in parts], axis=0)
         for c in empty:  # but not into a row of numbers alone, which is a subtotal
             table = table.with_column(c, _spread(table.text(c), first).set(pl.Series(~rows), None))
-        filled = table.listed(empty, 3)
         count = counted((rows & ~first).sum(), "row")
-        table.note(f"Filled {filled} down into {count} of {table.name}.")
-        sample = table.sample()
+        table.note(f"Filled {table.listed(empty, 3)} down into {count} of {table.name}.")
     return table
 
 
@@ -150,28 +146,29 @@ def with_breaks_filled(table: Table) -> Table:
         return table
     cheaper = np.r_[False, (np.diff(least) > 0) & (np.diff(price) < 0)]  # unlike a row of totals
     goes_on = (supplier.is_null() & (item == item.shift())).fill_null(False).to_numpy() & cheaper
-    for column in table.columns if goes_on.any() else ():
+    if not goes_on.any():
+        return table
+    for column in table.columns:
         text = table.text(column)
-        above = _spread(text, ~goes_on)
-        table = table.with_column(column, text.zip_with(text.is_not_null(), above))
-    if rows := goes_on.sum():
-        table.note(f"Filled the blanks of {counted(rows, 'price break')} of {table.name} down.")
+        table = table.with_column(column, text.fill_null(_spread(text, ~goes_on)))
+    breaks = counted(goes_on.sum(), "price break")
+    table.note(f"Filled the blanks of {breaks} of {table.name} down.")
     return table
 
 
 def _what_varies(table: Table, column: int, empty: list[int], block: np.ndarray) -> list[int]:
     """The columns that tell apart the rows under one label; none if its blanks are just gaps."""
-    header, sample = table.header, table.sample()
+    header = table.header
     others = [c for c in table.columns if c not in empty and not evidence.is_empty(table, c)]
-    goods = [c for c in others if has_role(header[c], *names.ITEM, names.DESCRIPTION)]
-    dated = evidence.date_columns(sample, set())
-    if has_role(header[column], *names.PLACE):
+    goods = table.named_any(*names.ITEM, names.DESCRIPTION, among=others)
+    dated = evidence.date_columns(table)
+    if table.is_named(column, *names.PLACE):
         return goods
-    if has_role(header[column], names.DOCUMENT, *names.DATE) or set(dated) & set(empty):
-        later = has_role(header[column], names.LATER_DATE, ".*(ship|deliver).*")
+    if table.is_named(column, names.DOCUMENT, *names.DATE) or set(dated) & set(empty):
+        later = table.is_named(column, names.LATER_DATE, ".*(ship|deliver).*")
         return goods if dated and set(dated) <= set(empty) and not later else []
     splits = (*names.PLACE, "size|colou?r|channel|region|year|customer")
-    parts = [c for c in others if c in dated or has_role(header[c], *splits)]
+    parts = [c for c in others if c in dated or table.is_named(c, *splits)]
     blocks = table.with_column("block", pl.Series(block))
     if goods or not parts or evidence.decides(blocks, [len(header)], parts[-1]):
         return []
@@ -181,15 +178,15 @@ def _what_varies(table: Table, column: int, empty: list[int], block: np.ndarray)
 
 def items_across(table: Table) -> Table:
     """A table with dates down its first column and a column for each item becomes dated rows."""
-    options, sample = table.options, table.sample()
+    options = table.options
     if options.item or options.demand or len(table.header) < 3:
         return table
     if len(table.header) == 3 and table.named(names.NOT_DEMAND, *names.NOT_A_COUNT, among=[1, 2]):
         return table
-    if table.named(*names.ITEM, *names.DEMAND) or evidence.date_columns(sample, set())[:1] != [0]:
+    if table.named(*names.ITEM, *names.DEMAND) or evidence.date_columns(table)[:1] != [0]:
         return table
     items = [c for c in table.columns[1:] if table.header[c] and not evidence.is_empty(table, c)]
-    if table.text(0).is_duplicated().any() or not all(holds_numbers(sample, c) for c in items):
+    if table.text(0).is_duplicated().any() or not all(holds_numbers(table, c) for c in items):
         return table
     if not (items := table.not_named(names.TOTAL, among=items)):
         return table

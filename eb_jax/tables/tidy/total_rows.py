@@ -76,8 +76,8 @@ def subtotals(table: Table, unknown: np.ndarray) -> np.ndarray:
     found = np.zeros(len(table), bool)
     if not unknown.any() or unknown.all():
         return found
-    free, sample = table.beside_key, table.sample()
-    if not (numeric := [c for c in free if holds_numbers(sample, c, whole=True)]):
+    free = table.beside_key
+    if not (numeric := [c for c in free if holds_numbers(table, c, whole=True)]):
         return found
     plain = table.frame.select(pl.col(map(str, numeric)).cast(pl.Float64, strict=False))
     amounts, rows = np.nan_to_num(plain.to_numpy()), np.flatnonzero(unknown)

@@ -22,12 +22,14 @@ from eb_jax.tables.parse.dates import (
 from eb_jax.tables.rows.items import Rows
 from eb_jax.tables.table import Table, distinct
 from eb_jax.tables.time.periods import (
+    DAY,
     DAYS_IN,
     Timeline,
     are_on,
     dated_timeline,
     fiscal_notes,
     period_numbers,
+    period_starts,
     refuse_uneven,
     step_of,
 )
@@ -80,7 +82,7 @@ def _timeline(
     panel = _is_panel(rows, rank, quantity, past, stepped=step is not None)
     if grid:
         timeline = dated_timeline(dates, options.period or grid.unit, step, grid)
-        if step is None and not are_on(grid, np.array([dates.days[0], dates.days[-1] + 1])):
+        if step is None and not are_on(grid, np.array([dates.days[0], dates.days[-1] + DAY])):
             taken = counted(len(timeline.labels[timeline.complete]), f"whole {timeline.unit}")
             note = f"The sales from {dates.days[0]} to {dates.days[-1]} were taken as {taken}."
             rows.table.assume(note)
@@ -172,7 +174,7 @@ def _unswapped(table: Table, written: pl.Series, dates: Dates) -> Dates:
     if (day[stored] >= 12).any() or (day[typed] < 12).any():
         return dates
     january = months.astype("datetime64[Y]").astype("datetime64[M]")
-    swapped = (january + day).astype("datetime64[D]") + (months - january).astype(int)
+    swapped = period_starts(january, "month", day) + (months - january).astype(int) * DAY
     swapped = np.where(stored, swapped, dates.days)
 
     def strays(days: np.ndarray) -> float:

@@ -13,7 +13,7 @@ from eb_jax.tables.options import Grid, period_of_days
 from eb_jax.tables.parse.dates import Dates
 from eb_jax.tables.wording import Assumption, listed, quoted
 
-DAY = np.timedelta64(1, "D")
+DAY, MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 MONDAY = np.datetime64("1973-01-01")  # starts a week, a month, a quarter and a year
 MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 DAYS_IN: dict[str, int] = {"day": 1, "week": 7, "month": 30, "quarter": 91, "year": 365}
@@ -58,7 +58,8 @@ def days_in(unit: str) -> int:
 def period_starts(first: Any, unit: str, numbers: np.ndarray) -> np.ndarray:
     """The first days of periods, which are numbered from the one that starts on `first`."""
     if unit in MONTHS_IN:
-        return (first.astype("datetime64[M]") + numbers * MONTHS_IN[unit]).astype("datetime64[D]")
+        months = first.astype("datetime64[M]") + numbers * MONTHS_IN[unit] * MONTH
+        return months.astype("datetime64[D]")
     return first + numbers * days_in(unit) * DAY
 
 
@@ -83,22 +84,21 @@ def dated_timeline(
         problem = f"the file's sales are by {step} and cannot be split."
         raise InputError(f"{arg('period', unit)}: {problem}", argument="period")
     if several_weeks:  # they end with the last complete week, so that the latest sales are used
-        short = dated_timeline(dates, step if step not in (None, "day") else "week", step)
-        assert short.starts is not None
-        end = period_starts(short.starts[0], short.unit, np.array(short.complete.stop))
-        first = period_starts(end, unit, period_numbers(end, unit, days.min()))
+        weeks = dated_timeline(dates, step if step not in (None, "day") else "week", step)
+        assert weeks.starts is not None
+        whole = np.array([weeks.complete.start, weeks.complete.stop])
+        begin, origin = period_starts(weeks.starts[0], weeks.unit, whole)
     elif unit == step and (unit not in MONTHS_IN or unit == dates.unit):
-        first = days.min()  # the file's own day of the week, or its fiscal year
+        origin = days.min()  # the file's own day of the week, or its fiscal year
     else:
         origin = MONDAY if grid is None else grid.start
-        first = period_starts(origin, unit, period_numbers(origin, unit, days.min()))
+    first = period_starts(origin, unit, period_numbers(origin, unit, days.min()))
     index = period_numbers(first, unit, days)
     edges = period_starts(first, unit, np.arange(index.max() + 2))
     if unit == step:
         short_first = short_last = False
     elif several_weeks:
-        assert short.starts is not None
-        short_first, short_last = first < short.starts[short.complete.start], edges[-1] > end
+        short_first, short_last = first < begin, edges[-1] > origin
     elif step is None:
         short_first, short_last = _short_edges(np.unique(days), edges, grid is not None)
     else:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from eb_jax.core.errors import InputError
-from eb_jax.tables.detect.headings import PeriodColumns, kind_of
+from eb_jax.tables.detect.headings import PeriodColumns
 from eb_jax.tables.parse.dates import DateError, Dates, parse_dates
 from eb_jax.tables.table import Table
 from eb_jax.tables.time.periods import (
@@ -20,17 +20,17 @@ from eb_jax.tables.wording import quoted
 
 def dates_of(table: Table, headings: PeriodColumns) -> Dates:
     try:
-        return parse_dates([h.period for h in headings.values()], table.options.date_order)
+        return parse_dates(headings.periods, table.options.date_order)
     except DateError as error:
         raise InputError(f"{table.name}: the column {quoted(error.text)} {error.problem}") from None
 
 
 def wide_timeline(table: Table, headings: PeriodColumns) -> Timeline:
     """Its `index` has an entry for each of the columns."""
-    kind, options = kind_of(headings), table.options
+    kind, options = headings.kind, table.options
     names = [table.header[column] for column in headings]
     if kind != "date":
-        numbers = np.array([heading.period for heading in headings.values()], int)
+        numbers = np.array(headings.periods, int)
         return undated_timeline(numbers, names, kind == "month", options.period)
     dates = dates_of(table, headings)
     refuse_repeats(dates.days, names)
