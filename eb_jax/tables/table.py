@@ -78,10 +78,6 @@ class Table:
         conditions = (c for c in self.conditions if not (choosing and c.excludes))
         return any(self.find(condition.column) == column for condition in conditions)
 
-    def sample(self) -> "Table":
-        """The rows that `sampled` takes."""
-        return replace(self, frame=self.frame.gather_every(1 + len(self) // 1000), notes=[])
-
     def quietly(self) -> "Table":
         """The same table, for a trial whose notes nobody should see."""
         return replace(self, notes=[])

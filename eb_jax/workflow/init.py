@@ -107,7 +107,7 @@ def _roles(tables: dict[Path, Table]) -> dict[Path, str]:
 
 
 def _role(table: Table, called: str) -> str:
-    layout, dated = _layout(table), date_columns(table.sample(), set())
+    layout, dated = _layout(table), date_columns(table, set())
     due = table.named("|".join(open_orders.DUE))
     due = [c for c in due if c in dated or not len(table) or states.says(called, _ORDER_FILE)]
     selling = states.says(called, "sale|sold|verkauf|venta") or table.named(".*(customer|client).*")
@@ -129,7 +129,7 @@ def _role(table: Table, called: str) -> str:
 
 def _is_backlog(table: Table, called: str) -> bool:
     """Whether its name says that its orders are open, or its only dates are when they are due."""
-    dated = set(date_columns(table.sample(), set()))
+    dated = set(date_columns(table, set()))
     return bool(dated) and (states.says(called, _BACKLOG_FILE) or dated <= {*table.named(_AHEAD)})
 
 
@@ -193,7 +193,7 @@ def _guesses(tables: list[Table], stock: list[Table]) -> dict[str, str]:
     def first(among: list[Table], *patterns: str, numbers: bool = True) -> str | None:
         for table in among:
             for column in (column for role in patterns for column in table.named(role)):
-                if not numbers or holds_numbers(table.sample(), column):
+                if not numbers or holds_numbers(table, column):
                     return table.header[column]
         return None
 

@@ -62,6 +62,11 @@ def test_a_flag_or_a_keyword_wins(run, job):
     assert eb.order(settings=job, lead_time=1).order.tolist() == table["order"].to_list()
 
 
+def test_units_on_order_replace_the_settings_open_orders(run, job):
+    assert run(f"order --settings {job} --on-order 5").table["on_order"].to_list() == [5] * 4
+    assert list(eb.order(settings=job, on_order=5).table()["on_order"]) == [5] * 4
+
+
 def test_other_commands_take_what_is_theirs(run, job):
     job.write_text("horizon = 2\nquantiles = [0.5, 0.9]\n" + JOB, "utf-8")
     table = run(f"forecast --settings {job}").table

@@ -32,7 +32,7 @@ def holiday_drivers(code: str | None, calendar: Calendar | None, periods: int) -
     days, names = public_holidays(code, *(starts[[0, -1]].astype("M8[Y]").astype(int) + 1970))
     period: Array = np.searchsorted(starts, days, side="right") - 1
     # Where two fall in one period, the one that moves is named: the season holds the other.
-    date = days - days.astype("M8[M]")
+    date = (days - days.astype("M8[M]")).astype(int)
     moves = np.array([np.ptp(date[names == name]) > 0 for name in names], bool)
     order = np.argsort(moves, kind="stable")
     named, kinds = np.full((2, len(starts) - 1), "", object)
