@@ -4,7 +4,7 @@ Traced values have no contents to check, so only their shapes are checked.
 """
 
 import numbers
-from typing import Any, NoReturn
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -53,11 +53,8 @@ def _as_number(name: str, cell: Any, item: int | None) -> float:
 
 def require(name: str, values: Array, good: Array, rule: str) -> None:
     """Raise for the first item at which `good` is false; `rule` completes "`name` must ..."."""
-    if not is_traced(good) and not np.all(good):
-        _refuse(name, values, good, rule)
-
-
-def _refuse(name: str, values: np.ndarray, good: Array, rule: str) -> NoReturn:
+    if is_traced(good) or np.all(good):
+        return
     where = np.unravel_index(np.argmin(good), np.shape(good))
     problem = f"{name} must {rule}, but found {np.broadcast_to(values, np.shape(good))[where]}"
     if len(where) > 1:
@@ -71,7 +68,14 @@ def as_amounts(name: str, value: ArrayLike, shape: Shape | None = None) -> Array
     if shape is not None:
         require_per_item(name, array, shape)
     if not is_traced(array) and array.size and not 0 <= array.min() <= array.max() < np.inf:
-        _refuse(name, array, (array >= 0) & (array < np.inf), "be finite and not negative")
+        require(name, array, (array >= 0) & (array < np.inf), "be finite and not negative")
+    return array
+
+
+def as_places(name: str, value: ArrayLike) -> Array:
+    """Where to evaluate a distribution: any numbers but NaN."""
+    array = as_numbers(name, value)
+    require(name, array, array == array, "not be NaN")
     return array
 
 
@@ -86,10 +90,8 @@ def as_counts(name: str, value: ArrayLike, largest: int = MAX_COUNT) -> Array:
         return array  # viewed as unsigned, negative numbers are huge: one pass checks both ends
     whole = np.isfinite(array) & (array >= 0) & (array == np.floor(array))
     good = whole & (array <= largest)
-    if not good.all():
-        too_large = whole.flat[np.argmin(good)]
-        limit = f"be at most {largest:,}, the largest supported"
-        _refuse(name, array, good, limit if too_large else "be whole numbers, 0 or more")
+    too_large, limit = whole.flat[np.argmin(good)], f"be at most {largest:,}, the largest supported"
+    require(name, array, good, limit if too_large else "be whole numbers, 0 or more")
     return array.astype(np.int64)
 
 
@@ -141,15 +143,19 @@ def _describe(shape: Shape) -> str:
     return f"length {shape[0]}" if len(shape) == 1 else f"shape {shape}"
 
 
+def require_setting(name: str, setting: Any, good: object, rule: str) -> None:
+    """`require`, for an argument that is one thing rather than an array."""
+    if not good:
+        raise InputError(f"{name} must {rule}, but found {setting!r:.200}", argument=name)
+
+
 def require_positive(name: str, setting: Any, *, whole: bool = False) -> None:
     """Check one numerical setting of a method."""
-    kind = numbers.Integral if whole else numbers.Real
-    if not (isinstance(setting, kind) and 0 < float(setting) < np.inf):
-        what = "a positive whole number" if whole else "a positive number"
-        raise InputError(f"{name} must be {what}, but found {setting!r}", argument=name)
+    kind, what = (numbers.Integral, "whole number") if whole else (numbers.Real, "number")
+    good = isinstance(setting, kind) and 0 < float(setting) < np.inf  # type: ignore[arg-type]
+    require_setting(name, setting, good, f"be a positive {what}")
 
 
 def require_seed(seed: Any) -> None:
-    if not isinstance(seed, numbers.Integral) or not 0 <= int(seed) < 2**63:
-        problem = f"seed must be a whole number from 0 to 2^63 - 1, but found {seed!r}"
-        raise InputError(problem, argument="seed")
+    good = isinstance(seed, numbers.Integral) and 0 <= int(seed) < 2**63
+    require_setting("seed", seed, good, "be a whole number from 0 to 2^63 - 1")

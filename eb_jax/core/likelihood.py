@@ -7,6 +7,7 @@ count of 10^9.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -44,6 +45,15 @@ def log_none(mean: jax.Array, dispersion: jax.Array) -> jax.Array:
     """`log_pmf` at the count 0, for less work."""
     excess = jnp.maximum(dispersion * mean, 1e-100)
     return -mean * _log1p(excess) / excess
+
+
+def recursion(mean: jax.Array, dispersion: jax.Array) -> Callable[[Array, Array], jax.Array]:
+    """A function from P[count = k] and k to P[count = k + 1].
+
+    Panjer (1981), "Recursive evaluation of a family of compound distributions".
+    """
+    base = mean / (1 + dispersion * mean)
+    return lambda mass, k: mass * (base * (1 + dispersion * k) * (1 / (k + 1)))
 
 
 def log_peak(count: Array, dispersion: Array | None = None) -> Array:
