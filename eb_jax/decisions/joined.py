@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from eb_jax.core.arrays import Ints
-from eb_jax.core.batching import merge
+from eb_jax.core.loops import in_groups
 from eb_jax.core.precision import Array
 from eb_jax.distributions.demand import Demand
 from eb_jax.distributions.law import Law, Level
@@ -34,12 +34,8 @@ class Joined(Law):
 
     def _ask(self, question: Callable[..., Array], rows: Ints, argument: np.ndarray) -> Array:
         owner = np.searchsorted(self.ends, rows, side="right")
-        starts = np.r_[0, self.ends]
-        answers, positions = [], []
-        for which in np.flatnonzero(np.bincount(owner)):
-            positions.append(asked := np.flatnonzero(owner == which))
-            answers.append(question(self.laws[which], rows[asked] - starts[which], argument[asked]))
-        return merge(answers, positions)
+        rows = rows - np.r_[0, self.ends][owner]
+        return in_groups(owner, lambda law, at: question(self.laws[law], rows[at], argument[at]))
 
 
 def join_demands(demands: Sequence[Demand], positions: Sequence[Array]) -> Demand:

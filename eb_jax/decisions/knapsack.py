@@ -9,6 +9,7 @@ import itertools
 
 import numpy as np
 
+from eb_jax.core.loops import choose
 from eb_jax.decisions.exchanges import Exchanges
 from eb_jax.decisions.purchases import Basket, Purchases
 
@@ -67,7 +68,7 @@ def _find_price(purchases: Purchases, money: float) -> tuple[float, Basket, Bask
         price = guesses[0] if guesses else max(slope, 0.0)
         trial = purchases.best_at(price, unsettled)
         # Only rounding can take a choice outside the bracket, or leave it on the chord.
-        trial = trial.where((trial.units >= low.units) & (trial.units <= high.units), low)
+        trial = choose((trial.units >= low.units) & (trial.units <= high.units), trial, low)
         extra = each @ (trial.units - low.units)
         on_chord = np.sum(trial.gains - low.gains) - slope * extra <= 1e-13 * high.gains.sum()
         if not guesses and (on_chord or np.array_equal(trial.units, high.units)):
@@ -98,7 +99,7 @@ def _guess_prices(purchases: Purchases, money: float) -> list[float]:
 def _blend(purchases: Purchases, lean: Basket, rich: Basket, money: float) -> Basket:
     """Move items from the lean basket to the rich one while the money lasts: all are ties."""
     extra = purchases.cost * (rich.units - lean.units)
-    return rich.where(np.cumsum(extra) <= money - purchases.cost @ lean.units, lean)
+    return choose(np.cumsum(extra) <= money - purchases.cost @ lean.units, rich, lean)
 
 
 def _rebalance(purchases: Purchases, basket: Basket, money: float) -> Basket:

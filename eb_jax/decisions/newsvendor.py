@@ -10,7 +10,7 @@ from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array, float64, is_traced, namespace
 from eb_jax.decisions.budget import Budget
 from eb_jax.decisions.plans import Plan as Plan
-from eb_jax.decisions.plans import budgeted, outcome, raised_to_floor, topped_up, unlimited
+from eb_jax.decisions.plans import best_plan, outcome
 from eb_jax.decisions.prices import Prices, TopUpPrices
 from eb_jax.distributions.demand import Demand
 
@@ -69,16 +69,12 @@ def newsvendor(
         raise InputError(problem, argument=limit.name)
     ideal = demand._lowest_level(prices.break_even_chance(), upper=True)
     least = None if floor is None else demand._lowest_level(floor, upper=False).quantity
-    if order_cost is not None:
+    if order_cost is None:
+        plan = best_plan(demand, prices, ideal, least, limit)
+    else:
         held = np.zeros((), int) if held is None else held
         top_up = TopUpPrices(*prices, as_amounts("order_cost", order_cost, demand.shape), held)
-        plan = topped_up(demand, top_up, ideal, least, limit)
-    elif limit is not None:
-        plan = budgeted(demand, prices, ideal, least, limit)
-    else:
-        plan = unlimited(demand, prices, ideal)
-        if least is not None:
-            plan = raised_to_floor(plan, demand, prices, ideal, least)
+        plan = best_plan(demand, top_up, ideal, least, limit)
     if held is None:
         return plan
     return plan.replace(order=namespace(plan, held).maximum(plan.quantity - held, 0).astype(int))

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from eb_jax.core.arrays import Columns, Floats, Ints
+from eb_jax.core.loops import choose
 from eb_jax.core.precision import Array, is_traced, namespace
 from eb_jax.core.records import Record
 from eb_jax.decisions.budget import Budget, within_budget
@@ -58,7 +59,33 @@ class Plan(Record):
         )
 
 
-def unlimited(demand: Demand, prices: Prices, ideal: Level) -> Plan:
+def best_plan(
+    demand: Demand, prices: AnyPrices, ideal: Level, least: Array | None, limit: Budget | None
+) -> Plan:
+    """The most profitable plan that stocks `least` or more, within the `limit`."""
+    kept = np.zeros(())
+    if isinstance(prices, TopUpPrices):
+        kept = prices.held
+        if limit is not None and limit.name == "budget":
+            floors = "" if least is None else " and meet the service floor"
+            limit = limit._replace(commitment=f"cover the stock on hand{floors}")
+    elif limit is None:
+        plan = _unlimited(demand, prices, ideal)
+        return plan if least is None else _to_floor(plan, demand, prices, ideal, least)
+
+    def at_least(lowest: Array) -> Plan:
+        if limit is None:
+            return _topped_up(demand, prices, ideal, lowest)
+        return _budgeted(demand, prices, ideal, lowest, limit)
+
+    if least is None:
+        return at_least(kept)
+    plan = at_least(namespace(least, kept).maximum(least, kept))
+    free = at_least(kept) if is_traced(least, kept) or (least > kept).any() else plan
+    return _with_service_cost(plan, free.expected_profit - plan.expected_profit)
+
+
+def _unlimited(demand: Demand, prices: Prices, ideal: Level) -> Plan:
     """Each item at `ideal`, or else not stocked."""
     xp = namespace(demand, prices)
     profit = prices.profit(ideal.quantity, ideal.sales)
@@ -73,7 +100,7 @@ def unlimited(demand: Demand, prices: Prices, ideal: Level) -> Plan:
     )
 
 
-def raised_to_floor(plan: Plan, demand: Demand, prices: Prices, ideal: Level, least: Array) -> Plan:
+def _to_floor(plan: Plan, demand: Demand, prices: Prices, ideal: Level, least: Array) -> Plan:
     """An item that must be stocked pays its fixed cost anyway, so it gets at least `ideal`."""
     xp = namespace(plan, least)
     quantity = xp.where(least > 0, xp.maximum(least, ideal.quantity), plan.quantity)
@@ -82,57 +109,24 @@ def raised_to_floor(plan: Plan, demand: Demand, prices: Prices, ideal: Level, le
     return _with_service_cost(raised, lost)
 
 
-def topped_up(
-    demand: Demand, prices: TopUpPrices, ideal: Level, least: Array | None, budget: Budget | None
+def _topped_up(demand: Demand, prices: AnyPrices, ideal: Level, lowest: Array) -> Plan:
+    """Each item raised to `ideal`, or else left at the `lowest` that it may have."""
+    higher = namespace(ideal, lowest).maximum(lowest, ideal.quantity)
+    kept, raised = (outcome(demand, prices, each.astype(int)) for each in (lowest, higher))
+    return choose(raised.expected_profit > kept.expected_profit, raised, kept)
+
+
+def _budgeted(
+    demand: Demand, prices: AnyPrices, ideal: Level, lowest: Array, limit: Budget
 ) -> Plan:
-    """Each item raised to `ideal`, or else left at the least that it must have."""
-    if budget is not None:
-        if budget.name == "budget":
-            floors = "" if least is None else " and meet the service floor"
-            budget = budget._replace(commitment=f"cover the stock on hand{floors}")
-        return budgeted(demand, prices, ideal, least, budget, prices.held)
-    xp = namespace(demand, prices, least)
-
-    def best(lowest: Array) -> Plan:
-        kept, raised = (
-            outcome(demand, prices, quantity.astype(int))
-            for quantity in (lowest, xp.maximum(lowest, ideal.quantity))
-        )
-        pays = raised.expected_profit > kept.expected_profit
-        return jax.tree.map(lambda a, b: xp.where(pays, a, b), raised, kept)
-
-    free = best(prices.held)
-    if least is None:
-        return free
-    plan = best(xp.maximum(prices.held, least))
-    return _with_service_cost(plan, free.expected_profit - plan.expected_profit)
-
-
-def budgeted(
-    demand: Demand,
-    prices: AnyPrices,
-    ideal: Level,
-    least: Floats | None,
-    budget: Budget,
-    kept: Array = 0.0,
-) -> Plan:
-    """The best plan within the budget that stocks at least `kept`."""
-    prices = type(prices)(*(np.broadcast_to(amounts, demand.shape) for amounts in prices))
-    kept = kept + np.zeros(demand.shape)
-
-    def best(lowest: Floats) -> Plan:
-        quantity, bound = within_budget(demand, prices, ideal, lowest, budget)
-        plan = outcome(demand, prices, quantity.astype(int))
-        return plan.replace(
-            spend=np.minimum(budget.spend(prices.cost, quantity), budget.amount),
-            upper_bound=np.maximum(bound, plan.expected_profit.sum()),
-        )
-
-    if least is None:
-        return best(kept)
-    plan = best(np.maximum(least, kept))
-    free = best(kept) if (least > kept).any() else plan
-    return _with_service_cost(plan, free.expected_profit.sum() - plan.expected_profit.sum())
+    """The best plan within the budget that stocks `lowest` or more."""
+    prices = jax.tree.map(lambda amounts: np.broadcast_to(amounts, demand.shape), prices)
+    quantity, bound = within_budget(demand, prices, ideal, lowest + np.zeros(demand.shape), limit)
+    plan = outcome(demand, prices, quantity.astype(int))
+    return plan.replace(
+        spend=np.minimum(limit.spend(prices.cost, quantity), limit.amount),
+        upper_bound=np.maximum(bound, plan.expected_profit.sum()),
+    )
 
 
 def outcome(demand: Demand, prices: AnyPrices, quantity: Array) -> Plan:
@@ -147,8 +141,8 @@ def outcome(demand: Demand, prices: AnyPrices, quantity: Array) -> Plan:
 
 
 def _with_service_cost(plan: Plan, lost: Array) -> Plan:
-    lost = namespace(lost).maximum(lost, 0.0)
-    return plan.replace(service_cost=lost.sum(axis=-1 if lost.ndim else None))
+    total = lost.sum(axis=-1 if lost.ndim else None)
+    return plan.replace(service_cost=namespace(total).maximum(total, 0.0))
 
 
 def _fill_rate(sales: Array, demand: Demand) -> Array:

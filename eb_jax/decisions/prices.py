@@ -22,10 +22,6 @@ class Prices(NamedTuple):
         given = zip(cls._fields, (revenue, cost, fixed_cost), strict=True)
         return cls(*(as_amounts(name, value, shape) for name, value in given))
 
-    def take(self, items: Array) -> Self:
-        """The prices of some items, where all are given per item."""
-        return type(self)(*(amounts[items] for amounts in self))
-
     def profit(self, quantity: Array, sales: Array) -> Array:
         """The profit of stocking `quantity` units and selling `sales` of them."""
         return self.revenue * sales - self.cost * quantity - self.fixed_cost * (quantity > 0)
@@ -48,10 +44,6 @@ class TopUpPrices(NamedTuple):
     fixed_cost: Array
     order_cost: Array
     held: Array
-
-    def take(self, items: Array) -> Self:
-        """The prices of some items, where all are given per item."""
-        return type(self)(*(amounts[items] for amounts in self))
 
     def profit(self, quantity: Array, sales: Array) -> Array:
         """The profit of raising the stock to `quantity` units and selling `sales` of them."""

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from eb_jax.core.arrays import Floats, Ints
+from eb_jax.core.batching import take
+from eb_jax.core.loops import choose
 from eb_jax.core.precision import Array
 from eb_jax.decisions.prices import AnyPrices
 from eb_jax.distributions.demand import Demand
@@ -25,9 +27,6 @@ class Basket(NamedTuple):
 
     def put(self, items: Any, new: "Basket") -> None:
         self.units[items], self.gains[items] = new
-
-    def where(self, keep: Array, other: "Basket") -> "Basket":
-        return Basket(*(np.where(keep, a, b) for a, b in zip(self, other, strict=True)))
 
 
 class Purchases(NamedTuple):
@@ -50,16 +49,14 @@ class Purchases(NamedTuple):
 
     def take(self, items: Array) -> Self:
         """The same for some of the items."""
-        return type(self)(
-            self.demand[items], self.prices.take(items), *(x[items] for x in self[2:])
-        )
+        return type(self)(self.demand[items], *take(self[1:], items))
 
     def basket(self, items: Ints, units: Floats) -> Basket:
         """Given units of the given items, which may repeat."""
         if not items.size:
             return Basket(np.zeros(0), np.zeros(0))
         level = self.demand[items]._level((self.start[items] + units).astype(np.int64))
-        return Basket(units, np.where(units > 0, self._gain(items, level), 0.0))
+        return self._reaching(level, items, units)
 
     def peak_at(self, price: float, items: Ints) -> Basket:
         """The best purchase if each unit of money costs `price` more, the fixed cost apart.
@@ -69,8 +66,8 @@ class Purchases(NamedTuple):
         chance = np.minimum((1 + price) * self.cost[items] / self.prices.revenue[items], 1.0)
         level = self.demand[items]._lowest_level(chance, upper=True)
         units = np.maximum(level.quantity - self.start[items], 0.0)
-        peak = Basket(units, np.where(units > 0, self._gain(items, level), 0.0))
-        return peak.where(units < self.most[items], Basket(self.most, self.most_gain).take(items))
+        peak = self._reaching(level, items, units)
+        return choose(units < self.most[items], peak, Basket(self.most, self.most_gain).take(items))
 
     def best_at(self, price: float, items: Array) -> Basket:
         """The best purchase if each unit of money costs `price` more."""
@@ -78,6 +75,6 @@ class Purchases(NamedTuple):
         pays = peak.gains > price * self.cost[items] * peak.units
         return Basket(peak.units * pays, peak.gains * pays)
 
-    def _gain(self, items: Array, level: Level) -> Array:
-        profit = self.prices.take(items).profit(level.quantity, level.sales)
-        return profit - self.start_profit[items]
+    def _reaching(self, level: Level, items: Ints, units: Floats) -> Basket:
+        profit = take(self.prices, items).profit(level.quantity, level.sales)
+        return Basket(units, np.where(units > 0, profit - self.start_profit[items], 0.0))
