@@ -10,10 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from eb_jax.core.arrays import Floats, Ints
+from eb_jax.core.batching import take
 from eb_jax.core.derivatives import off_zero
 from eb_jax.core.likelihood import log_pmf
 from eb_jax.core.precision import Array, is_traced, namespace, to_numpy
-from eb_jax.distributions.mixture import ITERATIVE_CELLS, Mixture, normalise
+from eb_jax.distributions.mixture import ITERATIVE_CELLS, Mixture, reweigh
 from eb_jax.distributions.tails import at_least
 
 # Strata a component. Those of a long mixture fall in different places, so fewer are as good.
@@ -64,32 +65,19 @@ def given_at_least(priors: Mixture, rows: Ints, counts: Ints, exposure: Floats) 
     if isinstance(priors.dispersions, np.ndarray) and not priors.dispersions.any():
         strata = 1
     kernel = functools.partial(_update, strata=strata)
-    parts = priors.map_rows(kernel, rows, counts, exposure, cells=ITERATIVE_CELLS)
-    return Mixture(*(part[:, : components * strata] for part in parts))
+    posteriors = priors.map_rows(kernel, rows, counts, exposure, cells=ITERATIVE_CELLS)
+    return take(posteriors, np.s_[:, : components * strata])
 
 
 @jax.jit
-def _log_tail(
-    weights: jax.Array,
-    means: jax.Array,
-    dispersions: jax.Array,
-    counts: jax.Array,
-    exposure: jax.Array,
-) -> jax.Array:
-    log_tails = at_least(counts[:, None], off_zero(means * exposure[:, None]), dispersions)[0]
-    return normalise(jnp.log(off_zero(weights, 1e-250)) + log_tails)[1]
+def _log_tail(prior: Mixture, counts: jax.Array, exposure: jax.Array) -> jax.Array:
+    expected = off_zero(prior.means * exposure[:, None])
+    return reweigh(prior, at_least(counts[:, None], expected, prior.dispersions)[0])[1]
 
 
 @functools.partial(jax.jit, static_argnames="strata")
-def _update(
-    weights: jax.Array,
-    means: jax.Array,
-    dispersions: jax.Array,
-    counts: jax.Array,
-    exposure: jax.Array,
-    strata: int,
-) -> list[Array]:
-    means, dispersions, least = means[..., None], dispersions[..., None], counts[:, None, None]
+def _update(prior: Mixture, counts: jax.Array, exposure: jax.Array, strata: int) -> Mixture:
+    (_, means, dispersions), least = take(prior, np.s_[..., None]).parts, counts[:, None, None]
     expected = jnp.maximum(means * exposure[:, None, None], 1e-100)
     growth = 1 + dispersions * expected
 
@@ -118,10 +106,9 @@ def _update(
     variance = jnp.where(filled, jnp.maximum(second - first**2, 0.0), 0.0)
     # Given the demand, the rate is a gamma whose shape has grown by this factor.
     gain = 1 + dispersions * demand
-    shares, _ = normalise(jnp.log(off_zero(weights, 1e-250)) + log_whole)
     parts = (
-        shares[..., None] * jnp.where(filled, mass, 0.0),
+        reweigh(prior, log_whole)[0][..., None] * jnp.where(filled, mass, 0.0),
         means * gain / growth,
         dispersions / gain + variance * (dispersions / gain) ** 2,
     )
-    return [part.reshape(len(counts), -1) for part in parts]
+    return Mixture(*(part.reshape(len(counts), -1) for part in parts))

@@ -9,7 +9,7 @@ from eb_jax.core.arrays import ArrayLike, Floats, Ints
 from eb_jax.core.checks import (
     Shape,
     as_amounts,
-    as_numbers,
+    as_places,
     require,
     require_positive,
     require_seed,
@@ -114,14 +114,14 @@ class Demand(ItemDistributions):
     @float64
     def pmf(self, k: Annotated[ArrayLike, "*#items"]) -> Annotated[Floats, "*items"]:
         """P[demand = k]."""
-        k = _as_levels("k", k)
+        k = as_places("k", k)
         whole = _whole_part(k)
         return self._per_item(self.law.pmf, "k", whole) * (whole == k)
 
     @float64
     def cdf(self, k: Annotated[ArrayLike, "*#items"]) -> Annotated[Floats, "*items"]:
         """P[demand <= k]."""
-        k = _as_levels("k", k)
+        k = as_places("k", k)
         return self._level(_whole_part(k), "k").cdf * (k >= 0)
 
     @float64
@@ -134,7 +134,7 @@ class Demand(ItemDistributions):
     @float64
     def expected_sales(self, x: Annotated[ArrayLike, "*#items"]) -> Annotated[Floats, "*items"]:
         """E[min(demand, x)]: the units that a stock of x is expected to sell."""
-        x = _as_levels("x", x)
+        x = as_places("x", x)
         require("x", x, x >= 0, "not be negative")
         level = self._level(_whole_part(x), "x")
         return level.sales + (x.clip(0, _BEYOND_ANY_DEMAND) - level.quantity) * level.sf
@@ -168,12 +168,6 @@ class Demand(ItemDistributions):
         rows, q = (np.broadcast_to(array, shape).ravel() for array in (self.index, q))
         level = invert_many(self.law, len(self.law.mean()), rows, q, upper)
         return Level(*(part.reshape(shape) for part in level))
-
-
-def _as_levels(name: str, value: ArrayLike) -> Array:
-    array = as_numbers(name, value)
-    require(name, array, array == array, "not be NaN")
-    return array
 
 
 def _whole_part(levels: Array) -> Array:

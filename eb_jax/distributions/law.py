@@ -3,13 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-import numpy as np
-
 from eb_jax.core.precision import Array
 from eb_jax.core.records import Record
-
-_NEGLIGIBLE_TAIL = 1e-13
-_LEVELS_A_PASS = 2**18
 
 
 class Level(NamedTuple):
@@ -29,17 +24,8 @@ class Law(Record, ABC):
         """The mean of every row."""
 
     def variance(self) -> Array:
-        """The variance of every row. This sums over levels, for laws with no closed form."""
-        mean = self.mean()
-        rows, tail = np.arange(len(mean)), np.full(len(mean), _NEGLIGIBLE_TAIL)
-        low, high = (self.invert(rows, tail, upper).quantity for upper in (False, True))
-        ends, total = np.cumsum(high - low + 1).astype(np.int64), np.zeros(len(mean))
-        for start in range(0, ends[-1], _LEVELS_A_PASS):
-            cells = np.arange(start, min(start + _LEVELS_A_PASS, ends[-1]))
-            row = np.searchsorted(ends, cells, side="right")
-            k = (high[row] + 1 + cells - ends[row]).astype(np.int64)
-            total += np.bincount(row, self.pmf(row, k) * (k - mean[row]) ** 2, len(mean))
-        return total
+        """The variance of every row."""
+        raise NotImplementedError
 
     def table(self, rows: Array, levels: int) -> tuple[Array, Array]:
         """`sf` and `sales` at the first levels, (rows, levels), in traced code."""

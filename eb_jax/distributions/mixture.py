@@ -10,11 +10,10 @@ import numpy as np
 
 from eb_jax.core.batching import bucket, map_chunks, pad, snug, take, widen
 from eb_jax.core.derivatives import off_zero
-from eb_jax.core.likelihood import log_none, log_peak, log_ratio
+from eb_jax.core.likelihood import log_none, log_peak, log_ratio, recursion
 from eb_jax.core.precision import Array, is_traced, namespace
-from eb_jax.distributions import levels
 from eb_jax.distributions.law import Law, Level
-from eb_jax.distributions.levels import Goal
+from eb_jax.distributions.levels import Goal, find, pmf, search, walk
 
 # Rows x components a call for kernels that iterate long, where padding is dear.
 ITERATIVE_CELLS = 2**10
@@ -27,10 +26,10 @@ class Components(Law):
     def map_rows(
         self, kernel: Callable[..., Any], rows: Array, *arguments: Array, cells: int = 2**13
     ) -> Any:
-        """`kernel(weights, means, dispersions, *arguments)` on the given rows, in fixed shapes."""
+        """`kernel(mixture, *arguments)` on the given rows, in fixed shapes."""
 
     def pmf(self, rows: Array, k: Array) -> Array:
-        return self.map_rows(levels.pmf, rows, k)
+        return self.map_rows(pmf, rows, k)
 
     def at(self, rows: Array, k: Array) -> Level:
         return self._find(rows, k, Goal.QUANTITY)
@@ -41,18 +40,18 @@ class Components(Law):
     def _find(self, rows: Array, target: Array, goal: Goal) -> Level:
         goals = np.full(len(rows), goal, float)
         if is_traced(self, rows, target):
-            return self.map_rows(levels.find, rows, target, goals)
+            return self.map_rows(find, rows, target, goals)
         # A chunk takes as long as its slowest row, so like sizes go together; bytes sort fast.
         size = target if goal == Goal.QUANTITY else self.mean()[rows]
         order = np.argsort((4 * np.log2(1 + size)).astype(np.uint8), stable=True)
-        level, found = self.map_rows(levels.walk, rows[order], target[order], goals)
+        level, found = self.map_rows(walk, rows[order], target[order], goals)
         result = np.empty((len(level), len(rows)))
         for whole, part in zip(result, level, strict=True):
             whole[order] = part
         if not found.all():
             far = order[~found]
             asked = rows[far], target[far], goals[far]
-            result[:, far] = self.map_rows(levels.search, *asked, cells=ITERATIVE_CELLS)
+            result[:, far] = self.map_rows(search, *asked, cells=ITERATIVE_CELLS)
         return Level(*result)
 
 
@@ -66,6 +65,10 @@ class Mixture(Components):
     weights: Array
     means: Array
     dispersions: Array
+
+    @property
+    def parts(self) -> tuple[Array, Array, Array]:
+        return self.weights, self.means, self.dispersions
 
     def mean(self) -> Array:
         return namespace(self).einsum("rc,rc->r", self.weights, self.means)
@@ -81,15 +84,13 @@ class Mixture(Components):
 
     def table(self, rows: Array, levels: int) -> tuple[Array, Array]:
         """Chances are built up from that of no demand, which underflows at a mean of about 700."""
-        weights, means, dispersions = (jnp.asarray(part)[rows].T for part in jax.tree.leaves(self))
-        base = means / (1 + dispersions * means)
+        weights, means, dispersions = (jnp.asarray(part)[rows].T for part in self.parts)
+        following = recursion(means, dispersions)
 
-        # Panjer (1981), "Recursive evaluation of a family of compound distributions".
         def step(state: tuple[Array, ...], level: Array) -> tuple[Any, tuple[Array, Array]]:
             masses, cdf, sales = state
             cdf = jnp.minimum(cdf + jnp.ones(len(masses)) @ masses, 1.0)
-            masses *= base * (1 + dispersions * level) * (1 / (level + 1))
-            return (masses, cdf, sales + (1 - cdf)), (1 - cdf, sales)
+            return (following(masses, level), cdf, sales + (1 - cdf)), (1 - cdf, sales)
 
         zero = jnp.zeros(means.shape[1])
         start = weights * jnp.exp(log_none(means, dispersions)), zero, zero
@@ -108,67 +109,59 @@ class Mixture(Components):
 
     def given(self, rows: Array, counts: Array, exposure: Array) -> tuple["Mixture", Array]:
         """Bayes' rule on the priors in `rows`: posteriors, and each count's log-probability."""
-        points = not is_traced(self.dispersions) and not self.dispersions.any()
-        kernel = _update_points if points else update
-        *parts, log_marginal = self.map_rows(kernel, rows, counts, exposure)
-        if points:  # they do not move, so one prior's need not be copied for every row
-            xp, shape = namespace(self, rows), (len(rows), self.means.shape[1])
-            means = self.means if len(self.means) == 1 else xp.asarray(self.means)[rows]
-            parts += [xp.broadcast_to(means, shape), np.broadcast_to(0.0, shape)]
-        return Mixture(*(part[:, : self.means.shape[1]] for part in parts)), log_marginal
+        used = np.s_[:, : self.means.shape[1]]
+        if is_traced(self.dispersions) or self.dispersions.any():
+            posteriors, log_marginal = self.map_rows(_update, rows, counts, exposure)
+            return take(posteriors, used), log_marginal
+        weights, log_marginal = self.map_rows(_update_points, rows, counts, exposure)
+        # Points do not move, so one prior's need not be copied for every row.
+        xp, shape = namespace(self, rows), weights[used].shape
+        means = self.means if len(self.means) == 1 else xp.asarray(self.means)[rows]
+        points = xp.broadcast_to(means, shape), np.broadcast_to(0.0, shape)
+        return Mixture(weights[used], *points), log_marginal
 
     def log_marginal(self, rows: Array, counts: Array, exposure: Array) -> Array:
         """The second half of `given`, without keeping the posteriors."""
-        return self.map_rows(lambda *chunk: update(*chunk)[-1], rows, counts, exposure)
+        return self.map_rows(lambda *chunk: _update(*chunk)[1], rows, counts, exposure)
 
     def map_rows(
         self, kernel: Callable[..., Any], rows: Array, *arguments: Array, cells: int = 2**13
     ) -> Any:
         if is_traced(self, rows, *arguments):
-            parts = (
-                jnp.asarray(part)[rows] for part in (self.weights, self.means, self.dispersions)
-            )
-            return kernel(*parts, *(jnp.asarray(argument, float) for argument in arguments))
+            chosen = take(jax.tree.map(jnp.asarray, self), rows)
+            return kernel(chosen, *(jnp.asarray(argument, float) for argument in arguments))
         components = bucket(self.means.shape[1], 16)
         width = widen(max(4, cells // components))
         if len(rows) > max(2**16, 64 * width):  # enough to repay compiling for a closer fit
             width, components = 4 * width, max(snug(self.means.shape[1]), 16)
 
         def select(rows: Array, *arguments: Array) -> list[Array]:
-            parts = [pad(part, components) for part in jax.tree.leaves(take(self, rows))]
-            return parts + [argument.astype(float) for argument in arguments]
+            chosen = Mixture(*(pad(part[rows], components) for part in self.parts))
+            return [chosen, *(argument.astype(float) for argument in arguments)]
 
         return map_chunks(kernel, rows, *arguments, width=width, select=select)
 
 
 @jax.jit
-def update(
-    weights: jax.Array,
-    means: jax.Array,
-    dispersions: jax.Array,
-    counts: jax.Array,
-    exposure: jax.Array,
-) -> tuple[jax.Array, jax.Array, jax.Array, jax.Array]:
-    """Posterior weights, means and dispersions (rows, components), and log marginals (rows,)."""
-    x, t = counts[:, None], exposure[:, None]
-    log_chance = log_peak(x, dispersions) + log_ratio(x, off_zero(means * t), dispersions)
-    weights, log_marginal = normalise(jnp.log(off_zero(weights, 1e-250)) + log_chance)
+def _update(prior: Mixture, counts: jax.Array, exposure: jax.Array) -> tuple[Mixture, jax.Array]:
+    (_, means, dispersions), x, t = prior.parts, counts[:, None], exposure[:, None]
+    log_chances = log_peak(x, dispersions) + log_ratio(x, off_zero(means * t), dispersions)
+    weights, log_marginal = reweigh(prior, log_chances)
     growth = 1 + dispersions * x
-    return (
-        weights,
-        means * growth / (1 + dispersions * means * t),
-        dispersions / growth,
-        log_marginal,
-    )
+    means = means * growth / (1 + dispersions * means * t)
+    return Mixture(weights, means, dispersions / growth), log_marginal
 
 
 @jax.jit
-def _update_points(
-    weights: jax.Array, means: jax.Array, _: jax.Array, counts: jax.Array, exposure: jax.Array
-) -> tuple[jax.Array, jax.Array]:
-    log_chance = log_ratio(counts[:, None], off_zero(means * exposure[:, None]))
-    weights, log_marginal = normalise(jnp.log(off_zero(weights, 1e-250)) + log_chance)
+def _update_points(prior: Mixture, counts: jax.Array, exposure: jax.Array) -> tuple[Array, Array]:
+    log_chances = log_ratio(counts[:, None], off_zero(prior.means * exposure[:, None]))
+    weights, log_marginal = reweigh(prior, log_chances)
     return weights, log_marginal + log_peak(counts)
+
+
+def reweigh(prior: Mixture, log_chances: jax.Array) -> tuple[Array, Array]:
+    """The weights given each component's chance of what was seen, and the log of its chance."""
+    return normalise(jnp.log(off_zero(prior.weights, 1e-250)) + log_chances)
 
 
 def normalise(log_joint: Array) -> tuple[Array, Array]:

@@ -5,7 +5,6 @@ longer than Bayes' rule once its gamma functions, which depend only on the count
 """
 
 import functools
-from collections.abc import Callable
 from typing import Any, Self
 
 import jax
@@ -47,21 +46,16 @@ class Posteriors(Components):
         constants = np.asarray(_constants(prior, pad(1.0 * values, bucket(values.size, 64, 4))))
         cases = np.broadcast_arrays(index.astype(np.int32), 1.0 * counts, exposure, horizon)
         law = cls(prior, constants, tuple(cases), None, None)
-        means, logs = law._map(None, np.arange(counts.size))
+        means, logs = law.map_rows(None, np.arange(counts.size))
         return law.replace(means=means, log_marginals=logs)
 
     def mean(self) -> Array:
         return self.means
 
     def variance(self) -> Array:
-        return self.map_rows(_variance, np.arange(len(self.means)))
+        return self.map_rows(Mixture.variance, np.arange(len(self.means)))
 
-    def map_rows(
-        self, kernel: Callable[..., Any], rows: Array, *arguments: Array, cells: int = 2**13
-    ) -> Any:
-        return self._map(kernel, rows, *(1.0 * argument for argument in arguments), cells=cells)
-
-    def _map(self, kernel: Any, rows: Array, *arguments: Array, cells: int = 2**13) -> Any:
+    def map_rows(self, kernel: Any, rows: Array, *arguments: Array, cells: int = 2**13) -> Any:
         xp = namespace(self, rows, *arguments)
         with jax.core.eval_context():
             tables = self.prior, self.constants
@@ -69,7 +63,7 @@ class Posteriors(Components):
         cases = [xp.asarray(column)[rows] for column in self.cases]
         width = widen(max(16, 8 * cells // bucket(len(self.constants), 16)))
         ask = functools.partial(_ask, kernel, *tables)
-        return map_chunks(ask, cases, *arguments, width=width)
+        return map_chunks(ask, cases, *(1.0 * argument for argument in arguments), width=width)
 
 
 @jax.jit
@@ -92,15 +86,9 @@ def _ask(kernel: Any, prior: Mixture, constants: jax.Array, cases: Any, *argumen
     top, ones = logs.max(axis=0), jnp.ones(len(means))
     total = ones @ (joint := jnp.exp(logs - top))
     growth = 1 + dispersions * counts
-    weights, means = (
-        joint * (1 / total),
-        horizon * means * growth / (1 + dispersions * means * exposure),
-    )
+    weights = joint * (1 / total)
+    means = horizon * means * growth / (1 + dispersions * means * exposure)
     if kernel is None:
         log_exposure = jnp.log(jnp.where(counts > 0, exposure, 1.0))
         return ones @ (weights * means), top + jnp.log(total) + counts * log_exposure
-    return kernel(weights.T, means.T, (dispersions / growth).T, *arguments)
-
-
-def _variance(*parts: jax.Array) -> jax.Array:
-    return Mixture(*parts).variance()
+    return kernel(Mixture(weights.T, means.T, (dispersions / growth).T), *arguments)

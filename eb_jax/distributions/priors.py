@@ -8,12 +8,12 @@ import jax
 import numpy as np
 
 from eb_jax.core.arrays import ArrayLike, Floats
-from eb_jax.core.checks import as_amounts, require
+from eb_jax.core.checks import as_amounts, as_places, require
 from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array, float64, is_traced, namespace
 from eb_jax.core.records import Record
 from eb_jax.distributions.mixture import Mixture
-from eb_jax.distributions.rates import as_rates, density, share_below
+from eb_jax.distributions.rates import density, share_below
 
 
 class Prior(Record, ABC):
@@ -47,7 +47,7 @@ class Prior(Record, ABC):
         return self._at(density, rates)
 
     def _at(self, kernel: Callable[..., Array], given: ArrayLike) -> Array:
-        rates, parts = as_rates("rates", given), self.components()
+        rates, parts = as_places("rates", given), self.components()
         shape = parts.weights.shape[:-1] + rates.shape
         if not rates.size:
             return np.zeros(shape)
@@ -128,3 +128,9 @@ class GammaMixture(Prior):
         xp = namespace(self)
         shapes, rates = (xp.where(x > 0, x, 1.0) for x in (self.shapes, self.rates))
         return Mixture(self.weights, shapes / rates, 1 / shapes)
+
+
+def as_gammas(rates: Mixture) -> GammaMixture:
+    """The inverse of `components`, where no mean or dispersion is 0."""
+    shapes = 1 / rates.dispersions
+    return GammaMixture.unchecked(shapes=shapes, rates=shapes / rates.means, weights=rates.weights)

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from eb_jax.core.arrays import ArrayLike, Floats, Ints
-from eb_jax.core.checks import as_amounts, as_numbers, require
+from eb_jax.core.checks import as_amounts, as_places, require
 from eb_jax.core.derivatives import not_differentiable
 from eb_jax.core.likelihood import log_pmf
 from eb_jax.core.precision import Array, float64
@@ -47,7 +47,7 @@ class Rates(ItemDistributions):
     def cdf(self, rate: Annotated[ArrayLike, "*#items"]) -> Annotated[Floats, "*items"]:
         """P[the item's rate <= rate]; one value per item."""
         below = functools.partial(self.law.map_rows, share_below)
-        return self._per_item(below, "rate", as_rates("rate", rate))
+        return self._per_item(below, "rate", as_places("rate", rate))
 
     @float64
     def interval(
@@ -61,13 +61,6 @@ class Rates(ItemDistributions):
         return self.law.rate_variance()
 
 
-def as_rates(name: str, value: ArrayLike) -> Array:
-    """Places at which to evaluate a distribution of rates: any numbers but NaN."""
-    rates = as_numbers(name, value).astype(float)
-    require(name, rates, rates == rates, "not be NaN")
-    return rates
-
-
 def _as_chance(name: str, value: ArrayLike) -> Array:
     chance = as_amounts(name, value)
     require(name, chance, (chance > 0) & (chance < 1), "be between 0 and 1")
@@ -75,10 +68,9 @@ def _as_chance(name: str, value: ArrayLike) -> Array:
 
 
 @jax.jit
-def share_below(
-    weights: jax.Array, means: jax.Array, dispersions: jax.Array, rate: jax.Array
-) -> jax.Array:
+def share_below(mixture: Mixture, rate: jax.Array) -> jax.Array:
     """The distribution function of each row's mixture of rates."""
+    weights, means, dispersions = mixture.parts
     point, rate = (dispersions == 0) | (means == 0), rate[:, None]
     shapes = 1 / jnp.where(point, 1.0, dispersions)
     scaled = jnp.clip(rate, 0.0, 1e200) * shapes / jnp.where(point, 1.0, means)
@@ -87,10 +79,9 @@ def share_below(
 
 
 @jax.jit
-def density(
-    weights: jax.Array, means: jax.Array, dispersions: jax.Array, rate: jax.Array
-) -> jax.Array:
+def density(mixture: Mixture, rate: jax.Array) -> jax.Array:
     """The density of each row's mixture of gammas, through the Poisson form that keeps digits."""
+    weights, means, dispersions = mixture.parts
     used, rate = means > 0, rate[:, None]
     shapes, means = 1 / jnp.where(used, dispersions, 1.0), jnp.where(used, means, 1.0)
     inside = (rate > 0) & (rate < jnp.inf)
@@ -102,17 +93,14 @@ def density(
 
 
 @jax.jit
-def _quantile(
-    weights: jax.Array, means: jax.Array, dispersions: jax.Array, q: jax.Array
-) -> jax.Array:
+def _quantile(mixture: Mixture, q: jax.Array) -> jax.Array:
     """Bisect the bit patterns of floats, which are in order, and so land exactly on an atom."""
-    dispersions = jnp.where(weights == 0, 0.0, dispersions)
+    mixture = mixture.replace(dispersions=jnp.where(mixture.weights == 0, 0.0, mixture.dispersions))
 
     def halve(_: int, bracket: tuple[Array, Array]) -> tuple[jax.Array, jax.Array]:
         low, high = bracket
         middle = low + (high - low + 1) // 2
-        below = share_below(weights, means, dispersions, _as_rate(middle))
-        enough = below >= q * weights.sum(axis=1)
+        enough = share_below(mixture, _as_rate(middle)) >= q * mixture.weights.sum(axis=1)
         return jnp.where(enough, low, middle), jnp.where(enough, middle, high)
 
     bracket = jnp.full(q.shape, _SMALLEST_NORMAL_BITS - 2), jnp.full(q.shape, _INFINITY_BITS)
@@ -120,6 +108,4 @@ def _quantile(
 
 
 def _as_rate(bits: jax.Array) -> jax.Array:
-    return jax.lax.bitcast_convert_type(
-        jnp.where(bits < _SMALLEST_NORMAL_BITS, 0, bits), jnp.float64
-    )
+    return jnp.where(bits < _SMALLEST_NORMAL_BITS, 0, bits).view(jnp.float64)

@@ -7,8 +7,6 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import eb_jax as eb
-from eb_jax.core.precision import float64
-from eb_jax.distributions.law import Law
 from eb_jax.studies.empirical import empirical_demand
 
 TWO_GAMMAS = eb.GammaMixture([0.6, 9.0], [1.0, 1.5], [0.7, 0.3])
@@ -51,9 +49,12 @@ def test_atoms_have_steps_and_no_density():
 
 def test_closed_forms_of_the_variance_agree_with_the_sum_over_levels():
     mixed = known(TWO_GAMMAS).predict([0, 3, 12], horizon=[1, 50, 0])
-    for demand in (mixed, empirical_demand(np.array([[0, 1, 8.0], [3, np.nan, 4]]), 1)):
-        summed = float64(Law.variance)(demand.law)
-        np.testing.assert_allclose(demand.var(), summed[demand.index], atol=1e-6)
+    past = empirical_demand(np.array([[0, 1, 8.0], [3, np.nan, 4]]), 1)
+    spline = eb.fit([0, 1, 2, 3, 6], weights=[50, 25, 13, 9, 3], method="spline_full")
+    k = np.arange(2000)[:, None]
+    for demand in (mixed, past, spline.predict([0, 1, 3, 12])):
+        summed = (demand.pmf(k) * (k - demand.mean()) ** 2).sum(axis=0)
+        np.testing.assert_allclose(demand.var(), summed, atol=1e-6)
 
 
 def test_samples_follow_the_distribution_and_their_seed():

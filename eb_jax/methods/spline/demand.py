@@ -9,6 +9,7 @@ import numpy as np
 
 from eb_jax.core.audience import arg
 from eb_jax.core.errors import warn
+from eb_jax.core.loops import choose
 from eb_jax.core.precision import Array, namespace
 from eb_jax.distributions.demand import Demand
 from eb_jax.distributions.law import Law, Level
@@ -100,11 +101,14 @@ class SeriesLaw(Law):
         xp = namespace(self)
         return xp.where(self.tabulated, self.sales[self.entry, -1], self.closed.mean())
 
+    def variance(self) -> Array:
+        xp, deviations = namespace(self), np.arange(self.cdf.shape[1]) - self.sales[:, -1:]
+        listed = (xp.diff(self.cdf, prepend=0.0) * deviations**2).sum(axis=1)
+        return xp.where(self.tabulated, listed[self.entry], self.closed.variance())
+
     def pmf(self, rows: Array, k: Array) -> Array:
-        xp = namespace(self, rows, k)
-        below = xp.where(k > 0, self._look_up(rows, k - 1).cdf, 0.0)
-        listed = self._look_up(rows, k).cdf - below
-        return xp.where(xp.asarray(self.tabulated)[rows], listed, self.closed.pmf(rows, k))
+        listed = self._look_up(rows, k).cdf - (k > 0) * self._look_up(rows, k - 1).cdf
+        return self._choose(rows, listed, self.closed.pmf(rows, k))
 
     def at(self, rows: Array, k: Array) -> Level:
         return self._choose(rows, self._look_up(rows, k), self.closed.at(rows, k))
@@ -120,8 +124,7 @@ class SeriesLaw(Law):
 
     def table(self, rows: Array, levels: int) -> tuple[Array, Array]:
         listed = self._look_up(rows[:, None], np.arange(levels))
-        (sf, sales), chosen = self.closed.table(rows, levels), self.tabulated[rows, None]
-        return jnp.where(chosen, listed.sf, sf), jnp.where(chosen, listed.sales, sales)
+        return self._choose(rows, (listed.sf, listed.sales), self.closed.table(rows, levels))
 
     def warn_of_faults(self, items: Array, first: str = "") -> None:
         valid, diverges, tabulated = map(np.asarray, (self.valid, self.diverges, self.tabulated))
@@ -143,10 +146,8 @@ class SeriesLaw(Law):
         cdf = xp.asarray(self.cdf)[cell]
         return Level(k.astype(float), cdf, 1 - cdf, xp.asarray(self.sales)[cell])
 
-    def _choose(self, rows: Array, listed: Level, closed: Level) -> Level:
-        xp = namespace(listed, closed)
-        tabulated = xp.asarray(self.tabulated)[rows]
-        return Level(*(xp.where(tabulated, a, b) for a, b in zip(listed, closed, strict=True)))
+    def _choose(self, rows: Array, listed: Array, closed: Array) -> Array:
+        return choose(namespace(self, rows).asarray(self.tabulated)[rows], listed, closed)
 
 
 class SeriesDemand(Demand):

@@ -16,7 +16,7 @@ from eb_jax.distributions.law import Law, Level
 from eb_jax.distributions.levels import Goal, search
 from eb_jax.distributions.mixture import Mixture
 from eb_jax.methods.protocol import staged
-from eb_jax.studies.sweeps.catalogues import Items, of_runs
+from eb_jax.studies.sweeps.catalogues import Items
 from eb_jax.studies.sweeps.scoring import SweepPrices
 from eb_jax.studies.sweeps.truth import Truth, given, slimmed
 
@@ -24,7 +24,8 @@ from eb_jax.studies.sweeps.truth import Truth, given, slimmed
 class Unlisted(NamedTuple):
     """The items of a batch of catalogues, one catalogue after another."""
 
-    items: Items
+    counts: Array
+    cost: Array
     ends: Array  # how many of the items up to each are not listed
 
 
@@ -38,13 +39,13 @@ class _Picked(NamedTuple):
 
 @staged
 def find_unlisted(
-    items: Items, places: Array, size: int, listed: jax.Array, *, blocks: int, drawn: int
+    items: Items, places: Array, size: int, listed: jax.Array, *, blocks: int
 ) -> Unlisted:
     """The arguments are those of `scoring.score`."""
-    items = Items(*(of_runs(column, places, blocks, drawn) for column in items))
-    real = (places[:, None] >= 0) & (jnp.arange(items.cost.shape[1]) < size)
-    listed = jnp.take_along_axis(listed, items.counts, axis=1, mode="clip")
-    return Unlisted(items, jnp.cumsum(real & ~listed, dtype=jnp.int32))
+    counts, cost = items.of_runs(places, blocks)
+    real = (places[:, None] >= 0) & (jnp.arange(cost.shape[1]) < size)
+    listed = jnp.take_along_axis(listed, counts, axis=1, mode="clip")
+    return Unlisted(counts, cost, jnp.cumsum(real & ~listed, dtype=jnp.int32))
 
 
 def add_unlisted(
@@ -64,19 +65,19 @@ def add_unlisted(
             believed = _best(slimmed(staged(take)(demand, picked.row), truth.terms), picked)
         else:
             believed = _invert(demand, picked)
-        outcome = search(*jax.tree.leaves(true), believed.quantity, np.int32(Goal.QUANTITY))
+        outcome = search(true, believed.quantity, np.int32(Goal.QUANTITY))
     return _add(totals, picked, believed, outcome, best, truth.terms)
 
 
 def _best(demand: Mixture, picked: _Picked) -> Level:
-    return search(*jax.tree.leaves(demand), picked.break_even, np.int32(Goal.SF))
+    return search(demand, picked.break_even, np.int32(Goal.SF))
 
 
 @staged
 def _pick(unlisted: Unlisted, chosen: Array, data: Histogram, terms: SweepPrices) -> _Picked:
-    (places, size), rows = unlisted.items.cost.shape, data.counts.shape[1]
+    (places, size), rows = unlisted.cost.shape, data.counts.shape[1]
     at = jnp.searchsorted(unlisted.ends, jnp.minimum(chosen + 1, unlisted.ends[-1]))
-    count, cost = (column.ravel()[at] for column in unlisted.items)
+    count, cost = unlisted.counts.ravel()[at], unlisted.cost.ravel()[at]
     row = at // size * rows + jnp.argmax(data.counts[at // size] == count[:, None], axis=1)
     catalogue = jnp.where(chosen < unlisted.ends[-1], at // size, places)
     return _Picked(catalogue, row, count, cost, jnp.minimum(cost / terms.revenue, 1.0))

@@ -10,6 +10,7 @@ import numpy as np
 
 from eb_jax.core.histogram import Resident
 from eb_jax.core.precision import Array
+from eb_jax.core.records import Record, static
 from eb_jax.methods.protocol import staged
 
 BLOCK = 1024  # items drawn from one key, and summed together
@@ -20,11 +21,17 @@ _NO_COUNT = np.int32(2**31 - 1)
 _BITS_OF_ONE = np.uint64(0x3FF << 52)
 
 
-class Items(NamedTuple):
+class Items(Record):
     """A chunk's items, (runs x blocks, BLOCK), run after run."""
 
     counts: Array
     cost: Array
+    blocks: int = static()  # of each run
+
+    def of_runs(self, places: Array, blocks: int) -> tuple[jax.Array, jax.Array]:
+        """Counts and costs, (places, items), from the first `blocks` of some runs."""
+        rows = places[:, None] * self.blocks + np.arange(blocks)
+        return self.counts[rows].reshape(places.size, -1), self.cost[rows].reshape(places.size, -1)
 
 
 class Drawn(NamedTuple):
@@ -112,7 +119,7 @@ def draw(
         chance, share = uniforms(seed, prior, runs[run], block).swapaxes(0, 1)
         chance = jnp.minimum(chance, HIGHEST_QUANTILE)
         counts = bisect(cdf, jnp.zeros(chance.shape, jnp.int32), cdf.size, lambda at: at < chance)
-        new = Items(counts, cost[0] + (cost[1] - cost[0]) * share)
+        new = Items(counts, cost[0] + (cost[1] - cost[0]) * share, blocks)
         items = jax.tree.map(
             lambda whole, part: jax.lax.dynamic_update_slice_in_dim(whole, part, step * tile, 0),
             state[0],
@@ -122,29 +129,22 @@ def draw(
         return items, state[1].at[cell].add(1, mode="drop", wrap_negative_indices=False)
 
     shape = runs.size * blocks + -runs.size * blocks % tile, BLOCK
-    empty = (
-        Items(jnp.zeros(shape, jnp.int32), jnp.zeros(shape)),
-        jnp.zeros(runs.size * cells, jnp.int32),
-    )
+    items = Items(jnp.zeros(shape, jnp.int32), jnp.zeros(shape), blocks)
+    tallies = jnp.zeros(runs.size * cells, jnp.int32)
     steps = -(-jnp.sum(runs >= 0) * blocks // tile)
-    items, tallies = jax.lax.fori_loop(0, steps, draw_tile, empty)
+    items, tallies = jax.lax.fori_loop(0, steps, draw_tile, (items, tallies))
     tallies = tallies.reshape(runs.size, -1, kept).cumsum(axis=1)[:, sizes.argsort().argsort()]
     seen = tallies[..., :-1] > 0
     largest = (seen * jnp.arange(kept - 1)).max(axis=2)
     return Drawn(items, tallies, seen.sum(axis=2), largest, tallies[..., -1])
 
 
-def of_runs(column: jax.Array, places: Array, blocks: int, drawn: int) -> jax.Array:
-    """(places, items) from the first `blocks` of the `drawn` that each run has."""
-    return column[places[:, None] * drawn + np.arange(blocks)].reshape(places.size, -1)
-
-
 @staged
 def large_counts(
-    items: Items, places: Array, size: int, *, blocks: int, drawn: int, room: int
+    items: Items, places: Array, size: int, *, blocks: int, room: int
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
     """Each run's counts beyond the tallies, sorted; how many are distinct; and the largest."""
-    counts = of_runs(items.counts, places, blocks, drawn)
+    counts, _ = items.of_runs(places, blocks)
     large = (counts >= TALLIED - 1) & (jnp.arange(counts.shape[1]) < size)
     at = np.arange(places.size)[:, None], jnp.where(large, large.cumsum(1, jnp.int32) - 1, room)
     listed = jnp.full((places.size, room), _NO_COUNT).at[at].set(counts, mode="drop").sort()

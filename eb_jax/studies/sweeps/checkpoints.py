@@ -12,6 +12,7 @@ from eb_jax.core.errors import InputError, warn
 from eb_jax.core.files import atomic_write
 from eb_jax.studies.sweeps.design import SweepDesign
 from eb_jax.studies.sweeps.identity import FORMAT, compare, describe, fingerprint, suspect_methods
+from eb_jax.studies.sweeps.spot_check import changed_methods
 from eb_jax.studies.sweeps.table import SCORES, Results
 
 
@@ -54,27 +55,25 @@ class Checkpoint:
         except (ValueError, TypeError, LookupError):
             raise self._refusal("has a damaged sweep.json") from None
         if newer:
-            raise self._refusal(
-                f"has format {stored['format']}, and this eb_jax reads up to {FORMAT}",
-                "upgrade eb_jax",
-            )
+            problem = f"has format {stored['format']}, and this eb_jax reads up to {FORMAT}"
+            raise self._refusal(problem, "upgrade eb_jax")
         if changed:
             raise self._refusal(f"belongs to a sweep with other settings ({', '.join(changed)})")
         return outdated, suspect_methods(self.design, stored)
 
-    def warn_if_outdated(self) -> None:
+    def check_methods(self, results: Results, capacity: int) -> None:
         """Results of a method that has since changed may be returned, but never added to."""
-        if self.outdated:
-            problem = f"checkpoint {self.folder} {_made_when(self.outdated)}; this is its table"
-            warn(problem)
-
-    def refuse_if_changed(self, methods: list[str]) -> None:
-        """Stop runs from being added, if there are any methods that have changed."""
-        if methods:
-            raise self._refusal(
-                f"{_made_when(methods)}, so runs cannot be added to it",
-                "finish it with the code that began it, or name a new folder to start afresh",
-            )
+        design, changed = self.design, self.outdated
+        finished = len(results) == len(design.priors) * design.runs
+        if not finished and not changed:
+            changed = changed_methods(design, results, capacity, self.suspects)
+        if not changed:
+            return
+        problem = f"was made when {', '.join(changed)} computed differently"
+        if not finished:
+            cure = "finish it with the code that began it, or name a new folder to start afresh"
+            raise self._refusal(f"{problem}, so runs cannot be added to it", cure)
+        warn(f"checkpoint {self.folder} {problem}; this is its table")
 
     def load(self) -> Results:
         """Those of the runs asked for that have been saved."""
@@ -116,7 +115,3 @@ class Checkpoint:
 
     def _refusal(self, problem: str, cure: str = "name a new folder to start afresh") -> InputError:
         return InputError(f"checkpoint {self.folder} {problem}; {cure}", argument="checkpoint")
-
-
-def _made_when(methods: list[str]) -> str:
-    return f"was made when {', '.join(methods)} computed differently"

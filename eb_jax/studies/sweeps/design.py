@@ -6,7 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eb_jax.core.arrays import ArrayLike
-from eb_jax.core.checks import as_amounts, as_counts, require_positive, require_seed
+from eb_jax.core.checks import (
+    as_amounts,
+    as_counts,
+    require_positive,
+    require_seed,
+    require_setting,
+)
 from eb_jax.core.errors import InputError
 from eb_jax.distributions.priors import Prior
 from eb_jax.methods.protocol import Method
@@ -51,11 +57,8 @@ def checked_design(
     sizes = _listed("sizes", as_counts("sizes", sizes, _MAX_SIZE))
     require_positive("sizes", min(sizes))
     bounds = as_amounts("cost", cost)
-    if bounds.shape not in ((), (2,)) or not 0 < bounds.flat[0] <= bounds.flat[-1]:
-        raise InputError(
-            f"cost must be a positive number or a range (low, high), but found {cost!r:.60}",
-            argument="cost",
-        )
+    ordered = bounds.shape in ((), (2,)) and 0 < bounds.flat[0] <= bounds.flat[-1]
+    require_setting("cost", cost, ordered, "be a positive number or a range (low, high)")
     return SweepDesign(
         priors={
             label: as_prior(prior, exposure + horizon)

@@ -26,7 +26,7 @@ def describe(design: SweepDesign) -> dict[str, Any]:
     return {
         "format": FORMAT,
         **{name: _as_json(value) for name, value in design._asdict().items() if name != "runs"},
-        "revisions": {label: _revision(method) for label, method in methods},
+        "revisions": {label: getattr(method, "_revision", 1) for label, method in methods},
         "auto": [label for label, method in methods if method is resolve("auto")],
     }
 
@@ -43,15 +43,15 @@ def compare(design: SweepDesign, stored: dict[str, Any]) -> tuple[list[str], lis
     if stored["format"] == 1:
         auto = [label for label, method in methods.items() if method == _AUTO_IN_FORMAT_1]
         stored = stored | {"revisions": dict.fromkeys(methods, 1), "auto": auto}
-    settings = {name: value for name, value in design._asdict().items() if name != "runs"}
-    same = {name: _as_json(value) == stored[name] for name, value in settings.items()}
+    now = describe(design)
+    same = {name: now[name] == stored[name] for name in design._fields if name != "runs"}
     outdated = []
     if list(methods) == list(design.methods):
         same["methods"] = True
         for label, method in design.methods.items():
             if _matches(method, methods[label]):
-                outdated += [label] * (stored["revisions"][label] != _revision(method))
-            elif label in stored["auto"] and method is resolve("auto"):
+                outdated += [label] * (stored["revisions"][label] != now["revisions"][label])
+            elif label in stored["auto"] and label in now["auto"]:
                 outdated.append(label)  # the same request, which has come to mean another method
             else:
                 same["methods"] = False
@@ -65,10 +65,6 @@ def suspect_methods(design: SweepDesign, stored: dict[str, Any]) -> list[str]:
     """
     smooth = [label for label, method in design.methods.items() if isinstance(method, Smooth)]
     return smooth if stored["format"] == 1 else []
-
-
-def _revision(method: Method | None) -> int:
-    return 1 if method is None else method._revision
 
 
 def _matches(method: Method | None, stored: Any) -> bool:

@@ -88,7 +88,7 @@ def decide(
     return Decisions(table.sf[..., :levels], cutoff, listed), items.sum(axis=2)
 
 
-@functools.partial(jax.jit, static_argnames=("blocks", "drawn", "tile"))
+@functools.partial(jax.jit, static_argnames=("blocks", "tile"))
 def score(
     items: Items,
     places: Array,
@@ -98,19 +98,18 @@ def score(
     terms: SweepPrices,
     *,
     blocks: int,
-    drawn: int,
     tile: int,
 ) -> Array:
     """(places, fixed costs, TOTALS) over the first `size` items of the runs at `places`.
 
-    Each run has `drawn` blocks, of which `blocks` hold these items. `places` is padded with -1.
+    These items fill the first `blocks` of each run. `places` is padded with -1.
     """
     _, kept, levels = believed.sf.shape
     sf, cutoff = believed.sf.ravel(), believed.cutoff.reshape(-1, terms.fixed_cost.size)
 
     def score_block(catalogue: jax.Array, block: jax.Array) -> jax.Array:
-        counts, cost = (column[places[catalogue] * drawn + block] for column in items)
-        counts = jnp.minimum(counts, kept - 1)
+        at = places[catalogue] * items.blocks + block
+        counts, cost = jnp.minimum(items.counts[at], kept - 1), items.cost[at]
         row = catalogue * kept + counts
         first, break_even = row * levels, cost / terms.revenue
         quantity = bisect(sf, first, levels, lambda chance: chance > break_even) - first

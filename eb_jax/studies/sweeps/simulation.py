@@ -43,7 +43,7 @@ class Chunk:
         self, design: SweepDesign, prior: int, truth: Truth, runs: Ints, capacity: int
     ) -> None:
         self.design, self.prior, self.truth = design, prior, truth
-        self.runs, self.capacity, self.blocks = runs, capacity, blocks_in(max(design.sizes))
+        self.runs, self.capacity, blocks = runs, capacity, blocks_in(max(design.sizes))
         self.items, self.tallies, *summary = draw(
             np.int64(design.seed),
             np.int64(prior),
@@ -51,8 +51,8 @@ class Chunk:
             truth.cdf,
             np.array(design.cost),
             np.array(design.sizes),
-            blocks=self.blocks,
-            tile=shapes.blocks_per_step(capacity * self.blocks),
+            blocks=blocks,
+            tile=shapes.blocks_per_step(capacity * blocks),
         )
         self.distinct, self.largest, self.large = (
             np.asarray(part)[: len(runs)] for part in summary
@@ -77,8 +77,8 @@ class Chunk:
         distinct, large, highest = self.distinct[:, size], None, np.zeros(())
         if most := int(self.large[:, size].max()):
             every, items = np.arange(self.capacity), self.design.sizes[size]
-            room = bucket(most, 128, 4)
-            large, *found = large_counts(self.items, every, items, **self._blocks(size), room=room)
+            blocks, room = blocks_in(items), bucket(most, 128, 4)
+            large, *found = large_counts(self.items, every, items, blocks=blocks, room=room)
             more, highest = (np.asarray(part)[: len(self.runs)] for part in found)
             distinct = distinct + more
         widths = np.array([padded_rows(rows) for rows in distinct.tolist()])
@@ -123,19 +123,16 @@ class Chunk:
             if not beyond.any() or levels == MAX_LEVELS:
                 break
             levels *= 2
-        tile = shapes.blocks_per_step(places.size * blocks_in(items), len(self.design.fixed_cost))
-        blocks, tables = self._blocks(size), (believed, truth.demand, truth.terms)
-        totals = score(self.items, places, items, *tables, **blocks, tile=tile)
+        blocks, tables = blocks_in(items), (believed, truth.demand, truth.terms)
+        tile = shapes.blocks_per_step(places.size * blocks, len(self.design.fixed_cost))
+        totals = score(self.items, places, items, *tables, blocks=blocks, tile=tile)
         spared = shapes.too_many_unlisted(unlisted, data.counts.shape[1])
         if count := int(unlisted[~spared].sum()):
             searched = np.where(spared, -1, places)
-            found = find_unlisted(self.items, searched, items, believed.listed, **blocks)
+            found = find_unlisted(self.items, searched, items, believed.listed, blocks=blocks)
             for first in range(0, count, step := shapes.unlisted_per_call(count)):
                 totals = add_unlisted(totals, found, first + np.arange(step), data, demand, truth)
         return np.where(spared[:, None, None], np.nan, np.asarray(totals))[real]
-
-    def _blocks(self, size: int) -> dict[str, int]:
-        return {"blocks": blocks_in(self.design.sizes[size]), "drawn": self.blocks}
 
     def _finish_by_item(self, size: int) -> None:
         items, missing = self.design.sizes[size], np.isnan(self.totals[:, size]).any(axis=(2, 3))

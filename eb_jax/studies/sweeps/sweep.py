@@ -21,7 +21,6 @@ from eb_jax.studies.sweeps.design import SweepDesign, checked_design
 from eb_jax.studies.sweeps.hosts import pooled_across_hosts
 from eb_jax.studies.sweeps.shapes import runs_per_chunk
 from eb_jax.studies.sweeps.simulation import Chunk
-from eb_jax.studies.sweeps.spot_check import changed_methods
 from eb_jax.studies.sweeps.table import Results, as_table, warn_once
 from eb_jax.studies.sweeps.true_priors import PriorLike
 from eb_jax.studies.sweeps.truth import Truth, tabulate_truth
@@ -92,11 +91,8 @@ def sweep(
         results |= folder.load() if folder else {}
     chunks, capacity = _share_of_remaining(design, results, chunk_size)
     with pooled_across_hosts(design, {}):
-        if folder and len(results) == len(design.priors) * design.runs:
-            folder.warn_if_outdated()
-        elif folder:
-            changed = folder.outdated or changed_methods(design, results, capacity, folder.suspects)
-            folder.refuse_if_changed(changed)
+        if folder:
+            folder.check_methods(results, capacity)
 
     @functools.lru_cache(2 * len(seats()))
     def truth_on(device: Any, prior: int) -> Truth:

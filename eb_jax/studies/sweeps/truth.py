@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from eb_jax.core.batching import bucket, pad, snug
-from eb_jax.core.likelihood import MAX_KERNEL_COUNT, log_pmf
+from eb_jax.core.batching import bucket, pad, snug, take
+from eb_jax.core.likelihood import MAX_KERNEL_COUNT, log_pmf, recursion
 from eb_jax.core.precision import Array
 from eb_jax.distributions.mixture import Mixture
 from eb_jax.distributions.priors import DiscretePrior, Prior
@@ -50,23 +50,20 @@ def tabulate_truth(design: SweepDesign, prior: int) -> Truth:
 
 def given(rates: Prior, counts: Array, terms: SweepPrices) -> Mixture:
     """The true demand of items with these counts."""
-    return _trimmed(*_posteriors(rates, counts, terms))
+    return slimmed(_posteriors(rates, counts, terms), terms)
 
 
 def slimmed(demand: Mixture, terms: SweepPrices) -> Mixture:
     """Each row with only the components that matter to it."""
-    return _trimmed(*_ranked(demand, terms))
-
-
-def _trimmed(demand: Mixture, ranks: Array, most: Array) -> Mixture:
+    ranks, most = _ranked(demand.weights, terms)
     return _first(demand, ranks, size=bucket(int(np.asarray(most)), 32))
 
 
 @staged
-def _ranked(demand: Mixture, terms: SweepPrices) -> tuple[Mixture, Array, Array]:
+def _ranked(weights: Array, terms: SweepPrices) -> tuple[Array, Array]:
     least = _NEGLIGIBLE * jnp.minimum(terms.lowest_cost / terms.revenue, 1.0)
-    ranks = jnp.cumsum(demand.weights > least, axis=1, dtype=jnp.int32)
-    return demand, ranks, ranks.max()
+    ranks = jnp.cumsum(weights > least, axis=1, dtype=jnp.int32)
+    return ranks, ranks.max()
 
 
 @staged
@@ -76,10 +73,10 @@ def _first(demand: Mixture, ranks: Array, *, size: int) -> Mixture:
 
 
 @staged
-def _posteriors(rates: Prior, counts: Array, terms: SweepPrices) -> tuple[Mixture, Array, Array]:
-    prior, each = jax.tree.map(lambda part: part[None], rates.components()), jnp.ones(counts.size)
+def _posteriors(rates: Prior, counts: Array, terms: SweepPrices) -> Mixture:
+    prior, each = take(rates.components(), None), jnp.ones(counts.size)
     posterior, _ = prior.given(np.zeros(counts.size, int), counts, terms.exposure * each)
-    return _ranked(posterior.over(terms.horizon * each), terms)
+    return posterior.over(terms.horizon * each)
 
 
 @staged
@@ -96,12 +93,12 @@ def _extended(rates: Prior, terms: SweepPrices, first: Array, before: Array) -> 
 
     Starting the recurrence afresh in each stretch keeps it clear of underflow.
     """
-    weights, means, dispersions = jax.tree.leaves(rates.components())
+    weights, means, dispersions = rates.components().parts
     means, starts = means * terms.exposure, first + _STRETCH * np.arange(_STRETCHES)[:, None]
-    base = means / (1 + dispersions * means)
+    following = recursion(means, dispersions)
 
     def step(masses: jax.Array, counts: jax.Array) -> tuple[jax.Array, jax.Array]:
-        return masses * base * (1 + dispersions * counts) * (1 / (counts + 1)), masses @ weights
+        return following(masses, counts), masses @ weights
 
     masses = jnp.exp(
         log_pmf(starts, means, None if isinstance(rates, DiscretePrior) else dispersions)
