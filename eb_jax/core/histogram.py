@@ -1,14 +1,15 @@
 """Items matter only through their distinct (count, exposure) pairs."""
 
+import functools
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from eb_jax.core.arrays import Bools, Floats, Ints
+from eb_jax.core.arrays import Ints
 from eb_jax.core.batching import bucket, pad
 from eb_jax.core.checks import MAX_COUNT
 from eb_jax.core.derivatives import off_zero
@@ -65,30 +66,19 @@ def histogram(
     """Summarise one checked instance, leaving out items that carry no information."""
     if is_traced(counts, exposure, weights, sold_out):
         return _traced_histogram(counts, exposure, weights, sold_out)
-    if sold_out is not None:
-        return _censored_histogram(counts, exposure, weights, sold_out)
     if weights is not None:
         weights = np.broadcast_to(weights, counts.shape)
-    if exposure.ndim == 0 and exposure > 0 and counts.max() < 4 * counts.size + 1024:
+    plain = sold_out is None and exposure.ndim == 0 and exposure > 0
+    if plain and counts.max() < 4 * counts.size + 1024:
         totals = np.bincount(counts, weights)
-        (values,) = totals.nonzero()
-        result = Histogram(values, exposure, totals[values])
-    else:
-        (values, times), index = distinct(counts, exposure)
-        totals = np.bincount(index, weights)
-        informative = (totals > 0) & (times > 0)
-        result = Histogram(values[informative], times[informative], totals[informative])
-    if not result.counts.size:
-        raise InputError("there is nothing to fit: every item has zero exposure or zero weight")
-    return result
-
-
-def _censored_histogram(
-    counts: Ints, exposure: Floats, weights: Array | None, sold_out: Bools
-) -> Histogram:
-    (values, times, flags), index = distinct(counts, exposure, sold_out.astype(np.int64))
-    totals = np.bincount(index, None if weights is None else np.broadcast_to(weights, index.shape))
+        if (values := totals.nonzero()[0]).size:
+            return Histogram(values, exposure, totals[values])
+    bounds = np.asarray(0 if sold_out is None else sold_out, np.int64)
+    (values, times, flags), index = distinct(counts, exposure, bounds)
+    totals = np.bincount(index, weights)
     informative = (totals > 0) & (times > 0) & (values >= flags)  # any demand is at least 0
+    if sold_out is None and not informative.any():
+        raise InputError("there is nothing to fit: every item has zero exposure or zero weight")
     if flags[informative].all():
         problem = "every item sold out or was never observed, so demand has no upper limit"
         raise InputError(problem, argument="sold_out")
@@ -142,16 +132,37 @@ def padded_rows(rows: int) -> int:
     return bucket(rows, 32, 4) if rows <= 2048 else bucket(rows, 4096)
 
 
-def coarsen(data: Histogram, rows: int) -> Histogram:
-    """An approximation, in `rows` rows (1,024 or more), of a batch that holds one large instance.
+def unpadded(data: Histogram) -> Histogram:
+    """The rows in use of one instance, or of a batch of one."""
+    return jax.tree.map(lambda column: column[data.weights > 0], data)
 
-    Rows merge when their counts are near and their own rates differ by a small part of the noise
-    in them. Each merged set becomes two rows with its totals and its spread of exposures, so counts
-    may be fractional.
+
+def shortened(data: Histogram, shorten: Callable[[Histogram], Histogram]) -> Histogram:
+    """Apply `shorten` to one instance's rows in use, and to those that sold out by themselves."""
+    data = unpadded(data)
+    if data.sold_out is None:
+        return shorten(data)
+    halves = []
+    for flag in np.unique(data.sold_out):
+        half = shorten(Histogram(*(column[data.sold_out == flag] for column in data[:3])))
+        halves.append([*half, np.full_like(half.counts, flag)])
+    return from_columns(*np.hstack(halves))
+
+
+def coarsen(data: Histogram, rows: int) -> Histogram:
+    """An approximation, in `rows` rows (1,024 or more), of a batch of large instances."""
+    merged = functools.partial(_merged, rows=rows if data.sold_out is None else rows // 2)
+    short = [shortened(from_columns(*each), merged) for each in zip(*data, strict=True)]
+    return from_columns(*np.stack([pad(np.array(each), rows) for each in short], axis=1))
+
+
+def _merged(data: Histogram, rows: int) -> Histogram:
+    """Merge rows whose counts are near and whose own rates differ by a small part of their noise.
+
+    Each merged set becomes two rows with its totals and its spread of exposures, so counts may be
+    fractional.
     """
-    if data.sold_out is not None:
-        return _coarsen_apart(data, rows)
-    counts, exposure, weights = (column[data.weights > 0] for column in data)
+    counts, exposure, weights = data
     fineness = max(20.0, rows / 64 / np.log(counts.max() + 2))
     band = np.round(fineness * np.log1p(counts))
     place = np.log((counts + 0.5) / exposure) * np.exp(band / fineness / 2)  # in standard errors
@@ -174,22 +185,8 @@ def coarsen(data: Histogram, rows: int) -> Histogram:
     count, time = mean(counts), mean(exposure)
     deviations = exposure - (counts + 0.5) * (time / (count + 0.5))[index]
     spread = np.minimum(np.sqrt(mean(deviations**2)), time / 2)
-    pairs = (
-        np.repeat(count, 2),
-        np.ravel([time - spread, time + spread], "F"),
-        np.repeat(totals / 2, 2),
-    )
-    return Histogram(*(pad(column, rows)[None] for column in pairs))
-
-
-def _coarsen_apart(data: Histogram, rows: int) -> Histogram:
-    """Rows that sold out merge only with each other."""
-    halves = []
-    for flag in (0.0, 1.0):
-        if (weights := data.weights * (data.sold_out == flag)).any():
-            half = coarsen(Histogram(data.counts, data.exposure, weights), rows // 2)
-            halves.append(np.stack([*half, np.full_like(half.counts, flag)])[:, half.weights > 0])
-    return from_columns(*pad(np.hstack(halves), rows)[:, None])
+    times = np.ravel([time - spread, time + spread], "F")
+    return Histogram(np.repeat(count, 2), times, np.repeat(totals / 2, 2))
 
 
 def distinct(*columns: Array) -> tuple[list[Array], Array]:

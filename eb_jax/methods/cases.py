@@ -9,6 +9,7 @@ import numpy as np
 from eb_jax.core.audience import arg
 from eb_jax.core.batching import merge, pad, take
 from eb_jax.core.errors import InputError
+from eb_jax.core.loops import choose
 from eb_jax.core.precision import Array, is_traced, namespace
 from eb_jax.distributions.censoring import given_at_least
 from eb_jax.distributions.mixture import Mixture
@@ -60,10 +61,8 @@ def refined(plain: Mixture, priors: Mixture, cases: Cases) -> Mixture:
 def _where(chosen: Array, update: Callable[..., Mixture], rest: Mixture, cases: Cases) -> Mixture:
     if is_traced(chosen, rest):
         new = update(*cases[:3])
-        width, xp = max(new.means.shape[1], rest.means.shape[1]), namespace(chosen, rest)
-        return jax.tree.map(
-            lambda a, b: xp.where(chosen[:, None], pad(a, width), pad(b, width)), new, rest
-        )
+        width = max(new.means.shape[1], rest.means.shape[1])
+        return choose(chosen, *jax.tree.map(lambda part: pad(part, width), (new, rest)))
     if not chosen.any():
         return rest
     parts = [update(*take(cases[:3], chosen)), take(rest, ~chosen)]

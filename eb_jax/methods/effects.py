@@ -5,6 +5,7 @@ category is one term, with an effect for each label. A number is up to three: a 
 in its logarithm, and an effect for each of its bands or codes. An item's factor is their product.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,12 +79,11 @@ def terms_for(attribute: Attribute, weights: Array) -> list[AttributeTerm]:
     A level with one item gets no effect: it would only count that item's sales twice.
     """
     name, labels, groups, values = attribute
+    term = functools.partial(AttributeTerm, attribute=name)
     seen = (weights > 0) & (groups >= 0)
     shared = np.bincount(groups[seen], weights[seen], len(labels)) > 1
     if values is None:
-        return [AttributeTerm(attribute=name, form="labels", labels=labels[shared])] * bool(
-            shared.any()
-        )
+        return [term(form="labels", labels=labels[shared])] if shared.any() else []
     known = values[seen]
     terms: list[AttributeTerm] = []
     if not known.size or known.min() == known.max():
@@ -96,19 +96,11 @@ def terms_for(attribute: Attribute, weights: Array) -> list[AttributeTerm]:
         scale = np.sqrt(np.average((scaled - centre) ** 2, weights=weights[seen]))
         label = f"each {scale:.3g} more" if form == "trend" else f"each {np.expm1(scale):.0%} more"
         places = np.array([centre, scale, known.min(), known.max()])
-        terms.append(
-            AttributeTerm(
-                attribute=name, form=form, labels=np.array([label], object), places=places
-            )
-        )
+        terms.append(term(form=form, labels=np.array([label], object), places=places))
     if not np.isin(known, starts).all():
-        terms.append(AttributeTerm(attribute=name, form="bands", labels=labels, places=starts))
+        terms.append(term(form="bands", labels=labels, places=starts))
     elif len(labels) > 2 and shared.any():
-        terms.append(
-            AttributeTerm(
-                attribute=name, form="codes", labels=labels[shared], places=starts[shared]
-            )
-        )
+        terms.append(term(form="codes", labels=labels[shared], places=starts[shared]))
     return terms
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from eb_jax.core.audience import arg
 from eb_jax.core.derivatives import slope_by_differences
 from eb_jax.core.histogram import Histogram, Resident
-from eb_jax.core.loops import while_loop
+from eb_jax.core.loops import choose, while_loop
 from eb_jax.core.precision import Array, namespace, own_settings
 from eb_jax.distributions.censoring import log_chance, score
 from eb_jax.distributions.priors import GammaMixture
@@ -109,8 +109,7 @@ def _maximise(data: Histogram) -> _Probe:
             on_grid, jnp.maximum(at - spacing, lowest), jnp.where(loser < at, loser, left)
         )
         right = jnp.where(on_grid, at + spacing, jnp.where(loser > at, loser, right))
-        found = _Probe(trial, mean, height, settled.astype(float))
-        best = jax.tree.map(lambda new, old: jnp.where(better, new, old), found, best)
+        best = choose(better, _Probe(trial, mean, height, settled.astype(float)), best)
         return left, right, best, newer, height
 
     sold = jnp.maximum(data.weights @ data.counts, SMALLEST_EXPECTED_COUNT * data.weights.sum())

@@ -5,7 +5,7 @@ import importlib
 from typing import Any
 
 from eb_jax.core.audience import PROGRAMMER, audience
-from eb_jax.core.errors import InputError
+from eb_jax.core.checks import require_setting
 from eb_jax.methods.protocol import Method
 
 # name: (module, class, settings)
@@ -25,12 +25,9 @@ def resolve(method: str | Method) -> Method:
     """The settings object that a name stands for."""
     if isinstance(method, Method):
         return method
-    if not isinstance(method, str) or method not in METHODS:
-        objects = ", or a settings object such as NPMLE()" if audience() is PROGRAMMER else ""
-        raise InputError(
-            f"method must be one of {', '.join(METHODS)}{objects}, but found {method!r}",
-            argument="method",
-        )
+    objects = ", or a settings object such as NPMLE()" if audience() is PROGRAMMER else ""
+    known = isinstance(method, str) and method in METHODS
+    require_setting("method", method, known, f"be one of {', '.join(METHODS)}{objects}")
     return _named(method)
 
 

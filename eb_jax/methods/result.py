@@ -13,6 +13,7 @@ from eb_jax.core.checks import as_amounts, as_counts, as_exposure, require_per_i
 from eb_jax.core.derivatives import WHOLE_COUNTS, not_differentiable
 from eb_jax.core.errors import InputError
 from eb_jax.core.histogram import distinct
+from eb_jax.core.loops import choose
 from eb_jax.core.precision import Array, float64, is_traced, namespace
 from eb_jax.core.records import static
 from eb_jax.core.storage import Saved, added
@@ -148,8 +149,7 @@ class Fit(Saved, kw_only=True):
         if not is_traced(impossible) and not impossible.any():
             return rates
         own = own_rates(cases).replace(weights=np.arange(rates.means.shape[1]) == 0)
-        xp = namespace(rates)
-        return jax.tree.map(lambda a, b: xp.where(impossible[:, None], a, b), own, rates)
+        return choose(impossible, own, rates)
 
     def _cases(
         self,

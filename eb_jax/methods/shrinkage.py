@@ -18,6 +18,7 @@ from eb_jax.core.attributes import Attribute
 from eb_jax.core.batching import map_chunks, widen
 from eb_jax.core.precision import Array
 from eb_jax.distributions.censoring import score
+from eb_jax.distributions.mixture import normalise
 from eb_jax.methods.effects import AttributeEffects, AttributeTerm, Column, log_average, terms_for
 
 _MAX_ITERATIONS = 300
@@ -161,8 +162,7 @@ def _variance(curvature: sparse.csr_array, pull: Array, logs: Array, block: slic
     unexplained = pull[0] - errors @ (shared[block] * pull[block])
     gain = errors @ pull[block] ** 2 + unexplained**2 / left
     heights = (gain - np.log1p(variances * information).sum(axis=1) - np.log(left)) / 2
-    shares = np.exp(heights + _LOG_CHANCES - (heights + _LOG_CHANCES).max())
-    shares /= shares.sum()
+    shares, _ = normalise(heights + _LOG_CHANCES)
     belief = np.clip((1 - shares[0] - _UNCONVINCED) / (_CONVINCED - _UNCONVINCED), 0.0, 1.0)
     shares[1:] *= belief
     shares[0] = 1 - shares[1:].sum()

@@ -12,12 +12,12 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from eb_jax.core.batching import bucket, merge, pad, take
+from eb_jax.core.batching import bucket, pad, take
 from eb_jax.core.checks import require_positive
 from eb_jax.core.histogram import Histogram, Resident, coarsen
 from eb_jax.core.precision import Array, is_traced, namespace
 from eb_jax.distributions.mixture import Mixture
-from eb_jax.distributions.priors import DiscretePrior, GammaMixture
+from eb_jax.distributions.priors import DiscretePrior, GammaMixture, as_gammas
 from eb_jax.methods.gamma import SMALLEST_EXPECTED_COUNT, Gamma
 from eb_jax.methods.npmle.conditional_gradient import Limits
 from eb_jax.methods.npmle.driver import COARSE_ROWS, Mixing, maximise
@@ -76,10 +76,8 @@ class Smooth(Method):
         prior, converged, used = self._weigh(data, found, outliers, *fits)
         if is_traced(prior):
             return prior, converged
-        size = int(np.asarray(used))
-        return _first(
-            prior, size=bucket(size, 40) if isinstance(data, Resident) else size
-        ), converged
+        size = bucket(int(np.asarray(used)), 40) if isinstance(data, Resident) else int(used)
+        return _first(prior, size=size), converged
 
     def _finish(self, data: Histogram, prepared: tuple[GammaMixture, Array]) -> Fit:
         prior, converged = prepared
@@ -93,10 +91,8 @@ class Smooth(Method):
 
         No certificate is promised, so a very long histogram is fitted through a coarser one.
         """
-        if is_traced(data) or data.counts.shape[1] <= 4 * COARSE_ROWS:
-            return data, ()
-        each = np.arange(len(data.counts))[:, None]
-        return merge([coarsen(take(data, instance), COARSE_ROWS) for instance in each], each), ()
+        long = not is_traced(data) and data.counts.shape[1] > 4 * COARSE_ROWS
+        return coarsen(data, COARSE_ROWS) if long else data, ()
 
     def _families(self, data: Histogram) -> tuple[Any, Array]:
         """The parametric fits, and the shape of a gamma that the sharpest candidate must match."""
@@ -113,11 +109,9 @@ class Smooth(Method):
         xp, single_score = namespace(data), found.log_likelihood - 2 * self.penalty
         shares = as_shares(xp.column_stack([single_score, self._score(candidates)]) + _LOG_ODDS)
         lowest = SMALLEST_EXPECTED_COUNT / data.exposure.max(axis=1)[:, None, None]
-        shapes = xp.broadcast_to(1 / dispersion[..., None], candidates.means.atoms.shape)
-        rates = shapes / xp.maximum(candidates.means.atoms, lowest)
-        mixtures = GammaMixture.unchecked(
-            shapes=shapes, rates=rates, weights=candidates.means.weights
-        )
+        means, weights = xp.maximum(candidates.means.atoms, lowest), candidates.means.weights
+        dispersions = xp.broadcast_to(dispersion[..., None], means.shape)
+        mixtures = as_gammas(Mixture(weights, means, dispersions))
         every = _side_by_side(take(found.prior, np.s_[:, None]), mixtures)
         every = every.replace(weights=every.weights * shares[..., None])
         return jax.tree.map(lambda part: part.reshape(len(shares), -1), every), found.converged

@@ -7,7 +7,7 @@ import numpy as np
 
 from eb_jax.core.arrays import ArrayLike, Floats, Ints
 from eb_jax.core.attributes import as_sold_out
-from eb_jax.core.checks import require_positive
+from eb_jax.core.checks import require_positive, require_setting
 from eb_jax.core.covariates import Covariates
 from eb_jax.core.errors import InputError
 from eb_jax.core.precision import Array, float64
@@ -54,12 +54,10 @@ def backtest(
     scores = Scorecard(names, origins, prices, len(table))
     for turn, origin in enumerate(origins):
         past, actual = table[:, :origin], table[:, origin : origin + horizon]
-        known = (
-            covariates
-            | Covariates(  # nothing that depends on a sale after the origin
-                drivers={name: values[:, : origin + horizon] for name, values in planned.items()},
-                sold_out=None if flags is None else flags[:, :origin],
-            )
+        # Nothing that depends on a sale after the origin is handed on.
+        known = covariates | Covariates(
+            drivers={name: values[:, : origin + horizon] for name, values in planned.items()},
+            sold_out=None if flags is None else flags[:, :origin],
         )
         scores.begin_round(past, actual)
         for row, method in enumerate(methods):
@@ -100,9 +98,8 @@ def _origins(table: Floats, holdout: int, horizon: int) -> Ints:
     require_holdout(table, holdout)
     require_positive("horizon", horizon, whole=True)
     periods = table.shape[1]
-    if holdout < horizon:
-        problem = f"holdout must be at least the horizon, {horizon}, but found {holdout}"
-        raise InputError(problem, argument="holdout")
+    rule = f"be at least the horizon, {horizon}"
+    require_setting("holdout", int(holdout), holdout >= horizon, rule)
     origins = np.arange(periods - holdout // horizon * horizon, periods, horizon)
     if np.isnan(table[:, origins[0] :].reshape(-1, horizon).sum(axis=1)).all():
         problem = f"no item was observed throughout a round of the last {holdout} periods"
@@ -114,7 +111,6 @@ def _names(methods: Sequence[str | Method]) -> tuple[str, ...]:
     if not methods:
         raise InputError("methods is empty: there must be at least one", argument="methods")
     for method in methods:
-        if not isinstance(method, Method) and method not in _NAMES:
-            problem = f"methods must be among {', '.join(_NAMES)}, but found {method!r}"
-            raise InputError(problem, argument="methods")
+        known = isinstance(method, Method) or method in _NAMES
+        require_setting("methods", method, known, f"be among {', '.join(_NAMES)}")
     return tuple(method if isinstance(method, str) else method.name for method in methods)

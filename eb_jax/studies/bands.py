@@ -8,7 +8,7 @@ import numpy as np
 from eb_jax.core.arrays import ArrayLike, Columns
 from eb_jax.core.checks import as_amounts, require, require_positive, require_seed
 from eb_jax.core.errors import InputError
-from eb_jax.core.histogram import coarsen, from_columns
+from eb_jax.core.histogram import coarsen, from_columns, unpadded
 from eb_jax.core.precision import float64
 from eb_jax.methods.fitting import fit_histograms, summarise
 from eb_jax.methods.protocol import Method
@@ -65,8 +65,7 @@ def prior_band(
         rates = np.linspace(0, max(most, 1 / data.exposure.mean()), _RATES)
     rates = as_amounts("rates", rates).ravel()
     if data.counts.size > _MOST_ROWS:
-        coarse = coarsen(jax.tree.map(lambda column: column[None] * 1.0, data), _MOST_ROWS)
-        data = jax.tree.map(lambda column: column[coarse.weights > 0], coarse)
+        data = unpadded(coarsen(jax.tree.map(lambda x: x[None] * 1.0, data), _MOST_ROWS))
     # The items of a row have exponential weights, whose sum is a gamma.
     drawn = rng.gamma(data.weights, size=(resamples, data.weights.size)) + 1e-12
     drawn *= data.weights.sum() / drawn.sum(axis=1, keepdims=True)

@@ -14,7 +14,7 @@ import numpy as np
 from eb_jax.core.histogram import Histogram
 from eb_jax.core.precision import Array, namespace
 from eb_jax.distributions.mixture import Mixture
-from eb_jax.distributions.priors import DiscretePrior, GammaMixture
+from eb_jax.distributions.priors import DiscretePrior, GammaMixture, as_gammas
 from eb_jax.methods.auto.families import UNSEEN_SALES, Families, fit_families
 from eb_jax.methods.auto.outliers import set_aside
 from eb_jax.methods.npmle.driver import Mixing
@@ -69,29 +69,19 @@ class Auto(Smooth):
         shares = as_shares(xp.column_stack(evidence) + _log_odds(candidates.means, items))
         exposure = (data.weights * data.exposure).sum(axis=1, keepdims=True) / items
         # Items that were seen for longest resolve the most, though they count as fewer.
-        longer = (data.weights * data.exposure**2).sum(axis=1, keepdims=True) / (
-            items * exposure**2
-        )
+        longer = (data.weights * (data.exposure / exposure) ** 2).sum(axis=1, keepdims=True) / items
         gamma, humps = found.gamma.prior, found.humps.prior
+        sizes = (size[..., None] for size in (items, exposure, longer))
         parts = (
             gamma.replace(weights=gamma.weights * shares[:, :1]),
             humps.replace(weights=humps.weights * shares[:, 1:2]),
-            _candidate_components(
-                candidates.means,
-                dispersion,
-                shares[:, 2:],
-                *(x[..., None] for x in (items, exposure, longer)),
-            ),
+            _candidate_components(candidates.means, dispersion, shares[:, 2:], *sizes),
             _tail(gamma.mean()[:, None] + _TAIL_START / exposure, items),
             *outliers,
         )
         whole = jax.tree.map(lambda *columns: xp.concatenate(columns, axis=1), *parts)
-        prior = GammaMixture.unchecked(
-            shapes=1 / whole.dispersions,
-            rates=1 / (whole.dispersions * whole.means),
-            weights=whole.weights / whole.weights.sum(axis=1, keepdims=True),
-        )
-        return prior, found.settled
+        weights = whole.weights / whole.weights.sum(axis=1, keepdims=True)
+        return as_gammas(whole.replace(weights=weights)), found.settled
 
 
 def _log_odds(mixtures: DiscretePrior, items: Array) -> Array:
@@ -114,13 +104,11 @@ def _candidate_components(
     members, dispersions = xp.maximum(items * means.weights, 1.0), dispersion[..., None]
     sold = xp.maximum(members * exposure * means.atoms, UNSEEN_SALES)
     mixtures = Mixture(means.weights, longer * sold / members, dispersions)
-    weights, expected, dispersions = jax.tree.leaves(
-        _blurred(mixtures.widened(dispersions / members + 1 / sold), items / longer)
-    )
+    mixtures = mixtures.widened(dispersions / members + 1 / sold)
+    weights, expected, dispersions = _blurred(mixtures, items / longer).parts
     # A component that holds every item stays sharp: the families allow for its spread.
-    error = xp.sqrt(2 * (1 - weights).clip(0) * longer / members) / (
-        (0.2 + expected) * (1 + expected)
-    )
+    error = xp.sqrt(2 * (1 - weights).clip(0) * longer / members)
+    error /= (0.2 + expected) * (1 + expected)
     dispersions = xp.hypot(dispersions, _HIDDEN_SPREAD * error)
     mixtures = Mixture(weights * shares[..., None], expected / (exposure * longer), dispersions)
     return jax.tree.map(lambda part: part.reshape(len(shares), -1), mixtures)
@@ -131,7 +119,7 @@ def _blurred(counts: Mixture, items: Array) -> Mixture:
 
     As much weight passes each way, so the whole keeps its mean and variance.
     """
-    xp, (weights, means, dispersions) = namespace(counts), jax.tree.leaves(counts)
+    xp, (weights, means, dispersions) = namespace(counts), counts.parts
     own, other = weights[..., None], weights[..., None, :]
     distance = 2 * (xp.sqrt(means)[..., None] - xp.sqrt(means)[..., None, :]) / _BLUR_DISTANCE
     evidence = items[..., None] * 4 * own * other / (own + other + 1e-300) / _BLUR_ITEMS

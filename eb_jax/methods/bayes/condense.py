@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from eb_jax.core.histogram import Histogram, from_columns
+from eb_jax.core.histogram import Histogram, shortened
 from eb_jax.core.loops import while_loop
 from eb_jax.core.precision import Array, namespace
 
@@ -18,13 +18,11 @@ NODES = 16
 
 def condense(data: Histogram) -> Histogram:
     """One instance without padding: at most 32 rows if it has one exposure, or 16 for a count."""
-    if data.sold_out is not None:
-        halves = []
-        for flag in np.unique(data.sold_out[data.weights > 0]):
-            half = condense(Histogram(*data[:2], data.weights * (data.sold_out == flag)))
-            halves.append([*half, np.full_like(half.counts, flag)])
-        return from_columns(*np.hstack(halves))
-    counts, exposure, weights = (column[data.weights > 0] for column in data)
+    return shortened(data, _condensed)
+
+
+def _condensed(data: Histogram) -> Histogram:
+    counts, exposure, weights = data
     if exposure.min() == exposure.max():
         large, masses = _gauss_rule(counts[NODES:], weights[NODES:])
         counts, weights = np.r_[counts[:NODES], large], np.r_[weights[:NODES], masses]

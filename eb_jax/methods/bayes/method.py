@@ -4,16 +4,16 @@ import dataclasses
 import functools
 from typing import Any
 
-import jax
 import numpy as np
 
-from eb_jax.core.arrays import Floats
-from eb_jax.core.batching import bucket, lanes_for, map_chunks, merge, pad, take
-from eb_jax.core.checks import require_positive, require_seed
+from eb_jax.core.arrays import Floats, Ints
+from eb_jax.core.batching import bucket, lanes_for, map_chunks, pad, take
+from eb_jax.core.checks import require_positive, require_seed, require_setting
 from eb_jax.core.errors import InputError
 from eb_jax.core.histogram import Histogram, Resident, from_columns
+from eb_jax.core.loops import choose, in_groups
 from eb_jax.core.precision import Array, is_traced, namespace
-from eb_jax.distributions.priors import GammaMixture
+from eb_jax.distributions.priors import as_gammas
 from eb_jax.methods.bayes.condense import NODES, condense, condense_resident
 from eb_jax.methods.bayes.diagnostics import importance_ess, r_hat_and_ess
 from eb_jax.methods.bayes.families import FAMILIES
@@ -65,9 +65,7 @@ class Bayes(Method):
             ("draws", self.draws >= _FEWEST_DRAWS, f"at least {_FEWEST_DRAWS}"),
             ("target_accept", (self.target_accept or 0) < 1, "below 1"),
         ):
-            if not good:
-                found = getattr(self, name)
-                raise InputError(f"{name} must be {rule}, but found {found!r}", argument=name)
+            require_setting(name, getattr(self, name), good, f"be {rule}")
 
     @property
     def _revision(self) -> int:  # type: ignore[override]
@@ -97,13 +95,9 @@ class Bayes(Method):
 
     def _finish(self, data: Histogram, prepared: Any) -> Fit:
         draws, statistics = prepared
-        parts = averaged_prior(self.family, draws)
-        shapes = 1 / parts.dispersions
         return BayesFit(
             family=self.family,
-            prior=GammaMixture.unchecked(
-                shapes=shapes, rates=shapes / parts.means, weights=parts.weights
-            ),
+            prior=as_gammas(averaged_prior(self.family, draws)),
             log_likelihood=averaged_log_likelihood(self.family, draws, data),
             draws=draws,
             statistics=statistics,
@@ -155,16 +149,13 @@ class Bayes(Method):
 
 def _by_size(kernel: Any, data: Histogram, log_pooled_rate: Floats) -> Any:
     short = [condense(from_columns(*instance)) for instance in zip(*data, strict=True)]
-    sizes = np.array([bucket(instance.counts.size, 2 * NODES) for instance in short])
-    groups, results = [np.flatnonzero(sizes == size) for size in np.unique(sizes)], []
-    for group in groups:
-        padded = np.array([_padded(short[at], sizes[at]) for at in group]).swapaxes(0, 1)
+
+    def sample(rows: int, group: Ints) -> Any:
+        batch = from_columns(*np.stack([_padded(short[at], rows) for at in group], axis=1))
         # On a CPU four chains already fill the vector units, and cores take an instance each.
-        width = lanes_for(len(group), 1)
-        results.append(
-            map_chunks(kernel, from_columns(*padded), log_pooled_rate[group], width=width)
-        )
-    return merge(results, groups)
+        return map_chunks(kernel, batch, log_pooled_rate[group], width=lanes_for(len(group), 1))
+
+    return in_groups(np.array([bucket(each.counts.size, 2 * NODES) for each in short]), sample)
 
 
 @staged
@@ -174,8 +165,7 @@ def _diverged(data: Histogram, statistics: dict[str, Array]) -> Array:
 
 @staged
 def _replaced(drawn: Any, again: Any, where: Array, source: Array) -> Any:
-    xp = namespace(drawn)
-    return jax.tree.map(lambda old, new: xp.where(where, new[source].T, old.T).T, drawn, again)
+    return choose(where, take(again, source), drawn)
 
 
 def _padded(instance: Histogram, rows: int) -> list[Array]:

@@ -13,9 +13,8 @@ from typing import Any, Literal
 import jax
 import jax.numpy as jnp
 
-from eb_jax.core.checks import require_positive
+from eb_jax.core.checks import require_positive, require_setting
 from eb_jax.core.derivatives import not_differentiable
-from eb_jax.core.errors import InputError
 from eb_jax.core.histogram import Histogram
 from eb_jax.core.precision import is_traced, own_settings
 from eb_jax.methods.npmle.conditional_gradient import Limits
@@ -53,9 +52,8 @@ class NPMLE(Method):
         require_positive("max_iterations", self.max_iterations, whole=True)
         if self.max_atoms is not None:
             require_positive("max_atoms", self.max_atoms, whole=True)
-        if self.inner not in ("newton", "lbfgs"):
-            problem = f'inner must be "newton" or "lbfgs", but found {self.inner!r}'
-            raise InputError(problem, argument="inner")
+        known = self.inner in ("newton", "lbfgs")
+        require_setting("inner", self.inner, known, 'be "newton" or "lbfgs"')
 
     def _fit_batch(self, data: Histogram) -> Fit:
         if not is_traced(data):

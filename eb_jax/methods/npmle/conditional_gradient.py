@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 
 from eb_jax.core.batching import take
+from eb_jax.core.loops import choose
 from eb_jax.core.precision import Array
 from eb_jax.methods.npmle.newton import FIRST_DAMPING, Iterate
 from eb_jax.methods.npmle.objective import (
@@ -122,9 +123,8 @@ def _round(
     rounds, height = state.rounds + 1, problem.shares @ log_marginal
     crowded &= height - state.mean_log_ratio < target / 100
     done = ~(gap > target) | (rounds >= limits.rounds) | crowded
-    support = jax.tree.map(lambda kept, new: jnp.where(done, kept, new), support, grown)
     damping = jnp.clip(solved.damping, 1e-10, 1.0)
-    return SolverState(support, damping, gap, height, rounds, crowded, done)
+    return SolverState(choose(done, support, grown), damping, gap, height, rounds, crowded, done)
 
 
 def _em_step(problem: Problem, support: Support) -> Support:

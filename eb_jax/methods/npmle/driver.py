@@ -13,6 +13,7 @@ from eb_jax.core.batching import bucket, lanes_for, map_chunks, merge, pad, snug
 from eb_jax.core.devices import accelerator_shapes
 from eb_jax.core.histogram import Histogram, Resident, coarsen, from_columns
 from eb_jax.core.likelihood import MAX_KERNEL_COUNT
+from eb_jax.core.loops import choose
 from eb_jax.core.precision import Array, is_traced, namespace, to_numpy
 from eb_jax.distributions.priors import DiscretePrior
 from eb_jax.distributions.tails import POISSON_DISPERSION
@@ -77,14 +78,12 @@ def _set_up(
     shape = (len(data.counts), 1) if dispersion is None else dispersion.shape
     unit, items = data.exposure.max(axis=1, keepdims=True), data.weights.sum(axis=1, keepdims=True)
     scaled = data._replace(exposure=data.exposure / unit, weights=data.weights / items)
-    columns = [column.repeat(shape[1], axis=0) for column in scaled]
+    counts, exposure, shares, *flags = (column.repeat(shape[1], axis=0) for column in scaled)
     if resident and dispersion is None:  # so that all of a sweep's methods share one kernel
         dispersion = xp.full(shape, POISSON_DISPERSION, float)
-    problems = Problem._make(
-        (*columns[:3], None if dispersion is None else dispersion.ravel(), None)
-    )
+    problems = Problem(counts, exposure, shares, None if dispersion is None else dispersion.ravel())
     if data.sold_out is not None:
-        problems = problems._replace(sold_out=SoldOut.of(problems, columns[3]))
+        problems = problems._replace(sold_out=SoldOut.of(problems, flags[0]))
     limits = Limits(*((limit + np.zeros(shape)).ravel() for limit in limits))
     starts: Start
     if start is None:
@@ -216,9 +215,9 @@ def _gathered(
 @staged
 def _stored(whole: Solution, part: Solution, source: Array) -> Solution:
     """Each instance takes the entry `source` of `part`, unless that is -1."""
-    xp, slots = namespace(whole), max(each.support.roots.shape[1] for each in (whole, part))
+    slots = max(each.support.roots.shape[1] for each in (whole, part))
     whole, part = (x._replace(support=_resized(x.support, slots)) for x in (whole, part))
-    return jax.tree.map(lambda old, new: xp.where(source < 0, old.T, new[source].T).T, whole, part)
+    return choose(source < 0, whole, take(part, source))
 
 
 def _resized(support: Support, slots: int) -> Support:

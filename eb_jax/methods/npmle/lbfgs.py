@@ -6,6 +6,7 @@ Liu and Nocedal (1989), "On the limited memory BFGS method for large scale optim
 import jax
 import jax.numpy as jnp
 
+from eb_jax.core.loops import choose
 from eb_jax.core.precision import Array
 from eb_jax.methods.jaxopt_solvers import LBFGS
 from eb_jax.methods.npmle.newton import Iterate
@@ -55,5 +56,4 @@ def solve(problem: Problem, start: Iterate, tolerance: Array, in_lanes: bool) ->
     support = support._replace(weights=support.weights / support.weights.sum())
     raised = log_marginals(problem, support)
     helps = problem.shares @ (raised - start.log_marginal) > -1e-12
-    improved = start._replace(support=support, log_marginal=raised)
-    return jax.tree.map(lambda a, b: jnp.where(helps, a, b), improved, start)
+    return choose(helps, start._replace(support=support, log_marginal=raised), start)

@@ -7,7 +7,6 @@ and Sethna (2012), "Improvements to the Levenberg-Marquardt algorithm for nonlin
 minimization".
 """
 
-import functools
 from typing import NamedTuple
 
 import jax
@@ -15,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from eb_jax.core.linalg import solver_for
+from eb_jax.core.loops import choose
 from eb_jax.core.precision import Array
 from eb_jax.methods.npmle.objective import (
     ZERO_ROOT,
@@ -43,25 +43,24 @@ class Iterate(NamedTuple):
     damping: Array
 
 
+_Progress = tuple[Array, Iterate, Array]  # steps taken, where to, and how far from stationary
+
+
 def solve(problem: Problem, start: Iterate, tolerance: jax.Array, in_lanes: bool) -> Iterate:
     """A few steps; fewer if the atoms are already stationary to well within `tolerance`."""
 
-    def advance(state: tuple[Array, Iterate, Array]) -> tuple[Array, Iterate, Array]:
+    def advance(state: _Progress) -> _Progress:
         return state[0] + 1, *_step(problem, state[1])
 
-    def moving(state: tuple[Array, Iterate, Array]) -> Array:
+    def moving(state: _Progress) -> Array:
         return (state[0] < STEPS) & (state[2] > tolerance)
-
-    def advance_if_moving(
-        _: jax.Array, state: tuple[Array, Iterate, Array]
-    ) -> tuple[jax.Array, Iterate, jax.Array]:
-        return jax.tree.map(functools.partial(jnp.where, moving(state)), advance(state), state)
 
     # Of many lanes one nearly always takes every step, and a GPU runs a loop of known length
     # without waiting for the host.
-    if in_lanes:
-        return jax.lax.fori_loop(0, STEPS, advance_if_moving, (0, start, jnp.inf))[1]
-    return jax.lax.while_loop(moving, advance, (0, start, jnp.inf))[1]
+    first = 0, start, jnp.inf
+    if not in_lanes:
+        return jax.lax.while_loop(moving, advance, first)[1]
+    return jax.lax.fori_loop(0, STEPS, lambda _, s: choose(moving(s), advance(s), s), first)[1]
 
 
 def _step(problem: Problem, now: Iterate) -> tuple[Iterate, jax.Array]:
@@ -94,10 +93,8 @@ def _step(problem: Problem, now: Iterate) -> tuple[Iterate, jax.Array]:
         first, second, _ = scores(rows, roots)
         weight, root = velocity[:slots, None], velocity[slots:, None]
         change = weight**2 / 2 + 2 * weight * root * first + root**2 * second
-        along = jnp.where(live[:, None], ratios(rows, log_marginal, roots) * change, 0.0).sum(
-            axis=0
-        )
-        return jacobian(rows, log_marginal) @ (jnp.sqrt(rows.shares) * along)
+        along = jnp.where(live[:, None], ratios(rows, log_marginal, roots) * change, 0.0)
+        return jacobian(rows, log_marginal) @ (jnp.sqrt(rows.shares) * along.sum(axis=0))
 
     acceleration = divide(-sum_over_rows(bending, problem, slots, now.log_marginal) / 2)
     size, correction = metric @ velocity**2, metric @ acceleration**2
@@ -115,4 +112,4 @@ def _step(problem: Problem, now: Iterate) -> tuple[Iterate, jax.Array]:
     accepted = Iterate(trial, raised, jnp.maximum(relaxed, 1e-14))
     rejected = now._replace(damping=jnp.clip(now.damping * 10, 1e-8, 1e4))
     unrest = jnp.where(live, jnp.maximum(at.height - 1, jnp.abs(at.slope) * width), 0.0).max()
-    return jax.tree.map(lambda a, b: jnp.where(helps, a, b), accepted, rejected), unrest
+    return choose(helps, accepted, rejected), unrest

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from eb_jax.core.batching import bucket, lanes_for, map_chunks, merge, take
-from eb_jax.core.checks import as_amounts
+from eb_jax.core.batching import bucket, lanes_for, map_chunks, take
+from eb_jax.core.checks import as_amounts, require_setting
 from eb_jax.core.devices import accelerator_shapes
 from eb_jax.core.errors import InputError
 from eb_jax.core.histogram import Histogram
+from eb_jax.core.loops import in_groups
 from eb_jax.core.precision import Array, is_traced, namespace
 from eb_jax.methods.protocol import Method, staged, without_blanks
 from eb_jax.methods.result import Fit
@@ -24,7 +25,7 @@ _MOST_KNOTS = 32
 _LAST_KNOT = 100_000
 _LAST_KNOT_OF_SERIES = 2048  # the series costs the square of this for each distinct count
 _CELLS_A_CALL = 2**11
-_FEWEST_CELLS = 64
+_CELLS = 64, 512, 4096, 2**15, 2**18  # the sizes of kernel, of which the last holds any knot
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,10 +53,8 @@ class Spline(Method):
     _differentiable = False
 
     def __post_init__(self) -> None:
-        if not isinstance(self.full, bool | np.bool_):
-            raise InputError(
-                f"full must be True or False, but found {self.full!r}", argument="full"
-            )
+        is_flag = isinstance(self.full, bool | np.bool_)
+        require_setting("full", self.full, is_flag, "be True or False")
         last = _LAST_KNOT_OF_SERIES if self.full else _LAST_KNOT
         object.__setattr__(self, "knots", _checked_knots(self.knots, last))
 
@@ -131,11 +130,8 @@ def _solve_by_size(problems: tuple[Array, Array, Array], reach: int) -> Any:
 
     if is_traced(problems):
         return solve_all(problems, max(reach, 2))
-    starts, which = np.unique(tail_start(problems[0]), return_inverse=True)
-    sizes = np.array([bucket(int(start), _FEWEST_CELLS, 8) for start in starts])[which]
-    groups = {int(size): np.flatnonzero(sizes == size) for size in np.unique(sizes)}
-    solutions = [solve_all(take(problems, group), size) for size, group in groups.items()]
-    return merge(solutions, list(groups.values()))
+    sizes = np.searchsorted(_CELLS, tail_start(problems[0]))
+    return in_groups(sizes, lambda size, group: solve_all(take(problems, group), _CELLS[size]))
 
 
 def _checked_knots(knots: Any, last: int) -> int | tuple[float, ...]:
