@@ -47,7 +47,7 @@ def log_none(mean: jax.Array, dispersion: jax.Array) -> jax.Array:
     return -mean * _log1p(excess) / excess
 
 
-def recursion(mean: jax.Array, dispersion: jax.Array) -> Callable[[Array, Array], jax.Array]:
+def recursion(mean: Array, dispersion: Array) -> Callable[[Array, Array], Array]:
     """A function from P[count = k] and k to P[count = k + 1].
 
     Panjer (1981), "Recursive evaluation of a family of compound distributions".

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from eb_jax.core.likelihood import recursion
 from eb_jax.core.precision import Array
 from eb_jax.history.forecaster import Forecaster
 
@@ -40,9 +41,9 @@ def _chances(forecaster: Forecaster) -> Array:
     law = forecaster.demand(np.zeros(()), np.ones(()))
     spread = np.maximum(law.dispersions, 1e-12)
     mass = law.weights * np.exp(-np.log1p(spread * law.means) / spread)
-    chances = np.empty((len(mass), _CHECKED_UNITS + 1))
+    chances, next_mass = np.empty((len(mass), _CHECKED_UNITS + 1)), recursion(law.means, spread)
     for k in range(_CHECKED_UNITS):
         chances[:, k] = mass.sum(axis=1)
-        mass *= law.means * (1 + spread * k) / ((1 + spread * law.means) * (k + 1))
+        mass = next_mass(mass, k)
     chances[:, -1] = np.maximum(1 - chances[:, :-1].sum(axis=1), 0)
     return chances

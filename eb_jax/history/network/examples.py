@@ -69,29 +69,32 @@ def draw_examples(dynamics: Dynamics, table: Periods, typical: Array, reach: int
     origins = np.where(new & launch & (first > 0), first, origins)
     uniforms = rng.random((SINGLE_PERIODS + 1, *shape))
 
-    like = tracking.blank(dynamics, 1)
-    states = np.zeros((*shape, len(stacked(like))), np.float32)
+    blank = tracking.blank(dynamics, _READ)
+    states = np.zeros((*shape, len(stacked(blank))), np.float32)
 
-    def one(block: slice) -> tuple[Array, Target]:
+    def follow(block: slice) -> list[Target]:
         part, origin = table.cut(slice(None), shuffled[block]), origins[:, block]
         demand = tracking.states_at(dynamics, part, origin * ~new[:, block], states[:, block])
         item = np.tile(np.arange(origin.shape[1]), count)
         uniform = uniforms[..., block].reshape(len(uniforms), -1)
-        targets = _targets(part, demand, origin.ravel(), item, reach, uniform)
-        return stacked(targets).reshape(-1, *origin.shape), targets[0]
+        return _targets(part, demand, origin.ravel(), item, reach, uniform)
 
-    parts = in_parallel(one, tracking.blocks(items))
-    targets = np.concatenate([part[0] for part in parts], axis=2).reshape(-1, origins.size)
-    states, batches = states.reshape(origins.size, -1), None
+    def reading(some: Array) -> Reading:
+        draw, item = np.divmod(some, items)
+        state = unstacked(states[draw, item].T, blank)
+        return read(dynamics, np.float32(reach), state, typical[shuffled[item]])
+
+    parts = in_parallel(follow, tracking.blocks(items))
+    targets = np.dstack([rows.reshape(len(rows), count, -1) for rows in map(stacked, parts)])
+    like = jax.tree.map(
+        lambda x: np.asarray(x)[..., :1], (reading(np.zeros(_READ, int)), parts[0][0])
+    )
+    batches = np.zeros((MOST_BATCHES, len(stacked(like[0])) + len(targets), BATCH), np.float32)
     for start in range(0, origins.size, _READ):
         some = np.arange(start, start + _READ) % origins.size
-        state = unstacked(states[some].T, like)
-        reading = read(dynamics, np.float32(reach), state, typical[shuffled[some % items]])
-        if batches is None:
-            shapes = jax.tree.map(lambda x: np.zeros((*x.shape[:-1], 1)), (reading, parts[0][1]))
-            batches = np.zeros((MOST_BATCHES, len(stacked(shapes[0])) + len(targets), BATCH), "f")
-        batches = _store(batches, np.int32(start // BATCH), reading, targets.take(some, axis=1))
-    return Examples(batches, -(-origins.size // BATCH), shapes, cells)
+        more = targets.reshape(len(targets), -1).take(some, axis=1)
+        batches = _store(batches, np.int32(start // BATCH), reading(some), more)
+    return Examples(batches, -(-origins.size // BATCH), like, cells)
 
 
 @functools.partial(jax.jit, donate_argnums=0)
