@@ -1,7 +1,9 @@
 """Simulated stories and public contests, with the network's full training."""
 
+import numpy as np
 import pytest
 
+import eb_jax as eb
 from experiments.shop import accuracy, stories
 
 pytestmark = pytest.mark.slow
@@ -12,6 +14,15 @@ pytestmark = pytest.mark.slow
 def test_a_story_is_forecast_near_its_truth(story, seed):
     ratio, passed = stories.judge(story, seed)
     assert passed, f"the forecast is {ratio:.2f} times the truth"
+
+
+@pytest.mark.parametrize("growth", [0.02, -0.02])
+def test_steady_growth_is_carried_through_the_next_year(growth):
+    rng = np.random.default_rng(0)
+    mean = rng.gamma(2, 1.5, (300, 1)) * np.exp(growth * np.arange(48))
+    months = (np.datetime64("2022-01") + np.arange(36).astype("m8[M]")).astype("M8[D]")
+    fit = eb.fit_history(rng.poisson(mean[:, :36]), dates=months)
+    assert fit.predict(12).mean().sum() == pytest.approx(mean[:, 36:].sum(), rel=0.08)
 
 
 # As measured in one earlier window. When the model improves, lower them.
