@@ -23,7 +23,7 @@ def watching_jit(function=None, **options):
     if function is None:
         return functools.partial(watching_jit, **options)
     jitted, caller = real_jit(function, **options), sys._getframe(1)
-    if caller.f_code.co_name == "quick_jit":
+    if caller.f_globals["__name__"] == "eb_jax.core.compiling":
         caller = caller.f_back
     if not caller.f_globals["__name__"].startswith("eb_jax"):
         return jitted
@@ -98,6 +98,7 @@ def use_everything():
         eb.newsvendor(history.predict(horizon), 1.0, 0.4)
         history.predict(horizon).pmf(1)
     history.summary()
+    eb.fit_history(rng.poisson(1.0, (1100, 4)))  # too many items for unoptimised kernels
     lumps, prices = 3 * rng.poisson(2.0, (20, 30)), rng.uniform(1, 2, (20, 30))
     dates = np.datetime64("2025-01-01") + np.arange(30)
     eb.fit_history(lumps, dates=dates, drivers={"price": prices}, sold_out=lumps > 9).sample(2, 8)

@@ -56,7 +56,7 @@ def scan(
         return carry, fetch(t + 1), trail
 
     step, first = jax.jit(step, inline=True), jnp.zeros_like(count)  # so that it is traced once
-    record = step.eval_shape(start, fetch(first))[1]
+    record = jax.eval_shape(step, start, fetch(first))[1]
     trail = jax.tree.map(lambda row: jnp.zeros((length, *row.shape), row.dtype), record)
     carry, _, trail = jax.lax.fori_loop(first, count, advance, (start, fetch(first), trail))
     return carry, trail
