@@ -9,7 +9,7 @@ from eb_jax.core.errors import ConvergenceWarning, InputError, warn
 from eb_jax.core.precision import Array, float64
 from eb_jax.history.checking import CHECKED_ITEMS, CHECKED_PERIODS, frequencies
 from eb_jax.history.data.calendar import as_calendar
-from eb_jax.history.data.closures import Trade
+from eb_jax.history.data.closures import Trade, before_opening
 from eb_jax.history.data.holidays import holiday_drivers
 from eb_jax.history.data.panel import as_panel, censored, observed_periods, without_one_offs
 from eb_jax.history.data.reading_drivers import as_driver_tables, read_drivers, read_holidays
@@ -45,6 +45,7 @@ def fit_history(
     )
     if trade is not None:
         trade.warn_if_still_shut()
+    closed |= before_opening(table)
     table[:, closed] = np.nan
     flags = None if flags is None else flags & ~closed
     chosen = sample_items(table)

@@ -6,7 +6,7 @@ from eb_jax.core.attributes import Attribute
 from eb_jax.core.precision import Array
 from eb_jax.history.data.closures import Trade
 from eb_jax.history.data.drivers import Driver
-from eb_jax.history.data.panel import observed_periods
+from eb_jax.history.data.panel import launched, observed_periods
 from eb_jax.history.data.terms import rows
 from eb_jax.history.effects.learning import learn_effects
 from eb_jax.history.effects.passes import SalesTable
@@ -33,6 +33,16 @@ def sample_items(sales: Array) -> Array:
     return np.sort(np.random.default_rng(0).choice(observed, size, replace=False))
 
 
+def _span(sales: Array) -> int:
+    """The length of a (periods, items) table, cut down if most items began to sell of late.
+
+    The network's far steps would else be learned only from items that had yet to sell.
+    """
+    ages = launched(sales.T).sum(axis=1)
+    usual = np.quantile(ages[ages > 0], 0.75) if ages.any() else len(sales)
+    return min(len(sales), int(1.5 * usual))
+
+
 def learn(
     sales: Array,
     sold_out: Array | None,
@@ -55,11 +65,12 @@ def learn(
     if steady > 0:
         dynamics = steadied(dynamics, gamma_mixture(table), steady)
     longest = HYPER.reach[trade is None or trade.calendar.days == 1]
-    network = idle_network(int(np.clip(end // 3, 2, longest)))
+    span = _span(table.sales)
+    network = idle_network(int(np.clip(span // 3, 2, longest)))
     if steady < 1:
         typical = np.broadcast_to(rows(effects.typical, chosen), chosen.shape)
         examples = draw_examples(dynamics, table, typical, network.reach)
-        network, finished = train(examples, end, network.reach, 1 - steady, max_iterations)
+        network, finished = train(examples, span, network.reach, 1 - steady, max_iterations)
         settled &= finished
     state = tracking.blank(dynamics, len(sales))
     return Forecaster(effects, course, dynamics, network, state, NO_CHANGES), steady, settled

@@ -25,6 +25,18 @@ def test_steady_growth_is_carried_through_the_next_year(growth):
     assert fit.predict(12).mean().sum() == pytest.approx(mean[:, 36:].sum(), rel=0.08)
 
 
+@pytest.mark.parametrize(("new", "periods"), [(200, 1), (200, 2), (200, 3), (190, 3), (160, 5)])
+def test_a_shop_that_has_just_opened_goes_on_selling(new, periods):
+    rng = np.random.default_rng(periods)
+    rates = rng.gamma(1.5, 6, 200) + 0.2
+    sales = rng.poisson(rates[:, None] * rng.gamma(4, 0.25, (200, 40)))
+    sales[:new, :-periods] = 0
+    fit = eb.fit_history(sales)
+    for start in 0, 2, 7:
+        total = fit.predict(start=start).mean()[:new].sum()
+        assert total == pytest.approx(rates[:new].sum(), rel=0.15)
+
+
 # As measured in one earlier window. When the model improves, lower them.
 LOSSES = {
     "m5": 0.2208,

@@ -5,7 +5,7 @@ import pytest
 
 import eb_jax as eb
 from eb_jax.history.data.calendar import as_calendar
-from eb_jax.history.data.closures import Trade
+from eb_jax.history.data.closures import Trade, before_opening
 
 DAYS = np.datetime64("2024-01-01") + np.arange(63)  # from a Monday to a Sunday
 SIX, FIVE, MARKET = ([1] * 6 + [0], [1] * 5 + [0] * 2, [0] * 5 + [1] * 2)
@@ -80,3 +80,19 @@ def test_an_event_closes_the_shop_if_it_always_has(on, past, shut, expected):
     driver = np.where(event, on, type(on)())
     fit = eb.fit_history(units, dates=DAYS, drivers={"event": driver})
     np.testing.assert_allclose(next_week(fit)[1:4], [1, expected, 1], rtol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "items", "before"),
+    [
+        ("0001111", 20, 3),
+        ("0000101", 20, 4),
+        ("0001100011", 20, 0),
+        ("0001111", 3, 0),
+        ("00", 20, 0),
+    ],
+    ids=["a new shop", "with a day off", "an off-season", "too small to tell", "no sale"],
+)
+def test_the_time_before_a_shop_opened_is_told_from_no_demand(pattern, items, before):
+    sales = np.tile([float(sold) for sold in pattern], (items, 1))
+    assert before_opening(sales).tolist() == [at < before for at in range(len(pattern))]

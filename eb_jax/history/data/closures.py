@@ -17,6 +17,21 @@ _RECENT_WEEKS, _NEW_HABIT = 8, 4
 _RECENT_YEARS = 4
 
 
+def before_opening(sales: Array) -> Array:
+    """The periods of an (items, periods) table before the shop's first sale.
+
+    There are none in a very small shop, nor if it has been silent for half as long since, as one
+    with an off-season is.
+    """
+    sellers = np.count_nonzero(sales > 0, axis=0)
+    trading = np.flatnonzero(sellers)
+    before = np.cumsum(sellers) == 0
+    if not trading.size or sellers[trading[:_NEARBY]].mean() < _FEWEST_SELLERS:
+        return np.zeros_like(before)
+    silence = np.diff(trading, append=len(sellers)).max() - 1
+    return before & (2 * silence < trading[0])
+
+
 class Trade(NamedTuple):
     """The record of a shop's opening.
 
