@@ -53,8 +53,10 @@ class Followed(NamedTuple):
 
 def blocks(items: int) -> list[slice]:
     """The runs of items that one call of a kernel takes."""
-    width = _width(items)
-    return [slice(at, at + width) for at in range(0, items, width)]
+    starts = list(range(0, items, _width(items)))
+    if len(starts) > 1:  # the last two are even, since a short one would compile narrow kernels
+        starts[-1] = (starts[-2] + items) // 2
+    return list(map(slice, starts, [*starts[1:], items]))
 
 
 def in_blocks(kernel: Callable[..., T], state: State, typical: Array, *more: Array | None) -> T:
@@ -112,6 +114,7 @@ def states_at(dynamics: Dynamics, table: Periods, origins: Array, into: Array) -
     """A block's demand, estimated where it sold out.
 
     Its states before the (draws, items) `origins` go `into` (draws, items, rows), as `stacked`.
+    The rows of the suspect, which no forecast reads, are left as they are.
     """
     items = table.sales.shape[1]
     state, demands = _padded(blank(dynamics, items)), []
