@@ -49,7 +49,8 @@ def day_of_count(given: Any, sales: Sales) -> np.datetime64:
     if sales._end is not None:
         gap = int((day - sales._end).astype(int))
         if gap > _LONGEST_GAP or (gap < -7 and sales._time_of(day) < -1):
-            problem = f"is {day}, but the sales run until {sales._end - 1}"
+            last = sales._end - np.timedelta64(1, "D")
+            problem = f"is {day}, but the sales run until {last}"
             raise refusal("as_of", f"{problem}. Correct the date, or export the sales up to it")
     return day
 
