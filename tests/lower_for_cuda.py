@@ -23,7 +23,7 @@ def watching_jit(function=None, **options):
     if function is None:
         return functools.partial(watching_jit, **options)
     jitted, caller = real_jit(function, **options), sys._getframe(1)
-    if caller.f_globals["__name__"] == "eb_jax.core.compiling":
+    while caller.f_globals["__name__"] == "eb_jax.core.compiling":
         caller = caller.f_back
     if not caller.f_globals["__name__"].startswith("eb_jax"):
         return jitted

@@ -11,6 +11,7 @@ import numpy as np
 
 from eb_jax.core.arrays import Floats, Ints
 from eb_jax.core.batching import take
+from eb_jax.core.compiling import quick_jit
 from eb_jax.core.derivatives import off_zero
 from eb_jax.core.likelihood import log_pmf
 from eb_jax.core.precision import Array, is_traced, namespace, to_numpy
@@ -69,13 +70,13 @@ def given_at_least(priors: Mixture, rows: Ints, counts: Ints, exposure: Floats) 
     return take(posteriors, np.s_[:, : components * strata])
 
 
-@jax.jit
+@quick_jit
 def _log_tail(prior: Mixture, counts: jax.Array, exposure: jax.Array) -> jax.Array:
     expected = off_zero(prior.means * exposure[:, None])
     return reweigh(prior, at_least(counts[:, None], expected, prior.dispersions)[0])[1]
 
 
-@functools.partial(jax.jit, static_argnames="strata")
+@functools.partial(quick_jit, static_argnames="strata")
 def _update(prior: Mixture, counts: jax.Array, exposure: jax.Array, strata: int) -> Mixture:
     (_, means, dispersions), least = take(prior, np.s_[..., None]).parts, counts[:, None, None]
     expected = jnp.maximum(means * exposure[:, None, None], 1e-100)

@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.special import ndtri
 
+from eb_jax.core.compiling import quick_jit
 from eb_jax.core.derivatives import off_zero
 from eb_jax.core.likelihood import log_none, log_pmf, recursion
 from eb_jax.core.loops import choose
@@ -79,7 +80,7 @@ def walk(mixture: Mixture, target: jax.Array, goal: jax.Array) -> tuple[Level, j
     return level, in_reach & _reached(level, target, goal)
 
 
-@jax.jit
+@quick_jit
 def search(mixture: Mixture, target: Array, goal: Array) -> Level:
     """The level that meets each target, by Newton steps kept inside a shrinking bracket."""
     mixture = mixture.replace(means=jnp.where(mixture.weights > 0, mixture.means, 0.0))

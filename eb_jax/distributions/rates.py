@@ -8,6 +8,7 @@ import jax.numpy as jnp
 
 from eb_jax.core.arrays import ArrayLike, Floats, Ints
 from eb_jax.core.checks import as_amounts, as_places, require
+from eb_jax.core.compiling import quick_jit
 from eb_jax.core.derivatives import not_differentiable
 from eb_jax.core.likelihood import log_pmf
 from eb_jax.core.precision import Array, float64
@@ -92,7 +93,7 @@ def density(mixture: Mixture, rate: jax.Array) -> jax.Array:
     return jnp.sum(weights * jnp.where(inside, heights, edge), axis=1)
 
 
-@jax.jit
+@quick_jit
 def _quantile(mixture: Mixture, q: jax.Array) -> jax.Array:
     """Bisect the bit patterns of floats, which are in order, and so land exactly on an atom."""
     mixture = mixture.replace(dispersions=jnp.where(mixture.weights == 0, 0.0, mixture.dispersions))

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from eb_jax.core.audience import arg
+from eb_jax.core.compiling import Effort, Kernel
 from eb_jax.core.derivatives import slope_by_differences
 from eb_jax.core.histogram import Histogram, Resident
 from eb_jax.core.loops import choose, while_loop
@@ -38,7 +39,8 @@ class Gamma(Method):
     def _fit_batch(self, data: Histogram) -> Fit:
         if isinstance(data, Resident):  # an exposure given as one number spares a search
             data = data._replace(exposure=data.exposure[:, 0])
-        return map_instances(_fit_gammas, data)
+        effort = Effort.QUICK if len(data.counts) == 1 else Effort.FULL
+        return map_instances(functools.partial(_fit_gammas, effort=effort), data)
 
     def _advice(self, failed: Fit) -> str:
         return (
@@ -178,4 +180,4 @@ def best_mean(
     return mean, (change <= _MEAN_TOLERANCE) & (mean < ceiling)
 
 
-_fit_gammas = jax.jit(jax.vmap(_fit_gamma))
+_fit_gammas = Kernel(jax.vmap(_fit_gamma))

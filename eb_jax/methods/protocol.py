@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from eb_jax.core.batching import lanes_for, map_chunks
-from eb_jax.core.compiling import OLDER_EMITTERS
+from eb_jax.core.compiling import quick_jit
 from eb_jax.core.histogram import Histogram
 from eb_jax.core.precision import Array, is_traced, namespace
 from eb_jax.core.snapshot import Snapshot
@@ -100,7 +100,7 @@ def staged(function: Callable[P, T]) -> Callable[P, T]:
     return run
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2), compiler_options=OLDER_EMITTERS)
+@functools.partial(quick_jit, static_argnums=(0, 1, 2))
 def _stage(function: Any, method: Snapshot[Method] | None, settings: Any, arrays: Any) -> Any:
     return function(*([method.value] if method else []), *arrays, **dict(settings))
 

@@ -12,6 +12,7 @@ from unittest import mock
 import jax
 import numpy as np
 
+from eb_jax.core.compiling import Kernel
 from eb_jax.core.precision import is_traced
 from eb_jax.methods.npmle import driver
 from eb_jax.methods.npmle.conditional_gradient import SolverState
@@ -83,7 +84,7 @@ def watching_kernels(hide: bool = True) -> Iterator[Traffic]:
             patches.enter_context(mock.patch.object(jax, "device_put", put))
         for module in [module for name, module in sys.modules.items() if name.startswith("eb_jax")]:
             for name, value in list(vars(module).items()):
-                if isinstance(value, jitted):
+                if isinstance(value, jitted | Kernel):
                     patches.enter_context(mock.patch.object(module, name, watched(value)))
         yield traffic
 
@@ -104,7 +105,7 @@ def count_loops() -> Loops:
         jax.lax.while_loop,
         jax.lax.fori_loop,
         jax.lax.cond,
-        driver.solve_traced,
+        driver.solve,
     )
 
     def add(**amounts: Any) -> None:
@@ -133,7 +134,7 @@ def count_loops() -> Loops:
         wait()
         return fori_loop(first, last, lambda i, state: (wait(), step(i, state))[1], start)
 
-    @functools.partial(jax.jit, static_argnames=("inner", "lanes"))
+    @functools.partial(Kernel, static_argnames=("inner", "lanes"))
     def counted_solve(problems: Any, limits: Any, starts: Any, ids: Any, **options: Any) -> Any:
         lanes.append(options["lanes"])
         real = (problems.shares.sum(axis=1) > 0) & (jax.numpy.diff(ids, prepend=-1) != 0)

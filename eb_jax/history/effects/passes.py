@@ -7,12 +7,14 @@ import jax
 import numpy as np
 
 from eb_jax.core.batching import bucket, in_parallel, pad, widen
+from eb_jax.core.compiling import Effort
 from eb_jax.core.precision import Array
 from eb_jax.history.data.panel import on_sale
 from eb_jax.history.data.terms import Term, rows
-from eb_jax.history.effects.residuals import MOST_FOLDS, Block, Scores, tally, tally_few
+from eb_jax.history.effects.residuals import MOST_FOLDS, Block, Scores, tally
 
 _BLOCK_CELLS = 2**16
+_NARROWING = 8
 _WARM_UP = 4  # rounds of filling in the periods that sold out
 
 
@@ -61,6 +63,9 @@ class Passes:
         self.items, self.periods = sales.shape
         self.length = bucket(self.periods, 64)
         self.width = widen(max(_BLOCK_CELLS // self.length, 32), self.items, 100 * self.length)
+        self.effort = Effort.FULL
+        if self.items <= self.width:  # unoptimised code is slow, so it is spared the padding
+            self.effort, self.width = Effort.NONE, max(self.width // _NARROWING, 32)
         self.rows = [slice(at, at + self.width) for at in range(0, self.items, self.width)]
         self.blocks = [self._block(sales, sold_out, some) for some in self.rows]
         self.log_factors = [np.zeros((self.length, self.width), np.float32) for _ in self.rows]
@@ -96,7 +101,8 @@ class Passes:
         folds = int(design.fold.max()) + 1
         term = Term(*(pad(part, self.length, 0) for part in design.term[:2]))
         kernel = functools.partial(
-            tally if len(self.rows) > 1 else tally_few,
+            tally,
+            effort=self.effort,
             common=pad(np.exp(common.clip(-10, 10), dtype=np.float32), self.length),
             fold=pad(design.fold.astype(np.int32), self.length),
             knots=np.int32(design.knots),

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from eb_jax.core.compiling import unoptimised_jit
+from eb_jax.core.compiling import Kernel
 from eb_jax.core.precision import Array
 from eb_jax.history.data.terms import Term
 from eb_jax.history.filter.censoring import at_least
@@ -51,7 +51,8 @@ class Block(NamedTuple):
     dispersion: Array
 
 
-def _tally(
+@functools.partial(Kernel, static_argnames="cells")
+def tally(
     block: Block,
     log_factor: Array,
     common: Array,
@@ -102,10 +103,6 @@ def _tally(
 
     refined = block._replace(demand=demand, dispersion=dispersion)
     return refined, Scores(by_cell(score), by_cell(information), by_period)
-
-
-tally = jax.jit(_tally, static_argnames="cells")
-tally_few = unoptimised_jit(_tally, static_argnames="cells")
 
 
 def _smooth(series: Array, decay: Array) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from eb_jax.core.batching import pad, widen
-from eb_jax.core.compiling import unoptimised_jit
+from eb_jax.core.compiling import Effort, Kernel
 from eb_jax.core.precision import Array
 from eb_jax.history.filter.averages import HALF_LIVES, Averages, average, count
 from eb_jax.history.filter.detection import Glance, Suspect, detect
@@ -173,8 +173,10 @@ def _advance(
     (belief, counts, total), steps = _filter(
         dynamics, state.belief, state.counts, table, periods, keep
     )
-    describe = _describe_few if table.shape[-1] <= _FEW else _describe_many
-    (averages, suspect, _, lost), changes = describe(state, steps[0], table, periods, keep)
+    effort = Effort.NONE if table.shape[-1] <= _FEW else Effort.FULL
+    (averages, suspect, _, lost), changes = _describe(
+        state, steps[0], table, periods, keep, effort=effort
+    )
     return State(belief, averages, counts, suspect), (total, lost), steps, changes
 
 
@@ -201,6 +203,7 @@ def _filter(
     return scan(advance, (belief, counts, jnp.zeros_like(counts.sales)), table, periods)
 
 
+@functools.partial(Kernel, static_argnames="keep")
 def _describe(state: State, steps: Array, table: Array, periods: Array, keep: bool) -> tuple:
     """All that follows from the filter's run, and does not bear on it.
 
@@ -220,7 +223,3 @@ def _describe(state: State, steps: Array, table: Array, periods: Array, keep: bo
     like = _Step(state.counts, Glance.at(state.belief), zero, zero)
     start = state.averages, state.suspect, stacked(like), zero
     return scan(advance, start, (steps, table), periods)
-
-
-_describe_many = jax.jit(_describe, static_argnames="keep")
-_describe_few = unoptimised_jit(_describe, static_argnames="keep")

@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from eb_jax.core.batching import lanes_for, pad, take
+from eb_jax.core.compiling import quick_jit
 from eb_jax.core.histogram import Histogram
 from eb_jax.core.precision import Array, is_traced, namespace
 from eb_jax.distributions.censoring import log_chance
@@ -84,7 +85,7 @@ def _fit_families(data: Histogram, shapes: Templates) -> Families:
     )
 
 
-_compiled = jax.jit(jax.vmap(_fit_families, in_axes=(0, None)))
+_compiled = quick_jit(jax.vmap(_fit_families, in_axes=(0, None)))
 
 
 def _in_quantile_groups(gammas: Mixture) -> Mixture:

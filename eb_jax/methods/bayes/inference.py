@@ -16,6 +16,8 @@ from numpyro import distributions
 from numpyro.infer import NUTS, SVI, Trace_ELBO
 from numpyro.infer.util import ParamInfo, potential_energy
 
+from eb_jax.core.batching import take
+from eb_jax.core.compiling import Kernel
 from eb_jax.core.histogram import Histogram
 from eb_jax.core.precision import Array
 from eb_jax.methods.bayes.families import FAMILIES
@@ -50,7 +52,7 @@ def model(family: str, data: Histogram, log_pooled_rate: jax.Array) -> None:
     numpyro.factor("counts", jnp.sum(data.weights * log_chances))
 
 
-@functools.partial(jax.jit, static_argnames=("family", "inference", "draws"))
+@functools.partial(Kernel, static_argnames=("family", "inference", "draws"))
 def sample(
     data: Histogram,
     log_pooled_rate: jax.Array,
@@ -77,17 +79,18 @@ def sample(
 
         key = jax.random.key(seed, impl="threefry2x32")
         if inference == "nuts":
-            chain = functools.partial(_run_chain, potential, draws, target_accept)
-            standard, statistics = jax.vmap(chain)(jax.random.split(key, CHAINS))
+            standard, statistics = _run_nuts(potential, draws, target_accept, key)
         else:
             standard, statistics = _run_svi(potential, draws, key)
         return Draws(jax.vmap(jax.vmap(frame.place))(standard)[0], statistics)
 
     with _TRACING:
+        if len(log_pooled_rate) == 1:  # each `vmap` traces NUTS's nested loops many times over
+            return take(one(*take((data, log_pooled_rate), 0)), None)
         return jax.vmap(one)(data, log_pooled_rate)
 
 
-def _run_chain(potential: Potential, draws: int, target_accept: jax.Array, key: jax.Array) -> Any:
+def _run_nuts(potential: Potential, draws: int, target_accept: jax.Array, key: jax.Array) -> Any:
     kernel = NUTS(
         potential_fn=potential,
         adapt_mass_matrix=False,
@@ -95,6 +98,7 @@ def _run_chain(potential: Potential, draws: int, target_accept: jax.Array, key: 
         max_tree_depth=_MAX_TREE_DEPTH,
     )
 
+    @jax.vmap
     def advance(state: Any, _: None) -> Any:
         state = kernel.sample(state, (), {})
         # Adapting the step would magnify rounding errors, and so tie the draws to the hardware.
@@ -103,12 +107,15 @@ def _run_chain(potential: Potential, draws: int, target_accept: jax.Array, key: 
         statistics = {"diverging": state.diverging, "energy": state.energy}
         return state, (state.z, statistics)
 
-    start_key, key = jax.random.split(key)
-    position = jax.random.uniform(start_key, (2,), minval=-2, maxval=2)
-    # A start of huge energy is left at once, and saves compiling the gradient a second time.
-    start = kernel.init(key, _WARMUP, ParamInfo(position, jnp.float64(1e100), position))
-    _, history = jax.lax.scan(advance, start, length=_WARMUP + draws)
-    return jax.tree.map(lambda x: x[_WARMUP:], history)
+    @jax.vmap
+    def start(key: jax.Array) -> Any:
+        start_key, key = jax.random.split(key)
+        position = jax.random.uniform(start_key, (2,), minval=-2, maxval=2)
+        # A start of huge energy is left at once, and saves compiling the gradient a second time.
+        return kernel.init(key, _WARMUP, ParamInfo(position, jnp.float64(1e100), position))
+
+    _, history = jax.lax.scan(advance, start(jax.random.split(key, CHAINS)), length=_WARMUP + draws)
+    return jax.tree.map(lambda x: x[_WARMUP:].swapaxes(0, 1), history)
 
 
 def _run_svi(potential: Potential, draws: int, key: Array) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 from eb_jax.core.arrays import Floats, Ints
 from eb_jax.core.batching import bucket, lanes_for, map_chunks, pad, take
 from eb_jax.core.checks import require_positive, require_seed, require_setting
+from eb_jax.core.compiling import Effort
 from eb_jax.core.errors import InputError
 from eb_jax.core.histogram import Histogram, Resident, from_columns
 from eb_jax.core.loops import choose, in_groups
@@ -116,6 +117,7 @@ class Bayes(Method):
             family=self.family,
             inference=self.inference,
             draws=int(self.draws),
+            effort=Effort.QUICK if self.family == "gamma" else Effort.FULL,  # it has no quadrature
         )
         xp, data = namespace(data), without_blanks(data)
         sold, time = ((data.weights * column).sum(axis=1) for column in data[:2])

@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 
 from eb_jax.core.batching import take
+from eb_jax.core.compiling import Kernel, quick_jit
 from eb_jax.core.loops import choose
 from eb_jax.core.precision import Array
 from eb_jax.methods.npmle.newton import FIRST_DAMPING, Iterate
@@ -56,8 +57,8 @@ class Solution(NamedTuple):
     crowded: Array  # it stopped for want of slots
 
 
-@functools.partial(jax.jit, static_argnames=("inner", "lanes"))
-def solve_traced(
+@functools.partial(Kernel, static_argnames=("inner", "lanes"))
+def solve(
     problems: Problem, limits: Limits, starts: Support, ids: jax.Array, *, inner: str, lanes: int
 ) -> Solution:
     """Solve a batch, `lanes` instances at a time. Blanks and repeats of an id are skipped.
@@ -86,15 +87,7 @@ def solve_traced(
     return Solution(final.support, final.gap, constant + final.mean_log_ratio, crowded)
 
 
-# XLA stops at 256-bit vectors unless told otherwise, which only an outermost kernel may do.
-solve = jax.jit(
-    solve_traced,
-    static_argnames=("inner", "lanes"),
-    compiler_options={"xla_cpu_prefer_vector_width": 512},
-)
-
-
-@jax.jit
+@quick_jit
 @jax.vmap
 def measure(problem: Problem, support: Support) -> Solution:
     """What `solve` would report for these supports, without trying to improve them."""

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from eb_jax.core.batching import bucket, lanes_for, map_chunks, merge, pad, snug, take, widen
+from eb_jax.core.compiling import Effort
 from eb_jax.core.devices import accelerator_shapes
 from eb_jax.core.histogram import Histogram, Resident, coarsen, from_columns
 from eb_jax.core.likelihood import MAX_KERNEL_COUNT
@@ -17,7 +18,7 @@ from eb_jax.core.loops import choose
 from eb_jax.core.precision import Array, is_traced, namespace, to_numpy
 from eb_jax.distributions.priors import DiscretePrior
 from eb_jax.distributions.tails import POISSON_DISPERSION
-from eb_jax.methods.npmle.conditional_gradient import Limits, Solution, measure, solve, solve_traced
+from eb_jax.methods.npmle.conditional_gradient import Limits, Solution, measure, solve
 from eb_jax.methods.npmle.objective import ZERO_ROOT, Problem, SmallCounts, SoldOut, Support
 from eb_jax.methods.npmle.start import StartingGrid
 from eb_jax.methods.protocol import staged
@@ -122,7 +123,7 @@ class _Solver(NamedTuple):
             starts = starts.support(slots, np.minimum(limits.atoms, slots - slots // 8))
         lanes = min(self._widths(instances, rows, starts.roots.shape[1])[0], instances)
         ids = np.arange(instances)
-        return solve_traced(problems, limits, starts, ids, inner=self.inner, lanes=lanes)
+        return solve(problems, limits, starts, ids, inner=self.inner, lanes=lanes)
 
     def growing(self, problems: Problem, limits: Limits, starts: Start, atoms: Array) -> Solution:
         """Each instance begins in slots enough for its `atoms`, and doubles them while crowded."""
@@ -170,7 +171,9 @@ class _Solver(NamedTuple):
         self, problems: Problem, limits: Limits, whole: Solution, chosen: Array, slots: int
     ) -> Solution:
         lanes, width = self._widths(chosen.size, problems.counts.shape[1], slots)
-        kernel = functools.partial(solve, inner=self.inner, lanes=lanes)
+        small = self.alone and problems.counts.shape[1] * slots <= _CELLS_A_ROUND
+        effort = Effort.QUICK if small else Effort.WIDE
+        kernel = functools.partial(solve, inner=self.inner, lanes=lanes, effort=effort)
         for some in np.split(chosen, range(width, chosen.size, width) if self.resident else []):
             ids = pad(some, width, mode="edge") if self.resident else some
             rows, *rest = _gathered(problems, limits, whole.support, ids, slots=slots)

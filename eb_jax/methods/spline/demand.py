@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from eb_jax.core.audience import arg
+from eb_jax.core.compiling import quick_jit
 from eb_jax.core.errors import warn
 from eb_jax.core.loops import choose
 from eb_jax.core.precision import Array, namespace
@@ -56,7 +57,7 @@ def _sum_series(question: Question, reach: int, size: int) -> jax.Array:
     return terms(taylor, degree, ratio / damping, count.astype(int), horizon, size)
 
 
-@functools.partial(jax.jit, static_argnames=("reach", "size"))
+@functools.partial(quick_jit, static_argnames=("reach", "size"))
 def sum_series(questions: Question, reach: int, size: int) -> jax.Array:
     """The signed values (questions, size), for counts below tails that start by `reach`."""
     return jax.vmap(functools.partial(_sum_series, reach=reach, size=size))(questions)
@@ -69,7 +70,7 @@ class Mended(NamedTuple):
     usable: Array
 
 
-@functools.partial(jax.jit, static_argnames="reach")
+@functools.partial(quick_jit, static_argnames="reach")
 def mend(questions: Question, mean: jax.Array, reach: int) -> Mended:
     """Stop the partial sums from falling or leaving [0, 1], which keeps every quantile.
 

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from eb_jax.core.compiling import quick_jit
 from eb_jax.core.histogram import Histogram
 from eb_jax.core.precision import Array
 from eb_jax.distributions.law import Law
@@ -88,7 +89,7 @@ def decide(
     return Decisions(table.sf[..., :levels], cutoff, listed), items.sum(axis=2)
 
 
-@functools.partial(jax.jit, static_argnames=("blocks", "tile"))
+@functools.partial(quick_jit, static_argnames=("blocks", "tile"))
 def score(
     items: Items,
     places: Array,
