@@ -137,9 +137,16 @@ def test_refitting_and_loading_give_identical_predictions(drifting, drifting_fit
         assert other.summary() == drifting_fit.summary()
 
 
-def test_other_numbers_of_items_and_periods_compile_nothing(drifting, drifting_fit, compilations):
-    eb.fit_history(drifting[:37, :5])
-    eb.fit_history(drifting[:301])
+@pytest.mark.parametrize(
+    ("first", "fewer", "more"), [(450, 37, 301), (600, 513, 577)], ids=["narrow", "wide"]
+)
+def test_other_numbers_of_items_and_periods_compile_nothing(
+    drifting, compilations, first, fewer, more
+):
+    eb.fit_history(drifting[:first, :24])
+    compilations.clear()
+    eb.fit_history(drifting[:fewer, :5])
+    eb.fit_history(drifting[:more])
     assert compilations == []
 
 

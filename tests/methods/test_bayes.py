@@ -1,6 +1,5 @@
 """Hierarchical Bayes, against its posterior on a grid."""
 
-import arviz
 import jax
 import numpy as np
 import pytest
@@ -83,6 +82,8 @@ def test_predictions_average_over_all_draws(fit):
 
 
 def test_arviz_agrees_with_the_diagnostics_after_saving_and_loading(fit, tmp_path):
+    import arviz  # not on collection, when workers would race to write its daily stamp
+
     fit.save(tmp_path / "fit.ebfit")
     loaded = eb.load(tmp_path / "fit.ebfit")
     np.testing.assert_array_equal(loaded.predict(COUNTS).mean(), fit.predict(COUNTS).mean())
