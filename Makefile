@@ -8,15 +8,17 @@ INSTALL := $(UV) pip install --quiet --compile-bytecode --python $(BIN)/python
 LOCK := $(UV) pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 # Compiled kernels are kept, which makes later runs much quicker.
 KERNELS := JAX_COMPILATION_CACHE_DIR="$${JAX_COMPILATION_CACHE_DIR:-$(abspath $(VENV))/kernels}"
-PYTEST := $(KERNELS) $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+# The workers fill the cores, so BLAS's idle threads would only spin against them.
+PYTEST := $(KERNELS) OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 .PHONY: demo test test-slow test-lowest lint docs notebooks bench lock
 
 demo: $(VENV)/run.stamp
 	$(BIN)/eb-jax order --settings examples/monthly.toml -o orders.xlsx
 
+# XLA's threads likewise, whose hand-overs outlast these small kernels. The slow tests keep them.
 test: $(VENV)/dev.stamp
-	$(PYTEST) -m "not slow"
+	PJRT_NPROC=1 $(PYTEST) -m "not slow"
 
 test-slow: $(VENV)/dev.stamp
 	$(PYTEST) -m slow

@@ -1,14 +1,17 @@
 """Made-up files, shaped like real exports of stock, open orders and offers that were misread."""
 
+import pickle
 import re
 import shutil
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import polars as pl
 import pytest
 
 import eb_jax as eb
+from eb_jax.history import fitting
 
 COMMON = "--on-hand on_hand --lead-time 2 --holding-cost 0.05 --shortage-cost 4"
 OFFERS = "--join suppliers.csv --lead-time lead_days --pack-size pack --cost price"
@@ -19,6 +22,20 @@ HELD = [30, 10, 6, 0]
 @pytest.fixture(autouse=True)
 def files(examples):
     shutil.copytree(Path(__file__).parent / "cases", ".", dirs_exist_ok=True)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def each_history_is_fitted_once():
+    """These tests vary the other files, and a fit depends on nothing but its arguments."""
+    fit, fits = fitting.fit_history, {}
+
+    def remembered(*args, **kwargs):
+        if (key := pickle.dumps((args, kwargs))) not in fits:
+            fits[key] = fit(*args, **kwargs)
+        return fits[key]
+
+    with mock.patch.object(fitting, "fit_history", remembered):
+        yield
 
 
 def line(flags="", stock="stock.csv", sales="sales.csv"):
