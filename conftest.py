@@ -1,5 +1,6 @@
 """Fixtures shared by the tests and the docstring examples."""
 
+import gc
 import os
 import tempfile
 from pathlib import Path
@@ -17,6 +18,7 @@ def pytest_configure(config):
     """Compile each kernel once, however many workers and subprocesses use it."""
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")  # as in cli/process.py
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+    gc.set_threshold(100_000)  # else a tenth of the time goes on searching JAX's many objects
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         folder = tempfile.TemporaryDirectory(prefix="eb-jax-tests-")
         config.add_cleanup(folder.cleanup)
