@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 
+from eb_jax.core.devices import device_in_use
 from eb_jax.core.precision import is_traced
 
 # XLA's older code generator for CPUs takes half the time. Later releases have dropped it.
@@ -43,6 +44,8 @@ class Kernel:
     def __call__(self, *args: Any, effort: Effort | None = None, **kwargs: Any) -> Any:
         if is_traced(args, kwargs):  # JAX refuses options inside another kernel
             return self.jitted[Effort.FULL](*args, **kwargs)
+        if device_in_use().platform != "cpu":  # these trades have been measured on no other
+            effort = Effort.FULL
         with jax.core.eval_context():  # these values are concrete even under a caller's jit
             return self.jitted[effort or self.effort](*args, **kwargs)
 

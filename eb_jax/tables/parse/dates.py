@@ -111,7 +111,7 @@ def parse_dates(texts: Sequence[str], order: DateOrder | None = None) -> Dates:
 
 
 def _split(text: str) -> _Parts:
-    if iso := re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)", text, re.ASCII):  # ten times as quick
+    if iso := re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)", text, re.ASCII):  # the usual form, quickly
         return _Parts("Y n n", list(map(int, iso.groups())))
     text = unicodedata.normalize("NFKD", re.sub(TIME, " ", text)).casefold().strip()
     text = re.sub(rf"[\u0300-\u036f]|{WEEKDAY}|(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b", "", text)
