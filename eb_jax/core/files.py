@@ -4,7 +4,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -16,12 +16,12 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
         return
     target = Path(path).resolve()  # write through a symbolic link, not over it
     draft = target.with_name(f".{secrets.token_hex(6)}.partial{target.suffix}")
-    try:
-        # The file to be replaced may be private. Its own mode is copied once the draft is whole.
-        draft.touch(0o600 if target.is_file() else 0o666, exist_ok=False)
-    except OSError as error:
-        raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
-    try:
+    try:  # from before the draft exists, as Ctrl-C may come at any moment
+        try:
+            # The file to be replaced may be private. Its mode is copied once the draft is whole.
+            draft.touch(0o600 if target.is_file() else 0o666, exist_ok=False)
+        except OSError as error:
+            raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
         yield draft
         with draft.open("rb+") as written:
             os.fsync(written.fileno())
@@ -29,4 +29,5 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
             shutil.copymode(target, draft)
         draft.replace(target)
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):  # it has been moved, or could not be made
+            draft.unlink()

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from eb_jax.core.files import atomic_write
@@ -33,3 +35,14 @@ def test_the_draft_of_a_private_file_is_private(tmp_path):
     (path := tmp_path / "plan.csv").touch(0o600)
     with atomic_write(path) as draft:
         assert draft.stat().st_mode & 0o077 == 0
+
+
+def test_an_interrupt_as_the_draft_is_made_leaves_nothing(tmp_path, monkeypatch):
+    def interrupted(path, *args, touch=Path.touch, **kwargs):
+        touch(path, *args, **kwargs)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Path, "touch", interrupted)
+    with pytest.raises(KeyboardInterrupt), atomic_write(tmp_path / "plan.csv"):
+        pass
+    assert list(tmp_path.iterdir()) == []
